@@ -1,0 +1,41 @@
+"""The errors that users see. Each message names the place, the value and the remedy."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class SpreadwaveError(Exception):
+    """Base of every error that spreadwave raises on purpose."""
+
+
+class InputError(SpreadwaveError, ValueError):
+    """Bad input, found before any work is done. The command exits with 2."""
+
+
+class RunError(SpreadwaveError, RuntimeError):
+    """A run that could not go on. The command exits with 1."""
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, or else the choices."""
+    names = list(known)
+    by_folded = {candidate.casefold(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    if not names:
+        return "None is defined."
+    more = ", ..." if len(names) > 24 else ""
+    return f"Choose from: {', '.join(names[:24])}{more}."
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the {extra!r} extra. Install it with: pip install \"spreadwave[{extra}]\""
+        ) from error

@@ -1,0 +1,12 @@
+"""Limits on the size of input. They lie well above real use, and docs/limits.md lists them."""
+
+MAX_STAGES = 2_000
+MAX_FORMULA_LENGTH = 10_000
+MAX_FORMULA_DEPTH = 200
+MAX_KERNEL_DEPTH = 8
+MAX_FILE_BYTES = 128 * 2**20
+MAX_MODEL_FILE_BYTES = 16 * 2**20
+MAX_GRID_BYTES = 2 * 2**30
+MAX_STEPS = 1_000_000
+MAX_REPLICATES = 10_000_000
+MAX_SWEEP_POINTS = 1_000_000
