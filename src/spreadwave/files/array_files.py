@@ -77,7 +77,10 @@ def _mat_matrix(path: Path, array: Any, source: str) -> LabelledMatrix:
     if not isinstance(array, np.ndarray):
         with parsing(path, _MAT_KIND):
             if array.format == "csc":
+                # toarray trusts the indices, and SciPy's own check passes a matrix that claims to be empty.
                 array.check_format(full_check=True)
+                if (array.indptr[1:] < array.indptr[:-1]).any():
+                    raise ValueError("a sparse matrix is out of order")
             array = array.toarray()
     return labelled_matrix(array, source)
 

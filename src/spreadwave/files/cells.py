@@ -168,7 +168,7 @@ class Table:
         if cell == "":
             formula = " If it holds a formula, save the workbook in Excel first." if self.is_sheet else ""
             return InputError(f"{place} is empty. Fill in the missing value (0 if it is zero).{formula}")
-        if is_missing(cell):
+        if is_missing(cell) and "inf" not in folded(cell):
             return InputError(f"{place}: {quoted(cell)} is a missing value. Replace it with a number.")
         return InputError(f"{place}: {quoted(cell)} is not a number. Write a plain number, such as 0.25.")
 

@@ -47,8 +47,10 @@ def read_column(
     rows = records.pick(where)
     if where is None:
         records.refuse_summary(rows)
-    cells = [row.at(index) for row in rows]
-    if kind == "numbers or labels" and not any(map(is_number, cells)):
+    # Distances and weights have no order that a lost row could upset.
+    if kind != "non-negative":
+        records.refuse_lost_rows(rows, index)
+    if kind == "numbers or labels" and not any(is_number(row.at(index)) for row in rows):
         return [_label(table, row, index) for row in rows]
     return [table.number(row, index, non_negative=kind == "non-negative") for row in rows]
 
@@ -84,8 +86,9 @@ def _find_header(table: Table, column: str) -> int:
         raise InputError(f"{table.source} has no column {quoted(column)}. {remedy}")
     # A title may hold the column's name too, but has another width and no values below it.
     for index, later in pairwise(candidates):
-        has_values = any(any(map(is_number, row.cells)) for row in table.rows[index + 1 : later])
-        if has_values or len(table.rows[index].cells) == len(table.rows[later].cells):
+        width, between = len(table.rows[index].cells), table.rows[index + 1 : later]
+        has_values = any(len(row.cells) <= width and any(map(is_number, row.cells)) for row in between)
+        if has_values or width == len(table.rows[later].cells):
             return index
     return candidates[-1]
 

@@ -119,9 +119,14 @@ def _detect_delimiter(sample: str, for_columns: bool) -> str:
         return _delimiter_of_lone_numbers(splits, best if scores[best] else ONE_COLUMN)
     if not scores[best]:
         for delimiter in _DELIMITERS[:-1]:
-            if 2 * sum(len(cells) > 1 for cells in splits[delimiter]) > len(lines):
+            # A column of numbers may end each line with a delimiter.
+            frees_numbers = any(len(cells) == 1 and is_number(cells[0]) for cells in splits[delimiter])
+            if frees_numbers or 2 * sum(len(cells) > 1 for cells in splits[delimiter]) > len(lines):
                 return delimiter
         return ONE_COLUMN
+    # Spaces split whatever tabs do, and titles as well.
+    if best == SPACES and 2 * scores["\t"] > scores[SPACES]:
+        return "\t"
     if best == "," and scores[SPACES] == scores[","] and _is_even(splits[SPACES]) > _is_even(splits[","]):
         return SPACES
     if best == SPACES and for_columns and _is_column_of_names(sample, splits[SPACES]):

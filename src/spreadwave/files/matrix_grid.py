@@ -1,53 +1,25 @@
-"""Finding a square block of numbers and its labels among the cells of a table."""
+"""Choosing the block of a table that is the matrix, and reading its labels."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import groupby
+from collections import Counter
 
 import numpy as np
 
 from spreadwave.errors import InputError
+from spreadwave.files.blocks import Block, find_blocks
 from spreadwave.files.cells import (
-    Cell,
-    Row,
+    Extent,
     Table,
     cell_text,
     folded,
     is_missing,
-    is_number,
-    is_text,
-    is_word,
     listed,
     quoted,
 )
 from spreadwave.files.delimited import SPACES
-from spreadwave.files.labelled import LabelledMatrix, are_automatic, check_shape, labelled_matrix
+from spreadwave.files.labelled import LabelledMatrix, check_shape, labelled_matrix
 
 _ROWS_ARE_ORIGINS = re.compile(r"from ?[\\/] ?to")
-
-
-@dataclass(frozen=True)
-class _Block:
-    """Neighbouring rows of numbers, and the row above them."""
-
-    rows: list[Row]
-    columns: range
-    above: Row | None
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.rows), len(self.columns)
-
-    @property
-    def is_square(self) -> bool:
-        return len(self.rows) == len(self.columns)
-
-    def cells_of(self, row: Row) -> list[Cell]:
-        return [row.at(column) for column in self.columns]
-
-    def down(self, column: int) -> list[str]:
-        return [cell_text(row.at(column)) for row in self.rows]
 
 
 def grid_matrix(table: Table) -> LabelledMatrix:
@@ -59,11 +31,24 @@ def grid_matrix(table: Table) -> LabelledMatrix:
     row_labels = block.down(block.columns.start - 1)
     if any(label and is_missing(label) and folded(label) != "none" for label in row_labels):
         raise InputError(f"{table.source}: the row labels {listed(row_labels)} have a gap. Name every stage.")
-    return labelled_matrix(np.array(values), table.source, row_labels, _header(table, block, row_labels))
+    column_labels = _header(table, block, row_labels)
+    if table.extent and not column_labels and not any(row_labels):
+        _refuse_unfilled_range(table, table.extent, len(values))
+    return labelled_matrix(np.array(values), table.source, row_labels, column_labels)
 
 
-def _choose_block(table: Table) -> _Block:
-    blocks = [_without_numeric_labels(block) for block in _blocks(table)]
+def _refuse_unfilled_range(table: Table, extent: Extent, size: int) -> None:
+    """With no labels to go by, empty edges may be a stage whose entries are all missing."""
+    height = extent.bottom - extent.top + 1
+    if height > size < extent.width:
+        raise InputError(
+            f"{table.source}: `range` is {height} x {extent.width}, but the numbers in it are only "
+            f"{size} x {size}. Fill in the empty cells, or narrow the range."
+        )
+
+
+def _choose_block(table: Table) -> Block:
+    blocks = find_blocks(table)
     if not blocks:
         raise InputError(
             f"{table.source} holds no rows of numbers. Write one row of the matrix a line, with commas, "
@@ -87,87 +72,24 @@ def _choose_block(table: Table) -> _Block:
     raise InputError(f"{table.source} has several blocks of numbers ({spans}). {remedy}")
 
 
-def _refuse_stray_rows(table: Table, matrix: _Block, blocks: list[_Block]) -> None:
+def _refuse_stray_rows(table: Table, matrix: Block, blocks: list[Block]) -> None:
     """In a text file, numbers to the side of the matrix point to a slip in its delimiters."""
     if not table.is_sheet:
+        lines = {row.line for row in matrix.rows}
         for block in blocks:
-            if block is not matrix and any(row in matrix.rows for row in block.rows):
+            if block is not matrix and any(row.line in lines for row in block.rows):
                 raise InputError(
                     f"{table.source} has numbers beside the matrix ({_span(table, block)}). Delete them, "
                     "or fill the empty column."
                 )
 
 
-def _blocks(table: Table) -> Iterator[_Block]:
-    """Empty columns part blocks, and so do rows of text. Empty rows do not."""
-    numeric_rows = [row for row in table.rows if any(map(is_number, row.cells))]
-    used = {column for row in numeric_rows for column, cell in enumerate(row.cells) if cell != ""}
-    strips = [
-        [column for _, column in run]
-        for _, run in groupby(enumerate(sorted(used)), key=lambda pair: pair[1] - pair[0])
-    ]
-    for strip in strips:
-        start, stop = strip[0], strip[-1] + 1
-        filled = [row for row in table.rows if any(cell != "" for cell in row.cells[start:stop])]
-        above = None
-        for has_values, run in groupby(filled, key=lambda row: _holds_values(row.cells[start:stop])):
-            rows = list(run)
-            if has_values:
-                while len(rows) > 1 and _is_title(rows[0].cells[start:stop], rows[1].cells[start:stop]):
-                    above = rows.pop(0)
-                numeric = {
-                    column
-                    for row in rows
-                    for column, cell in enumerate(row.cells[start:stop], start)
-                    if is_number(cell)
-                }
-                if numeric:
-                    yield _Block(rows, range(min(numeric), max(numeric) + 1), above)
-            above = rows[-1]
-
-
-def _holds_values(cells: list[Cell]) -> bool:
-    return any(map(is_number, cells)) or (
-        all(map(is_missing, cells[1:])) and any(cell != "" for cell in cells[1:])
-    )
-
-
-def _is_title(cells: list[Cell], below: list[Cell]) -> bool:
-    """A title with a year in it, or a header in which only some stages have numbers for names."""
-    if sum(map(is_word, cells[1:])) > max(1, sum(map(is_text, below))):
-        return True
-    return is_word(cells[0]) and sum(map(is_number, cells)) == 1 and len(cells) != len(below) > 2
-
-
-def _without_numeric_labels(block: _Block) -> _Block:
-    """Ages and R's row numbers look like one more row or column of the matrix."""
-    start, stop = block.columns.start, block.columns.stop
-    top, rest = block.rows[0], replace(block, rows=block.rows[1:], above=block.rows[0])
-    # Labels such as 0, 1, 2+ hold text, so the column may or may not count as numbers.
-    for label_column in (start, start - 1):
-        inner = replace(rest, columns=range(label_column + 1, stop))
-        if inner.is_square and inner.rows and label_column >= 0:
-            labels = set(map(folded, inner.down(label_column)))
-            has_corner = not is_number(top.at(label_column))
-            header = inner.cells_of(top) if has_corner else top.cells[label_column:]
-            if len(header) == len(labels) == len(inner.rows) and set(map(folded, header)) == labels:
-                return inner
-    inner = replace(block, columns=range(start + 1, stop))
-    if inner.is_square and block.above and sum(map(is_text, block.above.cells)) >= len(inner.columns) > 0:
-        labels_down = block.down(start)
-        header_names = {folded(cell).removeprefix("x") for cell in block.above.cells}
-        is_unnamed = len(block.above.cells) < stop or not is_text(block.above.at(start))
-        if (is_unnamed and are_automatic(labels_down)) or set(map(folded, labels_down)) <= header_names:
-            return inner
-    return block
-
-
-def _has_matching_labels(block: _Block) -> bool:
+def _has_matching_labels(block: Block) -> bool:
     labels = set(map(folded, block.down(block.columns.start - 1))) - {""}
     return block.above is not None and len(labels & set(map(folded, block.above.cells))) > 1
 
 
-def _header(table: Table, block: _Block, row_labels: list[str]) -> list[str] | None:
+def _header(table: Table, block: Block, row_labels: list[str]) -> list[str] | None:
     if block.above is None:
         return None
     above, start, size = block.above, block.columns.start, len(block.columns)
@@ -193,22 +115,24 @@ def _header(table: Table, block: _Block, row_labels: list[str]) -> list[str] | N
     )
 
 
-def _span(table: Table, block: _Block) -> str:
+def _span(table: Table, block: Block) -> str:
     first, last = block.rows[0], block.rows[-1]
     if table.is_sheet:
         return f"{table.address(first, block.columns[0])}:{table.address(last, block.columns[-1])}"
     return f"lines {first.line} to {last.line}"
 
 
-def _not_square(table: Table, block: _Block) -> InputError:
+def _not_square(table: Table, block: Block) -> InputError:
     height, width = block.shape
     remedy = "Give one row and one column for each stage."
     if table.is_sheet:
         remedy += " If the block holds more than the matrix, choose that with `range`."
     elif table.delimiter == "," and width > height:
         remedy += " If the commas are decimal commas, write points, or separate cells by semicolons."
-    counts = [sum(cell != "" for cell in block.cells_of(row)) for row in block.rows]
-    usual = max(set(counts), key=lambda count: (counts.count(count), count == height))
+    span = slice(block.columns.start, block.columns.stop)
+    counts = [sum(cell != "" for cell in row.cells[span]) for row in block.rows]
+    frequency = Counter(counts)
+    usual = max(frequency, key=lambda count: (frequency[count], count == height))
     odd = next((index for index, count in enumerate(counts) if count != usual), None)
     if odd is not None:
         row = block.rows[odd]

@@ -9,7 +9,7 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.files.brackets import parse_brackets
-from spreadwave.files.cells import Row, Table, cell_text, folded, is_bracket_string, listed, quoted
+from spreadwave.files.cells import Row, Table, cell_text, folded, is_bracket_string, is_word, listed, quoted
 from spreadwave.files.labelled import Found, LabelledMatrix, check_shape, labelled_matrix
 from spreadwave.files.records import HEADER_ROWS, Records, records_below
 
@@ -41,8 +41,10 @@ def _bracket_records(table: Table, first: int) -> Records:
     header = first - 1
     while header > 0 and width > 1 and len(table.rows[header - 1].cells) > max(column, 1):
         header -= 1
-    if header < 0:
-        return Records(table, [f"column {index + 1}" for index in range(width)], table.rows)
+    # R's write.table sets the header one cell to the left.
+    if header < 0 or not is_word(table.rows[header].at(column) or table.rows[header].at(column - 1)):
+        widest = max(len(row.cells) for row in table.rows)
+        return Records(table, [f"column {index + 1}" for index in range(widest)], table.rows)
     return records_below(table, header)
 
 
@@ -62,10 +64,16 @@ def row_matrices(
             label_columns = [0]
     else:
         label_columns = [records.column(name) for name in ([label] if isinstance(label, str) else label)]
-    names = [" ".join(filter(None, (cell_text(row.at(column)) for column in label_columns))) for row in rows]
+    names = [_name(row, label_columns) for row in rows]
     if label_columns:
         _check_names(records.table, rows, names)
     return [(name, partial(read, row)) for name, row in zip(names, rows, strict=True)]
+
+
+def _name(row: Row, columns: list[int]) -> str:
+    # Some programs write the year 2000 as 2000.0.
+    parts = (re.sub(r"^([0-9]+)\.0$", r"\1", cell_text(row.at(column))) for column in columns)
+    return " ".join(filter(None, parts))
 
 
 def _check_names(table: Table, rows: list[Row], names: list[str]) -> None:

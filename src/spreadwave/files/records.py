@@ -8,11 +8,13 @@ from typing import Any
 
 from spreadwave.errors import InputError, suggest
 from spreadwave.files.cells import (
+    Cell,
     Row,
     Table,
     cell_text,
     folded,
     is_number,
+    is_text,
     is_word,
     listed,
     quoted,
@@ -78,6 +80,16 @@ class Records:
                         "the rows above. Delete the row, or pick rows with `where`."
                     )
 
+    def refuse_lost_rows(self, rows: list[Row], value_column: int) -> None:
+        """An empty row may be a year with no data, unless another column shows that none is missing."""
+        gaps = [index for index, row in enumerate(rows) if index and row.after_empty_row]
+        others = [column for column in range(len(self.names)) if column != value_column]
+        if gaps and not any(_bridges([row.at(column) for row in rows], gaps) for column in others):
+            raise InputError(
+                f"{self.table.place(Row(rows[gaps[0]].line - 1, []))} is empty, and no column of years "
+                "shows that nothing is missing there. Fill it in, or delete it."
+            )
+
     def _values(self, name: str, value: object) -> list[object]:
         values = list(value) if isinstance(value, list | tuple | set | range) else [value]
         if not values:
@@ -100,6 +112,18 @@ class Records:
                 raise InputError(
                     f"{self.table.source}: no row{among} has {self.names[column]} = {quoted(value)}. {remedy}"
                 )
+
+
+def _bridges(cells: list[Cell], gaps: list[int]) -> bool:
+    """Whether a column names every row, or counts on evenly across the gaps."""
+    if all(map(is_text, cells)):
+        return len(set(cells)) == len(cells)
+    counts = [re.fullmatch(r"([0-9]{1,9})(?:[.,]0)?", cell_text(cell)) for cell in cells]
+    steps = [
+        int(later[1]) - int(earlier[1]) if earlier and later else 0 for earlier, later in pairwise(counts)
+    ]
+    smallest = min(steps)
+    return smallest > 0 and all(steps[gap - 1] == smallest for gap in gaps)
 
 
 def records_below(table: Table, header_index: int) -> Records:
