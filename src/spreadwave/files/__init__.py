@@ -1,0 +1,1 @@
+"""Reading model files, matrices and series; writing and reading runs."""

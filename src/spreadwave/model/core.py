@@ -1,0 +1,162 @@
+"""The model: one description that the theory and the simulation both read."""
+
+import graphlib
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spreadwave.errors import InputError
+from spreadwave.limits import MAX_STAGES
+from spreadwave.model import definition as plain_data
+from spreadwave.model.environment import Environment
+from spreadwave.model.formulas import Scope, names_in
+from spreadwave.model.kernel_tables import KernelBuilder
+from spreadwave.model.kernels import Kernel
+from spreadwave.model.matrix_tables import MatrixBuilder, in_stage_order, stage_index, stages_of
+from spreadwave.model.observation import build_front, build_release
+from spreadwave.model.schema import ModelKeys, check, check_keys
+from spreadwave.model.terms import Term
+
+
+class Model:
+    """A stage-structured population that disperses in a fluctuating environment.
+
+    The keyword arguments are the top-level keys of a model file, with dicts for its tables. Matrices may also
+    be arrays or functions, rates may be functions, and kernels may be densities or scipy.stats distributions.
+
+    Public attributes: `title`, `stages` and `parameters`. The others serve the package itself.
+    """
+
+    def __init__(self, **definition: Any) -> None:
+        self.definition: plain_data.Definition = plain_data.copy_of(definition)
+        keys = check_keys(self.definition)
+        self.title: str = keys.title
+        self.stages: tuple[str, ...] = _checked_stages(keys)
+        self.definition["stages"] = list(self.stages)
+        self.parameters: dict[str, float] = _resolve_parameters(keys.parameters)
+        self.environment = Environment(keys.environment, keys.correlations, Scope(self.parameters))
+        scope = Scope(self.parameters, tuple(self.environment.processes), self.environment.states, self.stages)
+        self._build_terms(keys, scope)
+        self.release = build_release(keys.release, scope) if keys.release else None
+        self.front = build_front(keys.front, scope, "front") if keys.front else None
+        self.trackers = {name: build_front(item, scope, f"trackers.{name}") for name, item in keys.trackers.items()}
+        self.run, self.units, self.convolution = keys.run, keys.units, keys.grid.convolution
+        self.spacing: float | None = None
+        if keys.grid.spacing is not None:
+            self.spacing = check(scope.number(keys.grid.spacing, "grid.spacing"), "positive", "grid.spacing")
+        self.domain = tuple(scope.number(end, "grid.domain") for end in keys.grid.domain or ())
+        self._check_domain()
+
+    def with_settings(self, settings: Mapping[str, Any] | None = None, /, **parameters: Any) -> "Model":
+        """A changed copy: `model.with_settings({"run.steps": 100}, sigma=0.1)`."""
+        return Model(**plain_data.with_settings(self.definition, {**(settings or {}), **parameters}))
+
+    def __repr__(self) -> str:
+        stages = ", ".join(self.stages) if len(self.stages) <= 8 else f"{len(self.stages)} stages"
+        variables = ", ".join(self.environment.processes) or "constant"
+        return f"<Model {self.title!r}: {stages}; environment: {variables}>"
+
+    @cached_property
+    def kernels(self) -> tuple[Kernel, ...]:
+        return tuple(dict.fromkeys(term.kernel for term in self.terms if term.kernel))
+
+    @property
+    def symmetric(self) -> bool:
+        return all(kernel.symmetric for kernel in self.kernels)
+
+    def check_runnable(self) -> int:
+        """The number of steps, once it is clear that everything a simulation needs is there."""
+        needed = {
+            "[release] is missing. A simulation needs its `density` and `half_width`.": self.release,
+            "[front] is missing. A simulation needs its `threshold`.": self.front,
+            "run.steps is missing. Give it in [run], or with --set run.steps=200.": self.run.steps,
+        }
+        if missing := [message for message, value in needed.items() if value is None]:
+            raise InputError("\n".join(missing))
+        assert self.run.steps
+        if max(self.run.snapshots, default=0) > self.run.steps:
+            raise InputError(
+                f"run.snapshots has the time {max(self.run.snapshots)}, but run.steps is {self.run.steps}. "
+                "Keep snapshots within the run."
+            )
+        self.environment.check_length(self.run.steps)
+        return self.run.steps
+
+    def _build_terms(self, keys: ModelKeys, scope: Scope) -> None:
+        kernels = KernelBuilder(scope, self.environment)
+        terms = []
+        self.moved: list[tuple[np.ndarray, Kernel]] = []  # Which matrix entries each kernel would move.
+        for number, transition in enumerate(keys.transitions, 1):
+            place = f"transitions.{number}"
+            origin = stage_index(transition.origin, self.stages, f"{place}.from")
+            to = stage_index(transition.to, self.stages, f"{place}.to")
+            rate = scope.formula(transition.rate, f"{place}.rate ({transition.origin} -> {transition.to})")
+            if rate.constant is not None:
+                check(rate.constant, "zero or more", rate.place)
+            kernel = kernels.build(transition.kernel, f"{place}.kernel")
+            terms.append(Term(np.array([to]), np.array([origin]), rate, kernel))
+        builder = MatrixBuilder(scope, self.environment, kernels)
+        for number, matrix in enumerate(keys.matrices, 1):
+            values = in_stage_order(matrix.values, self.stages, f"matrices.{number}.values")
+            self.definition["matrices"][number - 1]["values"] = values
+            matrix_terms, moved = builder.build(matrix, values, f"matrices.{number}")
+            terms += matrix_terms
+            self.moved += moved
+        if not terms:
+            raise InputError("The model has no transitions. Add [[transitions]], or [[matrices]] that are not all 0.")
+        self.terms: tuple[Term, ...] = tuple(terms)
+
+    def _check_domain(self) -> None:
+        if not self.domain:
+            return
+        left, right = self.domain
+        if left >= right:
+            raise InputError(f"grid.domain is [{left:g}, {right:g}]. Give [left, right] with left below right.")
+        if self.release:
+            reach = self.release.half_width if self.release.is_uniform else 0.0
+            if not left < self.release.centre - reach <= self.release.centre + reach < right:
+                raise InputError(f"grid.domain is [{left:g}, {right:g}] and does not hold the release. Widen it.")
+
+
+def _checked_stages(keys: ModelKeys) -> tuple[str, ...]:
+    stages = stages_of(keys.matrices) if keys.stages is None else keys.stages
+    if not 1 <= len(stages) <= MAX_STAGES:
+        raise InputError(f"stages has {len(stages):,} names. Give from 1 to {MAX_STAGES:,}.")
+    owners = {"total": "the sum over stages"}
+    groups = {"a stage": stages, "a parameter": keys.parameters, "an environment variable": keys.environment}
+    for owner, names in groups.items():
+        for name in names:
+            if name in owners:
+                raise InputError(f"The name {name!r} is both {owners[name]} and {owner}. Rename one.")
+            if not name.strip() or not name.isprintable():
+                raise InputError(f"{name!r} is no name for {owner}. Use visible characters on one line.")
+            owners[name] = owner
+    # These two become names in a stored run.
+    for table, names in (("environment", keys.environment), ("trackers", keys.trackers)):
+        for name in names:
+            if not name.isidentifier() or name in ("step", "time", "replicate"):
+                raise InputError(
+                    f"{table}.{name}: {name!r} cannot be used. Start with a letter, go on with letters, digits "
+                    "or _, and avoid step, time and replicate."
+                )
+    return tuple(stages)
+
+
+def _resolve_parameters(sources: Mapping[str, Any]) -> dict[str, float]:
+    needs = {
+        name: [other for other in names_in(source, f"parameters.{name}") if other in sources]
+        if isinstance(source, str)
+        else []
+        for name, source in sources.items()
+    }
+    values = dict.fromkeys(sources, np.nan)
+    try:
+        for name in graphlib.TopologicalSorter(needs).static_order():
+            values[name] = Scope(values).number(sources[name], f"parameters.{name}")
+    except graphlib.CycleError as error:
+        raise InputError(
+            f"parameters: {' -> '.join(error.args[1])} depend on each other. Give one of them a number."
+        ) from None
+    return values

@@ -1,0 +1,201 @@
+"""The keys of a model, and messages for those that are unknown, missing or of the wrong kind."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from spreadwave.errors import InputError, suggest
+from spreadwave.limits import MAX_REPLICATES, MAX_STEPS
+
+T = TypeVar("T")
+SUM_TOLERANCE = 1e-6
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return list(value) if isinstance(value, tuple | range) else value
+
+
+def _whole(value: Any) -> Any:
+    value = _plain(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Items = Annotated[list[T], BeforeValidator(_plain)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, table: Any) -> Any:
+        if isinstance(table, dict):
+            _refuse_unknown(table, [field.alias or name for name, field in cls.model_fields.items()])
+        return table
+
+
+class TransitionKeys(_Table):
+    origin: str = Field(alias="from")
+    to: str
+    rate: Any
+    kernel: Any = None
+
+
+class EntriesKeys(_Table):
+    origin: Any = Field(default=None, alias="from")
+    to: Any = None
+    factor: Any = None
+    kernel: Any = None
+
+
+class MatrixKeys(_Table):
+    values: Any
+    by: str | None = None
+    entries: Items[EntriesKeys] = []
+
+
+class CorrelationKeys(_Table):
+    between: Items[str] = Field(min_length=2, max_length=2)
+    value: Any
+
+
+class ReleaseKeys(_Table):
+    density: Any
+    half_width: Any = None
+    centre: Any = 0.0
+
+
+class FrontKeys(_Table):
+    threshold: Any
+    weights: Any = 1.0
+
+
+class RunKeys(_Table):
+    steps: Annotated[Whole, Field(ge=1, le=MAX_STEPS)] | None = None
+    replicates: Whole = Field(default=1, ge=1, le=MAX_REPLICATES)
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] | None = None
+    snapshots: Items[Annotated[Whole, Field(ge=0)]] = []
+
+
+class GridKeys(_Table):
+    spacing: Any = None
+    convolution: Literal["auto", "fft"] = "auto"
+    domain: Annotated[Items[Any], Field(min_length=2, max_length=2)] | None = None
+
+
+class Units(_Table):
+    length: str = ""
+    time: str = "step"
+    density: str = ""
+
+
+class ModelKeys(_Table):
+    title: str = ""
+    stages: Items[str] | None = None
+    parameters: dict[str, Any] = {}
+    environment: dict[str, Any] = {}
+    correlations: Items[CorrelationKeys] = []
+    transitions: Items[TransitionKeys] = []
+    matrices: Items[MatrixKeys] = []
+    release: ReleaseKeys | None = None
+    front: FrontKeys | None = None
+    trackers: dict[str, FrontKeys] = {}
+    run: RunKeys = Field(default_factory=RunKeys)
+    grid: GridKeys = Field(default_factory=GridKeys)
+    units: Units = Field(default_factory=Units)
+
+
+def check_keys(definition: dict[str, Any]) -> ModelKeys:
+    try:
+        return ModelKeys.model_validate(definition)
+    except ValidationError as error:
+        raise InputError("\n".join(_describe(problem) for problem in error.errors()[:5])) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])
+    if problem["type"] == "missing":
+        return f"{place} is missing. Add it."
+    if problem["type"] == "value_error":
+        return f"{place or 'top level'}: {problem['ctx']['error']}"
+    wanted = problem["msg"].replace("Input", "It", 1).replace("a valid ", "a ").replace("a int", "an int")
+    if problem["type"] in ("model_type", "dict_type"):
+        wanted = "It should be a table of keys"
+    if problem["type"] == "list_type" and isinstance(problem["input"], dict):
+        wanted = "It should be a list: put the table's header in double brackets, [[...]]"
+    return f"{place}: got {brief(problem['input'])}. {wanted}."
+
+
+def brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def _refuse_unknown(table: Mapping[str, Any], known: list[str]) -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(f"unknown key {key!r}. {suggest(key, known)}")
+
+
+def require(table: Any, place: str, required: Iterable[str], optional: Iterable[str] = ()) -> None:
+    """Check a table whose keys depend on its `type` or `process`."""
+    required = list(required)
+    try:
+        _refuse_unknown(as_table(table, place), [*required, *optional])
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    for key in required:
+        if key not in table:
+            raise InputError(f"{place}.{key} is missing. This table needs: {', '.join(required)}.")
+
+
+def as_table(value: Any, place: str) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{place}: got {brief(value)}. It should be a table, as in {{ key = value }}.")
+    return value
+
+
+def as_list(value: Any, place: str) -> list[Any]:
+    value = _plain(np.asarray(value) if hasattr(value, "__array__") else value)
+    if not isinstance(value, list) or not value:
+        raise InputError(f"{place}: got {brief(value)}. It should be a list with at least one item.")
+    return value
+
+
+def choose(table: Any, key: str, choices: Iterable[str], place: str) -> str:
+    choices = list(choices)
+    if key not in as_table(table, place):
+        raise InputError(f"{place}.{key} is missing. Choose from: {', '.join(choices)}.")
+    if not isinstance(table[key], str) or table[key] not in choices:
+        raise InputError(f"{place}.{key}: {brief(table[key])} is not known. {suggest(table[key], choices)}")
+    return str(table[key])
+
+
+RULES: dict[str, Callable[[Any], Any]] = {
+    "finite": np.isfinite,
+    "positive": lambda value: np.isfinite(value) & (value > 0),
+    "zero or more": lambda value: np.isfinite(value) & (value >= 0),
+    "between 0 and 1": lambda value: (value >= 0) & (value <= 1),
+    "between -1 and 1": lambda value: (value >= -1) & (value <= 1),
+    "above -1 and below 1": lambda value: (value > -1) & (value < 1),
+}
+
+
+def check(value: float, rule: str, place: str) -> float:
+    if not RULES[rule](value):
+        raise InputError(f"{place} is {value:g}. It must be {rule}.")
+    return value
+
+
+def check_sum(shares: Iterable[float], place: str) -> np.ndarray:
+    values = np.array(list(shares))
+    if abs(values.sum() - 1) > SUM_TOLERANCE:
+        raise InputError(
+            f"{place} sum to {values.sum():.8g}. They must sum to 1; a share may be a formula such as \"1/3\"."
+        )
+    return values / values.sum()

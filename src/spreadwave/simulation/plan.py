@@ -1,0 +1,78 @@
+"""What the simulator settles before a run: the spacing, and the theory's hints for the window."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from spreadwave.errors import InputError
+from spreadwave.model.core import Model
+from spreadwave.theory.estimators import Estimators, some_years
+from spreadwave.theory.linear import LinearYears
+from spreadwave.theory.speed import find_minima
+from spreadwave.theory.structure import analyse, steepness_limit
+
+_HINT_YEARS = 4096
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Fronts depend on the spacing alone. The rest decides only how much work they take."""
+
+    spacing: float
+    tilts: tuple[float, float] = (0.0, 0.0)  # Left and right: s*, or 0 where there is none.
+    windowed: bool = False  # Whether to try without the wake first.
+    depth: float = 23.0  # See layout.Window.
+    tail: str = "thin"  # Or "fat", or "unbounded" for thin tails whose scale has no bound.
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Lengths:
+    finest: float  # The smallest scale or sd of any part of a kernel.
+    narrowest: float  # The smallest of any kernel as a whole.
+
+
+def typical_years(model: Model, count: int = 256) -> LinearYears:
+    return LinearYears(model.terms, len(model.stages), *some_years(model, count), "of the theory's years")
+
+
+def kernel_lengths(model: Model, linear: LinearYears) -> Lengths:
+    finest = narrowest = math.inf
+    for kernel in linear.kernels.values():
+        mean_square = 0.0
+        for part in kernel:
+            width, weight = np.broadcast_arrays(part.shape.width(**part.settings), part.weight)
+            width = np.where(width > 0, width, np.abs(part.shift))
+            mean_square = mean_square + weight * width**2
+            finest = min(finest, _low_end(width[weight > 0]))
+        narrowest = min(narrowest, _low_end(np.sqrt(mean_square)))
+    if not math.isfinite(narrowest):
+        raise InputError("No transition has a kernel, so nothing spreads. Give one, as in kernel = { type = \"laplace\", scale = 1.0 }.")
+    return Lengths(finest, narrowest)
+
+
+def _low_end(lengths: np.ndarray) -> float:
+    """A year of very short moves hardly counts, so it need not be resolved."""
+    positive = lengths[lengths > 0]
+    return float(max(positive.min(), positive.mean() / 4)) if positive.size else math.inf
+
+
+def hints(model: Model) -> Plan:
+    """A plan that lacks only its spacing."""
+    limits = [steepness_limit(model, model.terms, direction) for direction in (-1, 1)]
+    if min(limits)[0] == 0:
+        return Plan(math.nan, tail="fat" if any("fat" in reason for _, reason in limits) else "unbounded")
+    maker = Estimators(model, analyse(model).terms, 0)
+    estimator = maker.make(maker.affordable_years(_HINT_YEARS))
+    growth = estimator.growth(0.0)
+    minima = find_minima(maker, estimator, []) if growth.rate > 2 * growth.rate_se else {}
+    left, right = minima.get("left"), minima.get("right")
+    if not (left and right):
+        return Plan(math.nan)
+    tilts, outward = [], True
+    for found, (limit, _) in zip((left, right), limits, strict=True):
+        usable = found.end == limit or not found.at_end
+        tilts.append((found.steepness if found.steepness < limit else 0.9 * limit) if usable else 0.0)
+        outward &= usable and estimator.growth(found.direction * found.steepness).rate > 0
+    return Plan(math.nan, (tilts[0], tilts[1]), outward)

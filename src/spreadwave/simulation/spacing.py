@@ -1,0 +1,113 @@
+"""Chooses the spacing: fine enough for the linear speed, then checked on a short nonlinear run."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from spreadwave.model.core import Model
+from spreadwave.model.environment import Years
+from spreadwave.simulation import release as releases
+from spreadwave.simulation.plan import Plan, hints, kernel_lengths, typical_years
+from spreadwave.simulation.simulator import Simulator
+from spreadwave.simulation.stencils import grid_log_mgf
+from spreadwave.theory.linear import LinearYears
+
+_CELLS_A_SCALE = 2.5
+# A rate that jumps with density converges at first order only, and locks the speed to whole cells a step.
+_CELLS_A_SCALE_WITH_JUMPS = 1000
+_LINEAR_SPEED_ERROR = 2e-5
+_TRIAL_STEPS = 50
+_MOST_TRIALS = 5
+_MOST_TRIAL_ERROR = 0.4  # Of the tolerance. The trial sees only part of the error, and only one replicate.
+
+
+def tolerance(distance: np.ndarray, finest: float) -> np.ndarray:
+    """The error in a front's position that the automatic grid stays below, from step 10 on."""
+    return 2e-4 * np.abs(distance) + 0.05 * finest  # type: ignore[no-any-return]
+
+
+def well_conditioned(*fronts: np.ndarray) -> np.ndarray:
+    """Times more than two steps from a vanishing or returning front; a front that always flickers counts."""
+    absent = np.isnan(sum(fronts))
+    near = np.zeros_like(absent)
+    for lag in (1, 2):
+        near[..., lag:] |= absent[..., :-lag]
+        near[..., :-lag] |= absent[..., lag:]
+    steady = ~(absent | near)
+    return np.where(steady.any(axis=-1, keepdims=True), steady, ~absent)
+
+
+def make_plan(model: Model, seed: int, steps: int) -> Plan:
+    assert model.release
+    # Faults in the first replicate's own years are the ones to report, so look at those first.
+    years = model.environment.replicate(0, steps, seed)
+    LinearYears(model.terms, len(model.stages), years, steps, "of replicate 0")
+    linear = typical_years(model)
+    lengths = kernel_lengths(model, linear)
+    plan = hints(model)
+    if model.spacing:
+        plan = replace(plan, spacing=model.spacing)
+        Simulator(model, plan).run(_first(years, 1), 1, "of replicate 0", fat_domains=1)
+        error = _linear_speed_error(model, plan)
+        coarse = error > 2e-4 or model.spacing > lengths.narrowest
+        note = (
+            f"grid.spacing = {model.spacing:g} is coarse for kernels of scale {lengths.narrowest:.3g}. "
+            "Leave it out, or see what it costs with `spreadwave convergence`."
+        )
+        return replace(plan, notes=(note,) * coarse)
+    jumps = any(term.factor.jumps_with_density for term in model.terms)
+    scale = min(lengths.narrowest, releases.core_width(model.release), 1 / max(*plan.tilts, 1e-300))
+    plan = replace(plan, spacing=scale / (_CELLS_A_SCALE_WITH_JUMPS if jumps else _CELLS_A_SCALE))
+    for _ in range(8):
+        if _linear_speed_error(model, plan) <= _LINEAR_SPEED_ERROR:
+            break
+        plan = replace(plan, spacing=plan.spacing / math.sqrt(2))
+    return _refined(model, plan, _first(years, _TRIAL_STEPS), min(steps, _TRIAL_STEPS), lengths.finest, 2 if jumps else _MOST_TRIALS)
+
+
+def _first(years: Years, steps: int) -> Years:
+    return {name: values[:steps] for name, values in years.items()}
+
+
+def _linear_speed_error(model: Model, plan: Plan) -> float:
+    """The grid's relative effect on c*."""
+    years = _first(typical_years(model, 16).values, 16)
+    steps = min((len(years[name]) for name in model.environment.processes), default=16)
+    repeated = {name: np.resize(years[name], 16) for name in model.environment.processes}
+    linear = LinearYears(model.terms, len(model.stages), repeated, 16, f"of the first {steps} years")
+    error = 0.0
+    for s in {plan.tilts[1] if model.symmetric else -plan.tilts[0], plan.tilts[1]} - {0.0}:
+        exact, unmoved = linear.log_sizes(s)[0, -1], linear.log_sizes(0.0)[0, -1]
+        on_grid = linear.log_sizes(s, mgf=partial(grid_log_mgf, spacing=plan.spacing))[0, -1]
+        if math.isfinite(exact):
+            error = max(error, abs(on_grid - exact) / max(abs(exact), abs(exact - unmoved), 1e-300))
+    return error
+
+
+def _refined(model: Model, plan: Plan, years: Years, steps: int, finest: float, trials: int) -> Plan:
+    assert model.release
+
+    def fronts(spacing: float) -> np.ndarray:
+        simulator = Simulator(model, replace(plan, spacing=spacing))
+        return simulator.run(years, steps, "of replicate 0", fat_domains=1).fronts - simulator.release.centre
+
+    coarse, previous = fronts(plan.spacing), math.inf
+    for trial in range(1, trials + 1):
+        fine = fronts(plan.spacing / 2)
+        compared = well_conditioned(coarse, fine)
+        compared[..., : min(10, int(compared.any(axis=(0, 1)).nonzero()[0].max(initial=0)))] = False
+        changes = np.abs(coarse - fine)[compared]
+        error = float((changes / tolerance(fine[compared], finest)).max(initial=0.0))
+        if error <= _MOST_TRIAL_ERROR:
+            return plan
+        plan = replace(plan, spacing=plan.spacing / 2)
+        if error <= 2 * _MOST_TRIAL_ERROR or (trial > 2 and error > previous):
+            break
+        coarse, previous = fine, error
+    note = (
+        f"The fronts still moved by up to {changes.max():.3g} when the spacing was halved to {plan.spacing:.3g}. "
+        "A threshold within a chaotic wake, or a rate that jumps, converges slowly. Check with `spreadwave convergence`."
+    )
+    return replace(plan, notes=(note,) * (error > 1))

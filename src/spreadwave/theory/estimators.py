@@ -1,0 +1,218 @@
+"""gamma(s) and sigma(s): exact for a cycle, and estimated with errors from a record or a sample of years."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spreadwave.errors import InputError
+from spreadwave.model.core import Model
+from spreadwave.model.environment import THEORY_STREAM, Years
+from spreadwave.model.terms import MatrixFunction, Term
+from spreadwave.theory.linear import LinearYears
+
+_LONGEST_EXACT_CYCLE = 20_000
+_GROUPS = 512
+_FEWEST_BATCHES = 64
+_BURN_IN_BATCHES = 2
+_SECONDS_A_PASS = 0.15
+
+
+@dataclass(frozen=True)
+class Growth:
+    """gamma, and the long-run sd of ln(size), each with its standard error."""
+
+    rate: float
+    rate_se: float = 0.0
+    sigma: float = 0.0
+    sigma_se: float = 0.0
+
+    @staticmethod
+    def pooled(parts: Sequence["Growth"]) -> "Growth":
+        count = len(parts)
+        return Growth(
+            sum(part.rate for part in parts) / count,
+            math.hypot(*(part.rate_se for part in parts)) / count,
+            math.hypot(*(part.sigma for part in parts)) / math.sqrt(count),
+            math.hypot(*(part.sigma_se for part in parts)) / count,
+        )
+
+
+class Estimator:
+    """Uses one run of years for every s, so that gamma(s) is smooth."""
+
+    method: str
+    linear: LinearYears
+    burn_in = 0
+
+    def growth(self, s: float) -> Growth:
+        raise NotImplementedError
+
+    @property
+    def years(self) -> int:
+        return self.linear.steps - self.burn_in
+
+
+class Cycle(Estimator):
+    method = "exact"
+
+    def __init__(self, model: Model, terms: Sequence[Term]) -> None:
+        period = model.environment.period
+        years = model.environment.path(period, 0, ())
+        self.linear = LinearYears(terms, len(model.stages), years, period, "of the cycle")
+
+    def product(self, s: float) -> tuple[np.ndarray, float]:
+        """The product over one cycle, latest year leftmost, and the log of what it was divided by."""
+        product, log_scale = np.eye(self.linear.size), 0.0
+        for stack in self.linear.matrices(s):
+            for matrix in stack:
+                product = matrix @ product
+                if (largest := product.max()) > 0:
+                    product /= largest
+                    log_scale += math.log(largest)
+        return product, log_scale
+
+    def growth(self, s: float) -> Growth:
+        product, log_scale = self.product(s)
+        radius = np.abs(np.linalg.eigvals(product)).max()
+        return Growth((log_scale + math.log(radius)) / self.years if radius > 0 else -math.inf)
+
+
+class Record(Estimator):
+    """The mean over recorded years. Its error treats them as a sample of a stationary climate."""
+
+    method = "record"
+
+    def __init__(self, model: Model, terms: Sequence[Term], burn_in: int | None) -> None:
+        length = min(model.environment.records.values())
+        years = model.environment.path(length, 0, ())
+        if burn_in is None:  # One pass through the record settles the stage structure, and no year is lost.
+            years = {name: np.tile(values, 2) for name, values in years.items()}
+            burn_in, length = length, 2 * length
+        elif not 0 <= burn_in < length:
+            raise InputError(f"burn_in is {burn_in}, but the series has {length} values. Give 0 to {length - 1}.")
+        self.burn_in = burn_in
+        self.linear = LinearYears(terms, len(model.stages), years, length, "of the series")
+
+    def growth(self, s: float) -> Growth:
+        sizes = self.linear.log_sizes(s)[0, self.burn_in :]
+        if sizes[-1] == -math.inf:
+            return Growth(-math.inf)
+        sigma, sigma_se = _long_run_sd(sizes, 1, lag=round(self.years ** (1 / 3)))
+        return Growth(float(sizes[-1] - sizes[0]) / self.years, sigma / math.sqrt(self.years), sigma, sigma_se)
+
+
+class Sample(Estimator):
+    """The mean over drawn years, regressed on functions of those years whose true means are known."""
+
+    method = "sampled"
+
+    def __init__(self, model: Model, terms: Sequence[Term], years: int, batch: int, seed: int, number: int) -> None:
+        batches = max(_FEWEST_BATCHES, -(-years // batch))
+        self.groups = min(_GROUPS, batches // 2)
+        self.per_group = batches // self.groups
+        self.batch, self.burn_in = batch, _BURN_IN_BATCHES * batch
+        self.is_random = model.environment.is_random
+        steps = self.burn_in + self.groups * self.per_group * batch
+        drawn = model.environment.path(steps, seed, (THEORY_STREAM, number))
+        self.linear = LinearYears(terms, len(model.stages), drawn, steps, "of the theory's sample of years")
+        self._design = self._regressors(model.environment.controls(drawn))
+        self._solver = np.linalg.pinv(self._design, rcond=1e-9)
+
+    def growth(self, s: float) -> Growth:
+        sizes = self.linear.log_sizes(s, stride=self.batch)[0, _BURN_IN_BATCHES:]
+        if sizes[-1] == -math.inf:
+            return Growth(-math.inf)
+        rates = self._group_rates(sizes[1:])
+        coefficients = self._solver @ rates
+        residuals = rates - self._design @ coefficients
+        # Neighbouring groups' rates overlap, which hides this share of their long-run variance.
+        overlap = 3 * self.per_group**2 / (2 * self.per_group**2 + 1)
+        variance = overlap * (residuals @ residuals) / (len(rates) - len(coefficients))
+        rate_se = math.sqrt(variance * (self._solver[0] @ self._solver[0]))
+        spread = _long_run_sd(sizes, self.batch) if self.is_random else (0.0, 0.0)
+        return Growth(float(coefficients[0]), rate_se, *spread)
+
+    def _group_rates(self, cumulative: np.ndarray) -> np.ndarray:
+        """Steps between the groups' mean levels. Averaging removes the noise of the stage structure."""
+        return np.diff(cumulative.reshape(self.groups, -1).mean(axis=1)) / (self.per_group * self.batch)
+
+    def _regressors(self, controls: Iterable[np.ndarray]) -> np.ndarray:
+        columns = [np.ones(self.groups - 1)]
+        for control in controls:
+            rates = self._group_rates(control[self.burn_in :].reshape(-1, self.batch).sum(axis=1).cumsum())
+            # A state too rare to be seen in many groups would mislead the regression.
+            if 1e-9 * np.abs(rates).max() < rates.std() > np.abs(rates - rates.mean()).max() / 8:
+                columns.append(rates / rates.std())
+        return np.column_stack(columns[: self.groups // 6])
+
+
+def _long_run_sd(sizes: np.ndarray, stride: int, lag: int = 1) -> tuple[float, float]:
+    """Var(size over 2 lags) - Var(size over 1 lag) holds every autocovariance, and no term from the ends."""
+    count = (len(sizes) - 1) / lag
+    if count < 4:
+        return math.nan, math.nan
+    short, long = (float(np.var(sizes[k:] - sizes[:-k])) / (1 - k / (lag * count)) for k in (lag, 2 * lag))
+    variance = long - short if long > short else long / 2
+    sigma = math.sqrt(variance / (lag * stride))
+    return sigma, (sigma * math.sqrt(1.5 / count) * max(1, short / variance) if variance else 0.0)
+
+
+class Estimators:
+    """Makes the right kind of estimator for a model's environment."""
+
+    def __init__(self, model: Model, terms: Sequence[Term], seed: int, burn_in: int | None = None) -> None:
+        self.model, self.terms, self.seed, self.burn_in = model, terms, seed, burn_in
+        environment = model.environment
+        self.is_sampled = not environment.is_listed or environment.period > _LONGEST_EXACT_CYCLE
+        if burn_in is not None and (self.is_sampled or not environment.records):
+            raise InputError("burn_in applies only to a model whose years are a recorded series. Leave it out.")
+        self.batch = self._batch_length() if self.is_sampled else 1
+
+    def make(self, years: int, number: int = 0) -> Estimator:
+        if self.is_sampled:
+            return Sample(self.model, self.terms, years, self.batch, self.seed, number)
+        if self.model.environment.records:
+            return Record(self.model, self.terms, self.burn_in)
+        return Cycle(self.model, self.terms)
+
+    def affordable_years(self, most: int) -> int:
+        """From the model's structure alone, so that the same seed always gives the same answer."""
+        nanoseconds = sum(5 + 0.3 * len(term.rows) for term in self.terms)
+        processes = self.model.environment.processes
+
+        def continuous(names: Iterable[str]) -> bool:
+            return any(processes[name].levels is None for name in names)
+
+        for term in self.terms:
+            nanoseconds += 3_000 * sum(continuous(function.names) for function in term.factor.functions)
+            if isinstance(term.matrices, MatrixFunction) and term.matrices.names:
+                nanoseconds += 20_000 * continuous(term.matrices.names) + 2 * term.matrices.size**2
+        for part in (part for kernel in self.model.kernels for part in kernel.parts):
+            nanoseconds += 5 * part.shape.cost * any(formula.names for _, formula in part.settings)
+        return min(most, int(1e9 * _SECONDS_A_PASS / max(nanoseconds, 1)))
+
+    def _batch_length(self) -> int:
+        """Several times the memory of the environment and of the stage structure, in whole cycles."""
+        mean = mean_matrix(self.model, self.terms, 64)
+        roots = np.linalg.eigvals(mean)
+        gaps = 1 - np.abs(roots) / max(np.abs(roots).max(), 1e-300)
+        memory = min(self.model.environment.memory, 20_000) + min(1 / gaps[gaps > 1e-6].min(initial=1.0), 128)
+        period = math.lcm(*(process.period for process in self.model.environment.processes.values()))
+        period = period if period <= 4096 else 1
+        # A power of two, so that small changes of a parameter leave the sample as it is.
+        return period * -(-(2 ** max(5, math.ceil(math.log2(6 * memory)))) // period)
+
+
+def some_years(model: Model, count: int) -> tuple[Years, int]:
+    """A fixed, representative run of years, and its length."""
+    environment = model.environment
+    if environment.is_listed:
+        count = min(environment.records.values(), default=min(environment.period, _LONGEST_EXACT_CYCLE))
+    return environment.path(count, 0, (THEORY_STREAM,)), count
+
+
+def mean_matrix(model: Model, terms: Sequence[Term], count: int) -> np.ndarray:
+    linear = LinearYears(terms, len(model.stages), *some_years(model, count), "of the theory's years")
+    return np.sum([stack.sum(axis=0) for stack in linear.matrices(0.0)], axis=0) / linear.steps

@@ -1,0 +1,146 @@
+"""The model at zero density in a given run of years: A_t, and H_t(s) = A_t o M_t(s)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from spreadwave.model.environment import Years
+from spreadwave.model.formulas import DENSITY
+from spreadwave.model.kernels import Kernel, KernelValues, checked, log_mgf
+from spreadwave.model.terms import MatrixFunction, Term
+from spreadwave.theory.products import propagate
+
+LogMgf = Callable[[KernelValues, float], Any]
+
+_BLOCK_ENTRIES = 4_000_000  # Matrices from functions are evaluated this many entries at a time,
+_KEPT_ENTRIES = 32_000_000  # and kept for the next s up to this many.
+_LARGEST_LOG = 300.0
+
+
+class Block:
+    """The entries of every term over a stretch of years, packed for compiled loops."""
+
+    def __init__(self, linear: "LinearYears", first: int, count: int) -> None:
+        self.first, self.count = first, count
+        years = {name: x if name == DENSITY else x[first : first + count] for name, x in linear.values.items()}
+        sources = dict.fromkeys(term.matrices for term in linear.terms if term.matrices)
+        stacks = {source: source.in_years(years, linear.when, first) for source in sources}
+        varying = [source for source in sources if source.names]
+        self.choices = np.array([np.broadcast_to(stacks[x][1], count) for x in varying], np.int64).reshape(-1, count)
+        self.choice_rows = [varying.index(t.matrices) if t.matrices in varying else -1 for t in linear.terms]
+        self.entries = [t.entries(stacks[t.matrices][0] if t.matrices else None) for t in linear.terms]
+        self.values = np.concatenate([np.zeros(0), *(entries.ravel() for entries in self.entries)])
+        self.offsets = np.cumsum([0, *(entries.size for entries in self.entries)])[:-1]
+
+    def entries_by_year(self, term: int) -> np.ndarray:
+        row = self.choice_rows[term]
+        return self.entries[term] if row < 0 else self.entries[term][self.choices[row]]
+
+
+class LinearYears:
+    """`years` holds `paths` paths of `steps` steps, one after the other."""
+
+    def __init__(self, terms: Sequence[Term], size: int, years: Years, steps: int, when: str, paths: int = 1) -> None:
+        self.terms, self.size, self.steps, self.paths, self.when = terms, size, steps, paths, when
+        self.values = {**{name: x.ravel() for name, x in years.items()}, DENSITY: np.zeros((size, 1))}
+        # The length-1 axis of the densities leaves a constant factor as an array of one item.
+        self.factors = [np.ravel(checked(t.factor, "zero or more", self.values, f"{when}, at zero density")) for t in terms]
+        kernels = dict.fromkeys(term.kernel for term in terms if term.kernel)
+        self.kernels: dict[Kernel, KernelValues] = {k: k.in_years(self.values, when) for k in kernels}
+        self._factor_rows, self._factor_table, self._constants = _pack(self.factors, steps * paths)
+        self.runs = np.concatenate([np.zeros((0, 4), dtype=np.int64), *(term.runs for term in terms)])
+        self.run_starts = np.cumsum([0, *(len(term.runs) for term in terms)])
+        self._kept: list[Block] = []
+
+    def blocks(self, most_entries: int | None = None) -> Iterator[Block]:
+        """The years in stretches whose matrices fit in memory, as full matrices if `most_entries` is given."""
+        total = self.steps * self.paths
+        continuous = any(isinstance(term.matrices, MatrixFunction) and term.matrices.names for term in self.terms)
+        length = max(1, (most_entries or _BLOCK_ENTRIES) // self.size**2) if continuous or most_entries else total
+        keep = most_entries is None and (not continuous or total * self.size**2 <= _KEPT_ENTRIES)
+        for number, first in enumerate(range(0, total, length)):
+            if keep and number < len(self._kept):
+                yield self._kept[number]
+                continue
+            block = Block(self, first, min(length, total - first))
+            if keep:
+                self._kept.append(block)
+            yield block
+
+    def log_sizes(
+        self,
+        s: float,
+        start: np.ndarray | None = None,
+        weights: np.ndarray | None = None,
+        stride: int = 1,
+        mgf: LogMgf = log_mgf,
+    ) -> np.ndarray:
+        """ln <H_(t-1)(s) ... H_0(s) start, weights> at t = 0, stride, 2 stride, ...; one row a path."""
+        start = np.full(self.size, 1 / self.size) if start is None else start
+        weights = np.ones(self.size) if weights is None else weights
+        by_term, log_scale = self._scaled_mgfs(s, mgf)
+        mgf_rows, mgf_table, mgf_constants = _pack(by_term, self.steps * self.paths)
+        result = np.empty((self.paths, self.steps // stride + 1))
+        with np.errstate(divide="ignore"):
+            result[:, 0] = np.log(start @ weights)
+        carried = np.zeros((3, self.size))
+        for block in self.blocks():
+            counts = [len(term.rows) for term in self.terms]
+            columns = (self._factor_rows, mgf_rows, block.choice_rows, self.run_starts[:-1], self.run_starts[1:], block.offsets, counts)
+            propagate(
+                np.array(columns, dtype=np.int64).T.copy(),
+                self._constants * mgf_constants,
+                self._factor_table,
+                mgf_table,
+                block.choices,
+                self.runs,
+                block.values,
+                block.first,
+                block.count,
+                stride,
+                start,
+                weights,
+                carried,
+                result,
+                self.steps,
+            )
+        if np.any(log_scale):
+            removed = np.broadcast_to(log_scale, self.paths * self.steps).reshape(self.paths, self.steps)
+            result[:, 1:] += removed.cumsum(axis=1)[:, stride - 1 :: stride]
+        return result
+
+    def matrices(self, s: float, most_entries: int = _BLOCK_ENTRIES) -> Iterator[np.ndarray]:
+        """H_t(s) in full, as stacks of consecutive years."""
+        logs = {kernel: np.exp(log_mgf(values, s)) for kernel, values in self.kernels.items()}
+        for block in self.blocks(most_entries):
+            stack = np.zeros((block.count, self.size, self.size))
+            for k, term in enumerate(self.terms):
+                with np.errstate(invalid="ignore"):
+                    each_year = np.where(self.factors[k] > 0, self.factors[k] * logs.get(term.kernel, 1.0), 0.0)  # type: ignore[arg-type]
+                    stretch = each_year[block.first : block.first + block.count] if len(each_year) > 1 else each_year
+                    entries = block.entries_by_year(k)
+                    stack[:, term.rows, term.columns] += np.where(entries > 0, stretch[:, None] * entries, 0.0)
+            yield stack
+
+    def _scaled_mgfs(self, s: float, mgf: LogMgf) -> tuple[list[np.ndarray], Any]:
+        """Each term's MGF, divided in a year where one would overflow, and the log of that divisor."""
+        logs = {kernel: mgf(values, s) if s else 0.0 for kernel, values in self.kernels.items()}
+        log_scale: Any = 0.0
+        if any(np.max(x) > _LARGEST_LOG for x in logs.values()):
+            largest = reduce(np.maximum, (np.where(np.isfinite(x), x, 0.0) for x in logs.values()))
+            log_scale = np.maximum(largest - _LARGEST_LOG, 0.0)
+        scaled = {kernel: np.ravel(np.exp(x - log_scale)) for kernel, x in logs.items()}
+        unmoved = np.ravel(np.exp(-log_scale))
+        return [scaled[term.kernel] if term.kernel else unmoved for term in self.terms], log_scale
+
+
+def _pack(series: list[np.ndarray], length: int) -> tuple[list[int], np.ndarray, np.ndarray]:
+    """Row numbers and a table for the series that vary, and the values of those that do not."""
+    varying = {id(x): x for x in series if len(x) > 1}
+    numbers = {key: row for row, key in enumerate(varying)}
+    rows = list(varying.values())
+    table = rows[0][None] if len(rows) == 1 else np.array(rows).reshape(-1, length)
+    constants = np.array([1.0 if len(x) > 1 else x[0] for x in series])
+    return [numbers.get(id(x), -1) for x in series], np.ascontiguousarray(table, dtype=float), constants

@@ -1,0 +1,88 @@
+"""The minimum of gamma(s) / s."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from spreadwave.model.kernels import log_mgf
+from spreadwave.theory.estimators import Estimator
+
+# The search runs over u, with s = end / (1 + exp(-u)), which resolves both ends of the domain.
+_LOWEST, _HIGHEST = -24.0, 26.0
+_LARGEST_LOG_MGF = 250.0
+_PARABOLA_STEP = 0.02
+_GOLDEN = (3 - math.sqrt(5)) / 2
+
+
+def search_end(estimator: Estimator, limit: float, direction: int) -> float:
+    """The end of the domain, or for kernels without one, an s far beyond any minimum."""
+    kernels = [[part.select(slice(256)) for part in kernel] for kernel in estimator.linear.kernels.values()]
+    lengths = [np.mean(np.abs(p.shift) + p.shape.width(**p.settings)) for kernel in kernels for p in kernel]
+    end = 0.25 / float(max(lengths))
+    for _ in range(24):
+        if end >= limit:
+            break
+        with np.errstate(over="ignore"):
+            logs = [np.abs(log_mgf(tuple(kernel), direction * end)) for kernel in kernels]
+        if max(np.mean(x, where=np.isfinite(x)) if np.isfinite(x).any() else 0 for x in logs) > _LARGEST_LOG_MGF / 4:
+            break
+        end *= 2
+    return min(end, limit)
+
+
+class Minimum:
+    """Finds s* for one direction, first on a short run of years and then on longer ones."""
+
+    def __init__(self, direction: int, end: float) -> None:
+        self.direction, self.end = direction, end
+        self.u = 0.0
+
+    @property
+    def steepness(self) -> float:
+        return self.at(self.u)
+
+    @property
+    def at_end(self) -> bool:
+        return self.u > 14
+
+    def at(self, u: float) -> float:
+        return self.end / (1 + math.exp(-u))
+
+    def search(self, estimator: Estimator, tolerance: float) -> None:
+        self.u = _golden_section(self._objective(estimator), _LOWEST, _HIGHEST, tolerance)
+
+    def refine(self, estimator: Estimator, step: float = _PARABOLA_STEP) -> None:
+        """Step to the vertex of a parabola through three points, which is smooth in the model's numbers."""
+        objective = self._objective(estimator)
+        for _ in range(6):
+            if self.at_end:
+                return
+            below, here, above = (objective(self.u + k * step) for k in (-1, 0, 1))
+            curvature = below - 2 * here + above
+            move = step * (below - above) / (2 * curvature) if curvature > 1e-13 * abs(here) else math.inf
+            if abs(move) > 1:
+                break
+            self.u += move
+            if abs(move) < 2 * step:
+                return
+        self.search(estimator, 1e-4)
+
+    def _objective(self, estimator: Estimator) -> Callable[[float], float]:
+        return lambda u: estimator.growth(self.direction * self.at(u)).rate / self.at(u)
+
+
+def _golden_section(objective: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+    """scipy.optimize would do, but takes longer to import than a whole answer does."""
+    best = low + _GOLDEN * (high - low)
+    lowest = objective(best)
+    while high - low > tolerance:
+        upwards = high - best > best - low
+        trial = best + _GOLDEN * ((high if upwards else low) - best)
+        value = objective(trial)
+        if value < lowest:
+            low, high = (best, high) if upwards else (low, best)
+            best, lowest = trial, value
+        else:
+            low, high = (low, trial) if upwards else (trial, high)
+    return best

@@ -1,0 +1,148 @@
+"""Which stages can pull the front, and for which s their kernels have a moment generating function."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spreadwave.model.core import Model
+from spreadwave.model.formulas import DENSITY
+from spreadwave.model.terms import FixedMatrices, MatrixFunction, Term
+from spreadwave.theory.estimators import Estimators, some_years
+
+
+@dataclass(frozen=True)
+class Structure:
+    terms: tuple[Term, ...]  # Those that decide the speed.
+    primitive: bool
+    notes: tuple[str, ...]
+
+
+def links(model: Model, densities: np.ndarray) -> np.ndarray:
+    """links[i, j]: in some year, stage j adds to stage i at these densities."""
+    size = len(model.stages)
+    result = np.zeros((size, size), dtype=bool)
+    at = {DENSITY: densities[:, None]}
+    for term in model.terms:
+        if isinstance(term.matrices, MatrixFunction) or term.factor.functions:
+            years = {name: values[:64] for name, values in some_years(model, 64)[0].items()}
+        else:
+            years = model.environment.probes(term.factor.names, most=2_000)
+        if np.any(term.factor.evaluate({**years, **at}) > 0):
+            present: np.ndarray | bool = True
+            if isinstance(term.matrices, MatrixFunction):
+                present = term.entries(term.matrices.function.in_distinct_years({**years, **at})[0]).any(axis=0)
+            result[term.rows, term.columns] |= present
+    return result
+
+
+def _closure(linked: np.ndarray) -> np.ndarray:
+    """result[i, j]: stage j leads to stage i, in any number of steps or none."""
+    reach = linked | np.eye(len(linked), dtype=bool)
+    while ((wider := reach.astype(np.float32) @ reach.astype(np.float32) > 0) != reach).any():
+        reach = wider
+    return reach
+
+
+def _period(linked: np.ndarray) -> int:
+    """The common divisor of the lengths of all loops in an irreducible life cycle."""
+    depth = np.full(len(linked), -1)
+    depth[0] = 0
+    while (found := linked[:, depth >= 0].any(axis=1) & (depth < 0)).any():
+        depth[found] = depth.max() + 1
+    to, origin = np.nonzero(linked)
+    return int(np.gcd.reduce(depth[origin] + 1 - depth[to]))
+
+
+def restricted(terms: Sequence[Term], kept: np.ndarray) -> tuple[Term, ...]:
+    masks = [kept[term.rows] & kept[term.columns] for term in terms]
+    return tuple(
+        term if mask.all() else replace(term, rows=term.rows[mask], columns=term.columns[mask])
+        for term, mask in zip(terms, masks, strict=True)
+        if mask.any()
+    )
+
+
+def analyse(model: Model) -> Structure:
+    size = len(model.stages)
+    linked = links(model, np.zeros(size))
+    reach = _closure(linked)
+    kept, notes = np.ones(size, dtype=bool), []
+    if not reach.all():
+        kept, notes = _pulling_stages(model, linked, reach)
+    core = np.ix_(kept, kept)
+    period = _period(linked[core]) if kept.any() and reach[core].all() else 1
+    if period > 1:
+        notes.append(
+            f"The life cycle is imprimitive: its {period} cohorts never mix. The values are those of the cohort "
+            "that does best, and a front that counts only some stages comes and goes."
+        )
+    return Structure(restricted(model.terms, kept), bool(reach.all() and linked.any() and period == 1), tuple(notes))
+
+
+def _pulling_stages(model: Model, linked: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """In a reducible life cycle: the stages that the release reaches and that lead to a growing, counted class."""
+    kept, notes = np.ones(len(linked), dtype=bool), []
+    peaks = model.release.peaks() if model.release else kept.astype(float)
+    wider = _closure(linked | links(model, peaks))
+    kept &= wider[:, peaks > 0].any(axis=1)
+    if model.front:
+        kept &= wider[model.front.weights > 0].any(axis=0)
+    classes = np.unique((reach & reach.T)[kept], axis=0)
+    growing = [members for members in classes if linked[np.ix_(members, members)].any()]
+    if len(growing) > 1:
+        estimators = (Estimators(model, restricted(model.terms, members), 0) for members in growing)
+        rates = [maker.make(maker.affordable_years(20_000)).growth(0.0) for maker in estimators]
+        growing = [x for x, growth in zip(growing, rates, strict=True) if not growth.rate + 4 * growth.rate_se <= 0]
+    if growing:
+        kept &= reach[np.any(growing, axis=0)].any(axis=0)
+    if len(growing) > 1:
+        notes.append(
+            f"The life cycle has {len(growing)} groups of stages that grow without each other. "
+            "c* is then an upper bound, which density dependence may keep the front below. Simulate to see."
+        )
+    if not kept.all():
+        names = [stage for stage, keep in zip(model.stages, kept, strict=True) if not keep]
+        notes.append(
+            f"The life cycle is reducible. Left out of the theory: {', '.join(names[:8])}{', ...' * (len(names) > 8)}. "
+            "The release never reaches them, or they lead to no growing stage that the front counts."
+        )
+    return kept, notes
+
+
+def steepness_limit(model: Model, terms: Sequence[Term], direction: int) -> tuple[float, str]:
+    """The end of the domain of s, and if that is 0, why."""
+    smallest = math.inf
+    for term in terms:
+        if term.kernel is None:
+            continue
+        typical = term.kernel.limit(direction, some_years(model, 64)[0]) if term.kernel.names else math.inf
+        near, far = (_probed_limit(model, term, direction, stretch) for stretch in (1e6, 1e12))
+        if far == 0 and (typical == 0 or not term.kernel.names):
+            return 0.0, "a kernel has a fat tail, with no moment generating function"
+        if far == 0 or far < 0.99 * near:
+            return 0.0, (
+                f"a kernel's scale follows {', '.join(sorted(term.kernel.names))} without an upper bound, so "
+                "for every s > 0 some year's moment generating function is infinite"
+            )
+        smallest = min(smallest, far)
+    return smallest, ""
+
+
+def _probed_limit(model: Model, term: Term, direction: int, stretch: float) -> float:
+    assert term.kernel
+    environment = model.environment
+    switches = [name for name in term.names if environment.processes[name].levels is not None]
+    probes = environment.probes(term.kernel.names.union(switches), stretch)
+    # A kernel does not count in a state in which nothing takes it.
+    active = np.array(True)
+    if term.factor.names.issubset(switches):
+        active = active & (term.factor.evaluate({**probes, DENSITY: np.zeros((len(model.stages), 1))}) != 0)
+    if isinstance(term.matrices, FixedMatrices):
+        stack, index = term.matrices.in_years(probes, "")
+        active = active & term.entries(stack).any(axis=1)[index]
+    try:
+        return term.kernel.limit(direction, probes, active)
+    except OverflowError:  # A Python function met the extreme probes.
+        return 0.0
