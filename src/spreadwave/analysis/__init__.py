@@ -1,0 +1,1 @@
+"""Whole jobs: ensembles on workers, the verdict, experiments, sweeps and forecasts."""

@@ -22,6 +22,11 @@ class Release:
     def is_uniform(self) -> bool:
         return all(formula.constant is not None for formula in self.densities)
 
+    @property
+    def is_symmetric(self) -> bool:
+        densities = self.at(np.zeros(1) if self.is_uniform else self.probe_points())
+        return bool(np.array_equal(densities, densities[:, ::-1]))
+
     def at(self, x: np.ndarray) -> np.ndarray:
         """Densities of shape (stage, x), as if there were no `half_width`."""
         densities = np.zeros((len(self.densities), len(x)), dtype=x.dtype)

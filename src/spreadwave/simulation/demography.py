@@ -12,7 +12,7 @@ from spreadwave.model.kernels import Kernel
 from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.simulation.layout import TWINS, Demography, Work
 from spreadwave.simulation.program import Program
-from spreadwave.theory.estimators import some_years
+from spreadwave.theory.estimators import few_years
 from spreadwave.theory.linear import LinearYears
 
 _MOST_COMPILED_ENTRIES = 400
@@ -156,10 +156,9 @@ def _linear_below(model: Model) -> float:
     """A total density below which every rate equals its value at zero density, to round-off."""
     size = len(model.stages)
     levels = np.concatenate([[0.0], 10.0 ** np.arange(-300, 101)])
-    years, count = some_years(model, 8)
-    some = [{name: x[i] for name, x in years.items()} for i in np.unique(np.linspace(0, count - 1, 8).astype(int))]
+    some = few_years(model, 8)
     first_change = len(levels)
-    checks = {term.factor: term.factor for term in model.terms if term.factor.uses_density}
+    checks = {term.factor for term in model.terms if term.factor.uses_density}
     sources = {term.matrices for term in model.terms if isinstance(term.matrices, MatrixFunction) and term.matrices.uses_density}
     singles = np.eye(size)[np.unique(np.linspace(0, size - 1, 12).astype(int))]
     for mix in (np.ones(size), *singles) if checks or sources else ():

@@ -37,7 +37,7 @@ def typical_years(model: Model, count: int = 256) -> LinearYears:
     return LinearYears(model.terms, len(model.stages), *some_years(model, count), "of the theory's years")
 
 
-def kernel_lengths(model: Model, linear: LinearYears) -> Lengths:
+def kernel_lengths(linear: LinearYears) -> Lengths:
     finest = narrowest = math.inf
     for kernel in linear.kernels.values():
         mean_square = 0.0

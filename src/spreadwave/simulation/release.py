@@ -37,13 +37,6 @@ def check_room(rows: int, cells: float, spacing: float) -> None:
         )
 
 
-def is_symmetric(release: Release) -> bool:
-    if release.is_uniform:
-        return True
-    densities = release.at(release.probe_points())
-    return bool(np.array_equal(densities, densities[:, ::-1]))
-
-
 def core_width(release: Release) -> float:
     """Mass over peak: the length that the grid must resolve in a release with a profile."""
     if release.is_uniform:

@@ -12,6 +12,7 @@ from spreadwave.simulation import release as releases
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths, typical_years
 from spreadwave.simulation.simulator import Simulator
 from spreadwave.simulation.stencils import grid_log_mgf
+from spreadwave.theory.estimators import some_years
 from spreadwave.theory.linear import LinearYears
 
 _CELLS_A_SCALE = 2.5
@@ -23,9 +24,12 @@ _MOST_TRIALS = 5
 _MOST_TRIAL_ERROR = 0.4  # Of the tolerance. The trial sees only part of the error, and only one replicate.
 
 
-def tolerance(distance: np.ndarray, finest: float) -> np.ndarray:
-    """The error in a front's position that the automatic grid stays below, from step 10 on."""
-    return 2e-4 * np.abs(distance) + 0.05 * finest  # type: ignore[no-any-return]
+def share_of_tolerance(fronts: np.ndarray, better: np.ndarray, finest: float) -> float:
+    """The largest error from step 10 on, over 0.02% of the distance plus 5% of the finest kernel scale."""
+    compared = well_conditioned(fronts, better)
+    compared[..., : min(10, int(compared.nonzero()[-1].max(initial=0)))] = False
+    tolerance = 2e-4 * np.abs(better[compared]) + 0.05 * finest
+    return float((np.abs(fronts - better)[compared] / tolerance).max(initial=0.0))
 
 
 def well_conditioned(*fronts: np.ndarray) -> np.ndarray:
@@ -44,8 +48,7 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
     # Faults in the first replicate's own years are the ones to report, so look at those first.
     years = model.environment.replicate(0, steps, seed)
     LinearYears(model.terms, len(model.stages), years, steps, "of replicate 0")
-    linear = typical_years(model)
-    lengths = kernel_lengths(model, linear)
+    lengths = kernel_lengths(typical_years(model))
     plan = hints(model)
     if model.spacing:
         plan = replace(plan, spacing=model.spacing)
@@ -73,10 +76,8 @@ def _first(years: Years, steps: int) -> Years:
 
 def _linear_speed_error(model: Model, plan: Plan) -> float:
     """The grid's relative effect on c*."""
-    years = _first(typical_years(model, 16).values, 16)
-    steps = min((len(years[name]) for name in model.environment.processes), default=16)
-    repeated = {name: np.resize(years[name], 16) for name in model.environment.processes}
-    linear = LinearYears(model.terms, len(model.stages), repeated, 16, f"of the first {steps} years")
+    years = {name: np.resize(values, 16) for name, values in some_years(model, 16)[0].items()}
+    linear = LinearYears(model.terms, len(model.stages), years, 16, "of the theory's years")
     error = 0.0
     for s in {plan.tilts[1] if model.symmetric else -plan.tilts[0], plan.tilts[1]} - {0.0}:
         exact, unmoved = linear.log_sizes(s)[0, -1], linear.log_sizes(0.0)[0, -1]
@@ -96,10 +97,7 @@ def _refined(model: Model, plan: Plan, years: Years, steps: int, finest: float, 
     coarse, previous = fronts(plan.spacing), math.inf
     for trial in range(1, trials + 1):
         fine = fronts(plan.spacing / 2)
-        compared = well_conditioned(coarse, fine)
-        compared[..., : min(10, int(compared.any(axis=(0, 1)).nonzero()[0].max(initial=0)))] = False
-        changes = np.abs(coarse - fine)[compared]
-        error = float((changes / tolerance(fine[compared], finest)).max(initial=0.0))
+        error = share_of_tolerance(coarse, fine, finest)
         if error <= _MOST_TRIAL_ERROR:
             return plan
         plan = replace(plan, spacing=plan.spacing / 2)
@@ -107,7 +105,7 @@ def _refined(model: Model, plan: Plan, years: Years, steps: int, finest: float, 
             break
         coarse, previous = fine, error
     note = (
-        f"The fronts still moved by up to {changes.max():.3g} when the spacing was halved to {plan.spacing:.3g}. "
+        f"The fronts still moved by {error:.2g} times the tolerance when the spacing was halved to {plan.spacing:.3g}. "
         "A threshold within a chaotic wake, or a rate that jumps, converges slowly. Check with `spreadwave convergence`."
     )
     return replace(plan, notes=(note,) * (error > 1))

@@ -162,13 +162,13 @@ def _long_run_sd(sizes: np.ndarray, stride: int, lag: int = 1) -> tuple[float, f
 class Estimators:
     """Makes the right kind of estimator for a model's environment."""
 
-    def __init__(self, model: Model, terms: Sequence[Term], seed: int, burn_in: int | None = None) -> None:
+    def __init__(self, model: Model, terms: Sequence[Term], seed: int, burn_in: int | None = None, batch: int = 0) -> None:
         self.model, self.terms, self.seed, self.burn_in = model, terms, seed, burn_in
         environment = model.environment
         self.is_sampled = not environment.is_listed or environment.period > _LONGEST_EXACT_CYCLE
         if burn_in is not None and (self.is_sampled or not environment.records):
             raise InputError("burn_in applies only to a model whose years are a recorded series. Leave it out.")
-        self.batch = self._batch_length() if self.is_sampled else 1
+        self.batch = batch or (self._batch_length() if self.is_sampled else 1)
 
     def make(self, years: int, number: int = 0) -> Estimator:
         if self.is_sampled:
@@ -216,3 +216,10 @@ def some_years(model: Model, count: int) -> tuple[Years, int]:
 def mean_matrix(model: Model, terms: Sequence[Term], count: int) -> np.ndarray:
     linear = LinearYears(terms, len(model.stages), *some_years(model, count), "of the theory's years")
     return np.sum([stack.sum(axis=0) for stack in linear.matrices(0.0)], axis=0) / linear.steps
+
+
+def few_years(model: Model, count: int) -> list[dict[str, float]]:
+    """Up to `count` single years, spread over what occurs."""
+    years, length = some_years(model, count)
+    picks = np.unique(np.linspace(0, length - 1, count).astype(int))
+    return [{name: values[i] for name, values in years.items()} for i in picks]

@@ -23,8 +23,8 @@ class Block:
     """The entries of every term over a stretch of years, packed for compiled loops."""
 
     def __init__(self, linear: "LinearYears", first: int, count: int) -> None:
-        self.first, self.count = first, count
-        years = {name: x if name == DENSITY else x[first : first + count] for name, x in linear.values.items()}
+        self.first, self.count, self.years = first, count, slice(first, first + count)
+        years = {name: x if name == DENSITY else x[self.years] for name, x in linear.values.items()}
         sources = dict.fromkeys(term.matrices for term in linear.terms if term.matrices)
         stacks = {source: source.in_years(years, linear.when, first) for source in sources}
         varying = [source for source in sources if source.names]
@@ -33,6 +33,9 @@ class Block:
         self.entries = [t.entries(stacks[t.matrices][0] if t.matrices else None) for t in linear.terms]
         self.values = np.concatenate([np.zeros(0), *(entries.ravel() for entries in self.entries)])
         self.offsets = np.cumsum([0, *(entries.size for entries in self.entries)])[:-1]
+
+    def mgf(self, kernel: KernelValues, s: float) -> np.ndarray:
+        return np.ravel(np.exp(log_mgf(tuple(part.select(self.years) for part in kernel), s)))
 
     def entries_by_year(self, term: int) -> np.ndarray:
         row = self.choice_rows[term]
@@ -54,13 +57,13 @@ class LinearYears:
         self.run_starts = np.cumsum([0, *(len(term.runs) for term in terms)])
         self._kept: list[Block] = []
 
-    def blocks(self, most_entries: int | None = None) -> Iterator[Block]:
-        """The years in stretches whose matrices fit in memory, as full matrices if `most_entries` is given."""
+    def blocks(self, dense: bool = False, backwards: bool = False) -> Iterator[Block]:
+        """The years in stretches whose matrices fit in memory, as full matrices if `dense`."""
         total = self.steps * self.paths
         continuous = any(isinstance(term.matrices, MatrixFunction) and term.matrices.names for term in self.terms)
-        length = max(1, (most_entries or _BLOCK_ENTRIES) // self.size**2) if continuous or most_entries else total
-        keep = most_entries is None and (not continuous or total * self.size**2 <= _KEPT_ENTRIES)
-        for number, first in enumerate(range(0, total, length)):
+        length = max(1, _BLOCK_ENTRIES // self.size**2) if continuous or dense else total
+        keep = not dense and (not continuous or total * self.size**2 <= _KEPT_ENTRIES)
+        for number, first in enumerate(range(0, total, length)[:: -1 if backwards else 1]):
             if keep and number < len(self._kept):
                 yield self._kept[number]
                 continue
@@ -111,18 +114,20 @@ class LinearYears:
             result[:, 1:] += removed.cumsum(axis=1)[:, stride - 1 :: stride]
         return result
 
-    def matrices(self, s: float, most_entries: int = _BLOCK_ENTRIES) -> Iterator[np.ndarray]:
+    def matrices(self, s: float) -> Iterator[np.ndarray]:
         """H_t(s) in full, as stacks of consecutive years."""
-        logs = {kernel: np.exp(log_mgf(values, s)) for kernel, values in self.kernels.items()}
-        for block in self.blocks(most_entries):
-            stack = np.zeros((block.count, self.size, self.size))
-            for k, term in enumerate(self.terms):
-                with np.errstate(invalid="ignore"):
-                    each_year = np.where(self.factors[k] > 0, self.factors[k] * logs.get(term.kernel, 1.0), 0.0)  # type: ignore[arg-type]
-                    stretch = each_year[block.first : block.first + block.count] if len(each_year) > 1 else each_year
-                    entries = block.entries_by_year(k)
-                    stack[:, term.rows, term.columns] += np.where(entries > 0, stretch[:, None] * entries, 0.0)
-            yield stack
+        return (self.dense(block, s) for block in self.blocks(dense=True))
+
+    def dense(self, block: Block, s: float) -> np.ndarray:
+        mgfs = {kernel: block.mgf(values, s) for kernel, values in self.kernels.items()}
+        stack = np.zeros((block.count, self.size, self.size))
+        for k, term in enumerate(self.terms):
+            factor = self.factors[k][block.years] if len(self.factors[k]) > 1 else self.factors[k]
+            entries = factor[:, None] * block.entries_by_year(k)
+            if term.kernel:  # An unused entry may have an infinite MGF.
+                entries = entries * np.where(entries > 0, mgfs[term.kernel][:, None], 0.0)
+            stack[:, term.rows, term.columns] += entries
+        return stack
 
     def _scaled_mgfs(self, s: float, mgf: LogMgf) -> tuple[list[np.ndarray], Any]:
         """Each term's MGF, divided in a year where one would overflow, and the log of that divisor."""

@@ -14,7 +14,8 @@ from spreadwave.theory.estimators import Estimators, some_years
 
 @dataclass(frozen=True)
 class Structure:
-    terms: tuple[Term, ...]  # Those that decide the speed.
+    kept: np.ndarray  # The stages that decide the speed,
+    terms: tuple[Term, ...]  # and the terms among them.
     primitive: bool
     notes: tuple[str, ...]
 
@@ -78,7 +79,7 @@ def analyse(model: Model) -> Structure:
             f"The life cycle is imprimitive: its {period} cohorts never mix. The values are those of the cohort "
             "that does best, and a front that counts only some stages comes and goes."
         )
-    return Structure(restricted(model.terms, kept), bool(reach.all() and linked.any() and period == 1), tuple(notes))
+    return Structure(kept, restricted(model.terms, kept), bool(reach.all() and linked.any() and period == 1), tuple(notes))
 
 
 def _pulling_stages(model: Model, linked: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, list[str]]:

@@ -1,0 +1,151 @@
+"""The nonlinear ensemble: planned once, run in batches, and stored."""
+
+import contextlib
+import io
+import itertools
+import json
+import time
+from dataclasses import asdict
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spreadwave.analysis.resuming import check_same, describe, seeded
+from spreadwave.analysis.workers import Workers
+from spreadwave.errors import InputError
+from spreadwave.files.checkpoints import Arrays, Checkpoints, checkpoints_for
+from spreadwave.files.run import Run
+from spreadwave.files.run_writer import as_batch, write_run
+from spreadwave.limits import MAX_REPLICATES
+from spreadwave.model.core import Model
+from spreadwave.simulation.plan import Plan
+from spreadwave.simulation.simulator import Simulator
+from spreadwave.simulation.spacing import make_plan
+
+_TIMED_STEPS = 32
+_MOST_DEFAULT_PROFILES = 200
+
+
+def simulate(
+    model: Model,
+    output: str | PathLike[str] | None = None,
+    *,
+    replicate: int | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    resume: bool = False,
+    force: bool = False,
+    progress: bool = True,
+) -> Run:
+    """Simulate the model's replicates, and store them in the HDF5 file `output`, or else in memory.
+
+    `replicate` runs that one alone, with whole profiles. `workers` defaults to every core; `client`, a
+    distributed.Client or a scheduler's address, uses a cluster instead. `resume` completes an interrupted
+    run, or extends a finished one to more replicates. `force` replaces an existing file.
+    """
+    steps = model.check_runnable()
+    pool = Workers(workers, client, progress)
+    numbers = range(model.run.replicates)
+    if replicate is not None:
+        model, numbers = _alone(model, replicate, steps), range(replicate, replicate + 1)
+    path = None if output is None else Path(output)
+    with checkpoints_for(path, resume, force) as checkpoints:
+        unfinished = checkpoints.resume() if resume else None
+        extends = resume and path is not None and path.exists() and (unfinished is None or unfinished.get("extends"))
+        base = Run(path) if path and extends else None
+        model = seeded(model, unfinished or (base and _job_of(base)))
+        job = describe(model, kind="run", first_replicate=numbers.start)
+        plan = _plan(model, job, unfinished, base, path)
+        if base and len(base.replicate) >= len(numbers):
+            return _already_done(base, model, len(numbers))
+        if unfinished is None:
+            checkpoints.begin({**job, "plan": asdict(plan), "extends": base is not None})
+        wanted = numbers[len(base.replicate) if base else 0 :]
+        _run_missing(Simulator(model, plan), wanted, checkpoints, pool)
+        target = path or io.BytesIO()
+
+        def batches() -> Any:
+            new = checkpoints.batches(wanted)
+            return itertools.chain(base._batches(), new) if base else new
+
+        write_run(target, checkpoints.folder, model, plan, numbers, batches, job["signature"])
+        checkpoints.discard()
+        return Run(target, model)
+
+
+def _alone(model: Model, replicate: int, steps: int) -> Model:
+    if not 0 <= replicate < MAX_REPLICATES:
+        raise InputError(f"replicate is {replicate}. Give its number, from 0.")
+    if model.run.seed is None and model.environment.is_random:
+        raise InputError("A replicate is defined by its seed. Give run.seed, or rerun it from the stored run.")
+    count = min(_MOST_DEFAULT_PROFILES, max(10, 2_000 // len(model.stages)))
+    every = sorted({*range(0, steps, -(-steps // count)), steps})
+    return model.with_settings({"run.snapshots": model.run.snapshots or every})
+
+
+def _job_of(run: Run) -> dict[str, Any]:
+    stored = {key: json.loads(run._attributes[key]) for key in ("model", "plan", "signature")}
+    return {**stored, "kind": "run", "first_replicate": int(run.replicate[0])}
+
+
+def _plan(model: Model, job: dict[str, Any], unfinished: dict[str, Any] | None, base: Run | None, path: Path | None) -> Plan:
+    """A resumed run keeps its grid."""
+    earlier = [x for x in (unfinished, base and _job_of(base)) if x]
+    for other in earlier:
+        check_same(job, other, path, free="run.replicates")
+    if earlier:
+        return Plan(**{key: tuple(x) if isinstance(x, list) else x for key, x in earlier[0]["plan"].items()})
+    assert model.run.seed is not None and model.run.steps
+    with _one_blas_thread(len(model.stages) > 16):
+        return make_plan(model, model.run.seed, model.run.steps)
+
+
+def _already_done(base: Run, model: Model, replicates: int) -> Run:
+    assert base.path
+    if len(base.replicate) > replicates:
+        raise InputError(
+            f"{base.path} has {len(base.replicate)} replicates, and run.replicates is {replicates}. "
+            "Resuming never drops any: raise run.replicates."
+        )
+    return Run(base.path, model)
+
+
+def _run_missing(simulator: Simulator, wanted: range, checkpoints: Checkpoints, pool: Workers) -> None:
+    seconds = _seconds_a_replicate(simulator) if len(wanted) > 1 else 0.0
+    size = 1 if simulator.model.run.snapshots and seconds > 0.02 else pool.batch_size(len(wanted), seconds)
+    batches = list(checkpoints.missing(wanted, size))
+    results = pool.run(partial(_run_batch, simulator), batches, "Replicates", seconds, not simulator.used_python)
+    with contextlib.closing(results):  # type: ignore[type-var]
+        for numbers, arrays in results:
+            checkpoints.save(numbers, arrays)
+
+
+def _seconds_a_replicate(simulator: Simulator) -> float:
+    """A rough figure from a few steps. It sizes the batches, on which no result depends."""
+    model = simulator.model
+    assert model.run.steps and model.run.seed is not None
+    times = []
+    for steps in (1, 1, min(_TIMED_STEPS, model.run.steps)):  # The first call loads compiled code.
+        started = time.perf_counter()
+        simulator.run(model.environment.replicate(0, steps, model.run.seed), steps, "of replicate 0", fat_domains=1)
+        times.append(time.perf_counter() - started)
+    slower = 100 if simulator.plan.tail == "fat" else 3 if model.run.snapshots else 1
+    return times[1] + slower * max(times[2] - times[1], times[2] / 10) * (model.run.steps / steps) ** 1.35
+
+
+def _run_batch(simulator: Simulator, numbers: range) -> Arrays:
+    run = simulator.model.run
+    assert run.steps and run.seed is not None
+    with _one_blas_thread(bool(simulator.terms.products)), np.errstate(under="ignore"):
+        replicates = [simulator.replicate(number, run.steps, run.seed, tuple(run.snapshots)) for number in numbers]
+    return as_batch(simulator.model, replicates)
+
+
+def _one_blas_thread(matters: bool) -> Any:
+    """The last bits of a matrix product depend on how many threads share it."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1) if matters else contextlib.nullcontext()

@@ -1,0 +1,148 @@
+"""The theory, and on request the verdict, over a grid of parameters or settings."""
+
+import contextlib
+import io
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spreadwave.analysis import ensemble
+from spreadwave.analysis.resuming import check_same, describe, seeded
+from spreadwave.analysis.validation import check_margin, judge
+from spreadwave.analysis.workers import Workers
+from spreadwave.errors import InputError, SpreadwaveError
+from spreadwave.files.checkpoints import Arrays, checkpoints_for
+from spreadwave.files.stored_sweep import Sweep, write_sweep
+from spreadwave.limits import MAX_SWEEP_POINTS
+from spreadwave.model.core import Model
+from spreadwave.model.definition import with_settings
+from spreadwave.theory.speed import SIDES, speed
+
+_FRONT = {"speed": "speed_{}", "speed_se": "speed_{}_se", "steepness": "steepness_{}", "sigma": "sigma_{}"}
+_GROWTH = ("growth_rate", "growth_rate_se", "growth_sigma")
+_THEORY_COLUMNS = ("status", *_GROWTH, *(name.format(side) for side in SIDES for name in _FRONT.values()))
+_TEST_COLUMNS = ("verdict", "speed_gap", "speed_gap_se", *(f"simulated_speed_{side}" for side in SIDES))
+_TEXT_COLUMNS = ("status", "verdict", "reason")
+_MOST_POINTS_TRIED = 200
+
+
+@dataclass(frozen=True)
+class _Points:
+    model: Model
+    axes: dict[str, list[Any]]
+    simulate: bool
+    years: int | None
+    margin: float
+
+    @property
+    def count(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def model_at(self, index: int) -> Model:
+        place = np.unravel_index(index, [len(values) for values in self.axes.values()])
+        model = self.model.with_settings({name: x[i] for (name, x), i in zip(self.axes.items(), place, strict=True)})
+        if self.simulate:
+            model.check_runnable()
+        return model
+
+    def __call__(self, indices: range) -> Arrays:
+        rows = [self._row(index) for index in indices]
+        columns = (*_THEORY_COLUMNS, *_TEST_COLUMNS * self.simulate, "reason")
+        return {name: np.array([row.get(name, "" if name in _TEXT_COLUMNS else np.nan) for row in rows]) for name in columns}
+
+    def _row(self, index: int) -> dict[str, Any]:
+        row: dict[str, Any] = {}
+        try:
+            model = self.model_at(index)
+            theory = speed(model, years=self.years)
+            row = {name: getattr(theory, name) for name in ("status", *_GROWTH)}
+            for side in SIDES:
+                if front := getattr(theory, side):
+                    row |= {column.format(side): getattr(front, name) for name, column in _FRONT.items()}
+            if self.simulate:
+                test = judge(ensemble.simulate(model, workers=1, progress=False), theory, self.margin)
+                row |= {name: getattr(test, name) for name in ("verdict", "speed_gap", "speed_gap_se", "reason")}
+                row |= {f"simulated_speed_{side}": getattr(test, side).simulated_speed for side in SIDES}
+        except Exception as error:  # A user's function may raise anything, and the other points still count.
+            row |= {"status": "failed", "reason": str(error) if isinstance(error, SpreadwaveError) else repr(error)}
+        return row
+
+
+def sweep(
+    model: Model,
+    over: Mapping[str, Iterable[Any]],
+    output: str | PathLike[str] | None = None,
+    *,
+    simulate: bool = False,
+    years: int | None = None,
+    margin: float = 0.01,
+    workers: int | None = None,
+    client: Any = None,
+    resume: bool = False,
+    force: bool = False,
+    progress: bool = True,
+) -> Sweep:
+    """The theory at every combination of the values in `over`, whose keys are parameters or dotted keys.
+
+    With `simulate`, each point is also simulated and given a verdict. All points use the same seed, and so
+    the same random years. A point that fails gets the status "failed" and a `reason`. `years` is as for
+    `speed`, `margin` as for `validate`, and the rest as for `simulate`.
+    """
+    check_margin(margin)
+    pool, axes = Workers(workers, client, progress), {name: _axis(name, values) for name, values in over.items()}
+    _check_points(_Points(model, axes, simulate, years, margin))
+    path = None if output is None else Path(output)
+    with checkpoints_for(path, resume, force) as checkpoints:
+        earlier = checkpoints.resume() if resume else None
+        finished = Sweep(path, model) if path and resume and not earlier and path.exists() else None
+        earlier = earlier or (finished and finished._job())
+        points = _Points(seeded(model, earlier), axes, simulate, years, margin)
+        job = describe(points.model, kind="sweep", over=list(map(list, axes.items())), simulate=simulate, years=years, margin=margin)
+        if earlier:
+            check_same(job, earlier, path)
+        else:
+            checkpoints.begin(job)
+        if finished:
+            return finished
+        wanted, seconds = range(points.count), 1.0 if simulate else 0.03 + 1e-7 * (years or 1e6)
+        batches = list(checkpoints.missing(wanted, pool.batch_size(points.count, seconds)))
+        with contextlib.closing(pool.run(points, batches, "Points", seconds, frees_gil=False)) as results:  # type: ignore[type-var]
+            for indices, arrays in results:
+                checkpoints.save(indices, arrays)
+        parts = list(checkpoints.batches(wanted))
+        target = path or io.BytesIO()
+        write_sweep(target, checkpoints.folder, points.model, job, {name: np.concatenate([x[name] for x in parts]) for name in parts[0]})
+        checkpoints.discard()
+        return Sweep(target, points.model)
+
+
+def _axis(name: str, values: Iterable[Any]) -> list[Any]:
+    items = [x.item() if isinstance(x, np.generic) else x for x in values] if np.iterable(values) else []
+    if isinstance(values, str) or not items or not all(isinstance(x, numbers.Real | str) for x in items):
+        raise InputError(f"Cannot sweep {name} over {values!r}. Give a list of numbers or of texts.")
+    if len(set(items)) < len(items):
+        raise InputError(f"The sweep over {name} repeats a value. List each once.")
+    return items
+
+
+def _check_points(points: _Points) -> None:
+    """A mistake that spoils every point is the caller's, and is reported before any work."""
+    if not points.axes or points.count > MAX_SWEEP_POINTS:
+        raise InputError(f"The sweep has {points.count * bool(points.axes):,} points. Give from 1 to {MAX_SWEEP_POINTS:,} with --over.")
+    if points.years is not None and points.years < 1:
+        raise InputError(f"years is {points.years}. It must be positive.")
+    with_settings(points.model.definition, dict.fromkeys(points.axes, 0))
+    errors = []
+    for index in np.random.default_rng(0).permutation(points.count)[:_MOST_POINTS_TRIED]:
+        try:
+            points.model_at(index)
+            return
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]

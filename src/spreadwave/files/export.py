@@ -1,0 +1,85 @@
+"""Runs and sweeps as tidy CSV."""
+
+import csv
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spreadwave.files.checkpoints import Arrays
+from spreadwave.files.output import check_free, replacing
+from spreadwave.files.run import Run
+from spreadwave.files.stored_sweep import Sweep
+
+
+def export(result: Run | Sweep, path: str | PathLike[str], *, force: bool = False) -> list[Path]:
+    """Write tidy CSV, and return the files' names.
+
+    A run's fronts go to `path`; its years and profiles, if it has any, go to *_environment.csv and
+    *_profiles.csv beside it.
+    """
+    path = Path(path)
+    tables: dict[Path, Iterable[Arrays]]
+    if isinstance(result, Sweep):
+        tables = {path: [result._tidy()]}
+        texts = [*result.axes, *(x for column in result._tidy().values() if column.dtype == object for x in column)]
+    else:
+        tables = {path: _fronts(result)}
+        if result._states:
+            tables[path.with_stem(f"{path.stem}_environment")] = _environment(result)
+        if len(result.snapshot_times):
+            tables[path.with_stem(f"{path.stem}_profiles")] = _profiles(result)
+        texts = [*result.stages, *result.trackers, *result._states, *itertools.chain(*result._states.values())]
+    check_free(*tables, force=force)
+    for name, parts in tables.items():
+        write_csv(name, parts, texts)
+    return list(tables)
+
+
+def write_csv(path: Path, parts: Iterable[Arrays], texts: Sequence[str]) -> None:
+    """`texts` are the names that may occur. Excel reads accents only after a byte-order mark."""
+    encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
+    with replacing(path) as temporary, temporary.open("w", newline="", encoding=encoding) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for index, part in enumerate(parts):
+            if index == 0:
+                writer.writerow(map(_as_text, part))
+            writer.writerows(zip(*map(_cells, np.broadcast_arrays(*part.values())), strict=True))
+
+
+def _as_text(text: str) -> str:
+    """Spreadsheets run a cell that starts like a formula, unless an apostrophe marks it as text."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _cells(column: np.ndarray) -> list[Any]:
+    values = column.ravel().tolist()
+    if column.dtype.kind in "UO":
+        return list(map(_as_text, values))
+    return ["" if value != value else value for value in values]
+
+
+def _fronts(run: Run) -> Iterator[Arrays]:
+    for rows, tracker in itertools.product(run._chunks(), (None, *run.trackers)):
+        table = {"replicate": run.replicate[rows, None], "time": run.time}
+        if run.trackers:
+            table["tracker"] = np.array(tracker or "[front]")
+        table |= {f"front_{side}": run.front(side, tracker, rows) for side in ("left", "right")}
+        simulated = run.time <= run.steps_done[rows, None]
+        yield {name: np.broadcast_to(column, simulated.shape)[simulated] for name, column in table.items()}
+
+
+def _environment(run: Run) -> Iterator[Arrays]:
+    for rows in run._chunks():
+        yield {"replicate": run.replicate[rows, None], "step": run.time[1:], **run._named_years(rows)}
+
+
+def _profiles(run: Run) -> Iterator[Arrays]:
+    for replicate in run.replicate:
+        profiles = run.profiles(replicate)
+        for time, density in zip(profiles.time, profiles.density, strict=True):
+            stages = np.array(run.stages)[:, None]
+            yield {"replicate": replicate, "time": time, "stage": stages, "x": profiles.x, "density": density}
