@@ -37,5 +37,5 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{purpose} needs the {extra!r} extra. Install it with: pip install \"spreadwave[{extra}]\""
+            f'{purpose} needs the {extra!r} extra. Install it with: pip install "spreadwave[{extra}]"'
         ) from error

@@ -33,7 +33,10 @@ class Report:
 
     def __repr__(self) -> str:
         blocks = [self._headline(), *(text_table(rows) for rows in self._tables() if len(rows) > 1)]
-        notes = [textwrap.fill(note, 100, initial_indent="Note: ", subsequent_indent=" " * 6) for note in self.notes]
+        notes = [
+            textwrap.fill(note, 100, initial_indent="Note: ", subsequent_indent=" " * 6)
+            for note in self.notes
+        ]
         return printable("\n\n".join(filter(None, [*blocks, "\n".join(notes)])))
 
     def _repr_html_(self) -> str:

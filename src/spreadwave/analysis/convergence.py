@@ -36,11 +36,22 @@ class Convergence(Report):
 
     def _headline(self) -> str:
         advice = f"Set grid.spacing to {self.spacing / 2:.3g} or less, and check again."
-        outcome = "The fronts have converged." if self.converged else f"The fronts have NOT converged. {advice}"
+        outcome = (
+            "The fronts have converged." if self.converged else f"The fronts have NOT converged. {advice}"
+        )
         return f"{outcome}\nSpacing {self.spacing:.4g}, {self.replicates} replicate(s), seed {self.seed}"
 
     def _tables(self) -> list[Rows]:
-        rows: Rows = [("rerun with", "largest move of X_t", "at t", "move of final X_t/t", "share of tolerance", "times present in one only")]
+        rows: Rows = [
+            (
+                "rerun with",
+                "largest move of X_t",
+                "at t",
+                "move of final X_t/t",
+                "share of tolerance",
+                "times present in one only",
+            )
+        ]
         for name, x in {"half the spacing": self.half_spacing, "a wider window": self.wider_window}.items():
             moves = number(x.largest, digits=2), str(x.at_time), number(x.final_speed, digits=2)
             rows.append((name, *moves, number(x.share_of_tolerance, digits=2), str(x.presence_differs)))
@@ -57,7 +68,9 @@ def convergence(model: Model, *, replicates: int = 3) -> Convergence:
 
     def fronts(variant: Plan) -> np.ndarray:
         simulator = Simulator(model, variant)
-        return np.array([simulator.replicate(k, steps, seed).fronts - simulator.release.centre for k in range(count)])
+        return np.array(
+            [simulator.replicate(k, steps, seed).fronts - simulator.release.centre for k in range(count)]
+        )
 
     base, finest = fronts(plan), kernel_lengths(typical_years(model)).finest
     variants = replace(plan, spacing=plan.spacing / 2), replace(plan, depth=2 * plan.depth, windowed=False)
@@ -70,4 +83,10 @@ def _change(base: np.ndarray, other: np.ndarray, finest: float) -> Change:
     moves = np.where(well_conditioned(base, other), np.abs(other - base), 0.0).max(axis=(0, 1, 2))
     last = np.flatnonzero(moves).max(initial=1)
     differs = int((np.isnan(base) != np.isnan(other)).any(axis=(1, 2)).sum())
-    return Change(float(moves.max()), int(moves.argmax()), float(moves[last] / last), share_of_tolerance(base, other, finest), differs)
+    return Change(
+        float(moves.max()),
+        int(moves.argmax()),
+        float(moves[last] / last),
+        share_of_tolerance(base, other, finest),
+        differs,
+    )

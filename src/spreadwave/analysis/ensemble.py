@@ -54,7 +54,12 @@ def simulate(
     path = None if output is None else Path(output)
     with checkpoints_for(path, resume, force) as checkpoints:
         unfinished = checkpoints.resume() if resume else None
-        extends = resume and path is not None and path.exists() and (unfinished is None or unfinished.get("extends"))
+        extends = (
+            resume
+            and path is not None
+            and path.exists()
+            and (unfinished is None or unfinished.get("extends"))
+        )
         base = Run(path) if path and extends else None
         model = seeded(model, unfinished or (base and _job_of(base)))
         job = describe(model, kind="run", first_replicate=numbers.start)
@@ -80,7 +85,9 @@ def _alone(model: Model, replicate: int, steps: int) -> Model:
     if not 0 <= replicate < MAX_REPLICATES:
         raise InputError(f"replicate is {replicate}. Give its number, from 0.")
     if model.run.seed is None and model.environment.is_random:
-        raise InputError("A replicate is defined by its seed. Give run.seed, or rerun it from the stored run.")
+        raise InputError(
+            "A replicate is defined by its seed. Give run.seed, or rerun it from the stored run."
+        )
     count = min(_MOST_DEFAULT_PROFILES, max(10, 2_000 // len(model.stages)))
     every = sorted({*range(0, steps, -(-steps // count)), steps})
     return model.with_settings({"run.snapshots": model.run.snapshots or every})
@@ -91,7 +98,9 @@ def _job_of(run: Run) -> dict[str, Any]:
     return {**stored, "kind": "run", "first_replicate": int(run.replicate[0])}
 
 
-def _plan(model: Model, job: dict[str, Any], unfinished: dict[str, Any] | None, base: Run | None, path: Path | None) -> Plan:
+def _plan(
+    model: Model, job: dict[str, Any], unfinished: dict[str, Any] | None, base: Run | None, path: Path | None
+) -> Plan:
     """A resumed run keeps its grid."""
     earlier = [x for x in (unfinished, base and _job_of(base)) if x]
     for other in earlier:
@@ -117,7 +126,9 @@ def _run_missing(simulator: Simulator, wanted: range, checkpoints: Checkpoints, 
     seconds = _seconds_a_replicate(simulator) if len(wanted) > 1 else 0.0
     size = 1 if simulator.model.run.snapshots and seconds > 0.02 else pool.batch_size(len(wanted), seconds)
     batches = list(checkpoints.missing(wanted, size))
-    results = pool.run(partial(_run_batch, simulator), batches, "Replicates", seconds, not simulator.used_python)
+    results = pool.run(
+        partial(_run_batch, simulator), batches, "Replicates", seconds, not simulator.used_python
+    )
     with contextlib.closing(results):  # type: ignore[type-var]
         for numbers, arrays in results:
             checkpoints.save(numbers, arrays)
@@ -130,7 +141,9 @@ def _seconds_a_replicate(simulator: Simulator) -> float:
     times = []
     for steps in (1, 1, min(_TIMED_STEPS, model.run.steps)):  # The first call loads compiled code.
         started = time.perf_counter()
-        simulator.run(model.environment.replicate(0, steps, model.run.seed), steps, "of replicate 0", fat_domains=1)
+        simulator.run(
+            model.environment.replicate(0, steps, model.run.seed), steps, "of replicate 0", fat_domains=1
+        )
         times.append(time.perf_counter() - started)
     slower = 100 if simulator.plan.tail == "fat" else 3 if model.run.snapshots else 1
     return times[1] + slower * max(times[2] - times[1], times[2] / 10) * (model.run.steps / steps) ** 1.35
@@ -140,7 +153,9 @@ def _run_batch(simulator: Simulator, numbers: range) -> Arrays:
     run = simulator.model.run
     assert run.steps and run.seed is not None
     with _one_blas_thread(bool(simulator.terms.products)), np.errstate(under="ignore"):
-        replicates = [simulator.replicate(number, run.steps, run.seed, tuple(run.snapshots)) for number in numbers]
+        replicates = [
+            simulator.replicate(number, run.steps, run.seed, tuple(run.snapshots)) for number in numbers
+        ]
     return as_batch(simulator.model, replicates)
 
 

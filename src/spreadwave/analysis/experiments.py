@@ -56,16 +56,33 @@ class Tracking(Report):
         return self.run._headline()
 
     def _tables(self) -> list[Rows]:
-        speeds: Rows = [("tracker", "side", "threshold", "speed", "95% interval", "c*", "lag / ln t", "3 / (2 s*)")]
+        speeds: Rows = [
+            ("tracker", "side", "threshold", "speed", "95% interval", "c*", "lag / ln t", "3 / (2 s*)")
+        ]
         for x in self.speeds:
             linear = getattr(self.theory, x.side)
             interval = " to ".join(number(end, digits=6) for end in x.speed_interval)
-            measured = (f"{x.threshold:g}", number(x.speed, x.speed_se), interval, number(linear and linear.speed, digits=6))
-            speeds.append((x.tracker or "[front]", x.side, *measured, number(x.log_lag), number(linear and 1.5 / linear.steepness)))
+            measured = (
+                f"{x.threshold:g}",
+                number(x.speed, x.speed_se),
+                interval,
+                number(linear and linear.speed, digits=6),
+            )
+            speeds.append(
+                (
+                    x.tracker or "[front]",
+                    x.side,
+                    *measured,
+                    number(x.log_lag),
+                    number(linear and 1.5 / linear.steepness),
+                )
+            )
         shapes: Rows = [("leading edge", "time", "steepness", "s*")]
         for shape in {shape.side: shape for shape in self.shapes}.values():
             linear = getattr(self.theory, shape.side)
-            shapes.append((shape.side, str(shape.time), number(shape.steepness), number(linear and linear.steepness)))
+            shapes.append(
+                (shape.side, str(shape.time), number(shape.steepness), number(linear and linear.steepness))
+            )
         return [speeds, shapes]
 
 
@@ -81,7 +98,9 @@ def track(run: Run) -> Tracking:
     )
     notes = [*run.notes, *[f"{excuse} Speeds are plain slopes of X_t."] * bool(excuse)]
     if any(x.replicates_used < len(run.replicate) for x in speeds):
-        notes.append("Some replicates had a front at too few times for a fit; `replicates_used` counts the rest.")
+        notes.append(
+            "Some replicates had a front at too few times for a fit; `replicates_used` counts the rest."
+        )
     return Tracking(speeds, tuple(_shapes(with_profiles(run), sides)), theory, tuple(notes), run)
 
 
@@ -101,7 +120,16 @@ def _measure(run: Run, tracker: str | None, side: str, linear: FrontSpeed | None
     base, base_se = (linear.speed, linear.speed_se) if linear else (0.0, 0.0)
     interval = base + trend.low - 1.96 * base_se, base + trend.high + 1.96 * base_se
     lag = -trend.log_coefficient if linear else math.nan
-    return MeasuredSpeed(tracker, side, front.threshold, base + trend.slope, math.hypot(trend.se, base_se), interval, lag, trend.used)
+    return MeasuredSpeed(
+        tracker,
+        side,
+        front.threshold,
+        base + trend.slope,
+        math.hypot(trend.se, base_se),
+        interval,
+        lag,
+        trend.used,
+    )
 
 
 def _shapes(run: Run, sides: list[str]) -> list[FrontShape]:
@@ -110,9 +138,15 @@ def _shapes(run: Run, sides: list[str]) -> list[FrontShape]:
     for side in sides:
         positions = run.front(side, rows=slice(1))[0, profiles.time]
         usable = np.flatnonzero(np.isfinite(positions) & (profiles.time > 0))
-        for k in usable[np.unique(np.linspace(0, len(usable) - 1, 5)[1:].round().astype(int))] if len(usable) else ():
+        for k in (
+            usable[np.unique(np.linspace(0, len(usable) - 1, 5)[1:].round().astype(int))]
+            if len(usable)
+            else ()
+        ):
             ahead, density = SIDES[side] * (profiles.x - positions[k]), front.weights @ profiles.density[k]
-            edge = (ahead > 0) & (density > _EDGE[0] * front.threshold) & (density < _EDGE[1] * front.threshold)
+            edge = (
+                (ahead > 0) & (density > _EDGE[0] * front.threshold) & (density < _EDGE[1] * front.threshold)
+            )
             steepness = -np.polyfit(ahead[edge], np.log(density[edge]), 1)[0] if edge.sum() > 2 else math.nan
             shapes.append(FrontShape(side, int(profiles.time[k]), float(steepness), ahead, density))
     return shapes

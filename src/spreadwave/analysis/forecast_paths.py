@@ -41,7 +41,9 @@ def why_not_linear(model: Model, theory: Speed) -> str:
 
 def ensemble_paths(model: Model, steps: int, replicates: int, pool: Workers) -> Paths:
     settings = {"run.steps": steps, "run.replicates": replicates, "run.snapshots": [], "trackers": {}}
-    run = simulate(model.with_settings(settings), workers=pool.count, client=pool.client, progress=pool.progress)
+    run = simulate(
+        model.with_settings(settings), workers=pool.count, client=pool.client, progress=pool.progress
+    )
     distances = {side: direction * (run.front(side) - run.centre) for side, direction in SIDES.items()}
     return Paths(distances, replicates, int(run.steps_done.min()), run.notes)
 
@@ -63,7 +65,9 @@ def calibrated_paths(model: Model, theory: Speed, steps: int) -> Paths | None:
     fronts = {}
     for path in [*worst, *(path for path in range(runs) if path not in worst)]:
         own = {name: values[path] for name, values in years.items()}
-        fronts[path] = simulator.run(own, steps, f"of forecast path {path}").fronts[0] - simulator.release.centre
+        fronts[path] = (
+            simulator.run(own, steps, f"of forecast path {path}").fronts[0] - simulator.release.centre
+        )
         if np.isnan(fronts[path][:, 1:]).any():
             return None
     distances, noise = {}, np.zeros(steps + 1)
@@ -82,7 +86,12 @@ def _calibrate(positions: np.ndarray, nonlinear: np.ndarray) -> tuple[np.ndarray
     positions -= positions[:runs].mean(axis=0)
     known, mean = positions[:runs], nonlinear.mean(axis=0)
     squares = (known**2).sum(axis=0)
-    slope = np.divide((known * (nonlinear - mean)).sum(axis=0), squares, out=np.zeros_like(mean), where=squares > 1e-18 * mean**2)
+    slope = np.divide(
+        (known * (nonlinear - mean)).sum(axis=0),
+        squares,
+        out=np.zeros_like(mean),
+        where=squares > 1e-18 * mean**2,
+    )
     residuals = (nonlinear - mean - slope * known) * np.sqrt(runs / (runs - 2))
     noise = residuals.std(axis=0) / (np.abs(slope) * known.std(axis=0) + 1e-9 * np.abs(mean) + 1e-300)
     positions *= slope

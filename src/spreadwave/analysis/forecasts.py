@@ -87,10 +87,21 @@ class Forecast(Report):
 
         header = ("mean", "sd", *(f"{q:.0%}" for q in QUANTILES), "normal mean", "normal sd")
         fronts = {side: getattr(self, side) for side in SIDES}
-        tables = [[(f"position at t = {self.time}", *header), *((side, *cells(x)) for side, x in fronts.items())]]
+        tables = [
+            [(f"position at t = {self.time}", *header), *((side, *cells(x)) for side, x in fronts.items())]
+        ]
         if self.right.arrival:
             rows = ((side, *cells(x.arrival), f"{x.arrival.probability:.1%}") for side, x in fronts.items())
-            tables.append([(f"arrival at distance {self.distance:g}", *header, f"by t = {self.right.arrival.horizon}"), *rows])
+            tables.append(
+                [
+                    (
+                        f"arrival at distance {self.distance:g}",
+                        *header,
+                        f"by t = {self.right.arrival.horizon}",
+                    ),
+                    *rows,
+                ]
+            )
         return tables
 
 
@@ -110,7 +121,9 @@ def forecast(
     """
     time = _checked_time(model, time, distance, replicates)
     pool = Workers(workers, client, progress)
-    model = seeded(model, None).with_settings({"run.snapshots": [], "trackers": {}, "run.steps": time or model.run.steps or 1})
+    model = seeded(model, None).with_settings(
+        {"run.snapshots": [], "trackers": {}, "run.steps": time or model.run.steps or 1}
+    )
     model.with_settings({"run.steps": 1}).check_runnable()
     theory = speed(model, years=Estimators(model, model.terms, 0).affordable_years(_THEORY_YEARS) or 1)
     longest = min(model.environment.records.values(), default=max(_LONGEST_WAIT, time or 0))
@@ -124,14 +137,34 @@ def forecast(
     time = time or paths.steps_done
     times = np.unique(np.linspace(0, paths.steps_done, _FAN_TIMES + 1).round().astype(int))
     assert model.release and model.run.seed is not None
-    fronts = [_front(paths, side, getattr(theory, side), model.release.centre, time, distance, times) for side in SIDES]
-    absent = float(np.isnan(paths.distances["right"][:, time]).mean()) if time <= paths.steps_done else math.nan
+    fronts = [
+        _front(paths, side, getattr(theory, side), model.release.centre, time, distance, times)
+        for side in SIDES
+    ]
+    absent = (
+        float(np.isnan(paths.distances["right"][:, time]).mean()) if time <= paths.steps_done else math.nan
+    )
     notes = [f"{reason} So this forecast is a full ensemble."] * bool(reason) + list(paths.notes)
     if not model.environment.is_random:
-        notes.append('Nothing in this model is random, so there is one future. For recorded years, try process = "resample".')
+        notes.append(
+            'Nothing in this model is random, so there is one future. For recorded years, try process = "resample".'
+        )
     method = "ensemble" if paths.lag_noise is None else "calibrated"
     sizes = len(paths.distances["right"]), paths.nonlinear_runs
-    return Forecast(time, distance, fronts[0], fronts[1], absent, method, *sizes, model.run.seed, tuple(notes), times, theory, model)
+    return Forecast(
+        time,
+        distance,
+        fronts[0],
+        fronts[1],
+        absent,
+        method,
+        *sizes,
+        model.run.seed,
+        tuple(notes),
+        times,
+        theory,
+        model,
+    )
 
 
 def _checked_time(model: Model, time: int | None, distance: float | None, replicates: int) -> int | None:
@@ -140,7 +173,9 @@ def _checked_time(model: Model, time: int | None, distance: float | None, replic
     if time is not None and not (1 <= time <= MAX_STEPS and time == int(time)):
         raise InputError(f"time is {time}. Give a whole number of steps from 1 to {MAX_STEPS:,}.")
     if distance is not None and not 0 < distance < math.inf:
-        raise InputError(f"distance is {distance:g}. Give a positive distance from the centre of the release.")
+        raise InputError(
+            f"distance is {distance:g}. Give a positive distance from the centre of the release."
+        )
     if replicates < 2:
         raise InputError(f"replicates is {replicates}. Give 2 or more.")
     model.environment.check_length(time or 1, "the time")
@@ -162,7 +197,14 @@ def _first_horizon(model: Model, theory: Speed, distance: float | None) -> int:
 
 
 def _paths(
-    model: Model, theory: Speed, horizon: int, time: int | None, distance: float | None, reason: str, replicates: int, pool: Workers
+    model: Model,
+    theory: Speed,
+    horizon: int,
+    time: int | None,
+    distance: float | None,
+    reason: str,
+    replicates: int,
+    pool: Workers,
 ) -> tuple[Paths, str]:
     if model.environment.is_random and not reason:
         paths = calibrated_paths(model, theory, horizon)
@@ -170,7 +212,9 @@ def _paths(
         if paths and paths.lag_noise is not None:
             asked = [time or horizon]
             if distance:
-                asked += [int(min(np.median(_arrivals(x, distance)), horizon)) for x in paths.distances.values()]
+                asked += [
+                    int(min(np.median(_arrivals(x, distance)), horizon)) for x in paths.distances.values()
+                ]
             if paths.lag_noise[asked].max() <= _MOST_LAG_NOISE:
                 return paths, ""
             reason = "The front's lag behind the linear one varies too much between replicates."
@@ -192,17 +236,35 @@ def _worth_waiting(paths: Paths, distance: float | None) -> bool:
 
 
 def _front(
-    paths: Paths, side: str, linear: FrontSpeed | None, centre: float, time: int, distance: float | None, times: np.ndarray
+    paths: Paths,
+    side: str,
+    linear: FrontSpeed | None,
+    centre: float,
+    time: int,
+    distance: float | None,
+    times: np.ndarray,
 ) -> FrontForecast:
     direction, distances = SIDES[side], paths.distances[side]
     positions = centre + direction * distances[:, np.append(times, time)]
     if time > paths.steps_done:  # Only the slowest replicates got this far, and they are no fair sample.
         positions[:, -1] = np.nan
     columns = [column[np.isfinite(column)] for column in positions.T]
-    fan = np.array([np.quantile(x, QUANTILES) if len(x) else np.full(len(QUANTILES), np.nan) for x in columns]).T
-    normal = (centre + direction * linear.speed * time, float(linear.speed_sd(time) * time)) if linear else (math.nan, math.nan)
+    fan = np.array(
+        [np.quantile(x, QUANTILES) if len(x) else np.full(len(QUANTILES), np.nan) for x in columns]
+    ).T
+    normal = (
+        (centre + direction * linear.speed * time, float(linear.speed_sd(time) * time))
+        if linear
+        else (math.nan, math.nan)
+    )
     arrival = _arrival(distances[:, : paths.steps_done + 1], distance, linear) if distance else None
-    return FrontForecast(*_moments(columns[-1]), dict(zip(QUANTILES, fan[:, -1].tolist(), strict=True)), *normal, arrival, fan[:, :-1])
+    return FrontForecast(
+        *_moments(columns[-1]),
+        dict(zip(QUANTILES, fan[:, -1].tolist(), strict=True)),
+        *normal,
+        arrival,
+        fan[:, :-1],
+    )
 
 
 def _arrival(distances: np.ndarray, distance: float, linear: FrontSpeed | None) -> Arrival:
@@ -220,4 +282,8 @@ def _arrival(distances: np.ndarray, distance: float, linear: FrontSpeed | None) 
 
 
 def _moments(values: np.ndarray) -> tuple[float, float]:
-    return (float(values.mean()), float(values.std(ddof=min(1, len(values) - 1)))) if len(values) else (math.nan, math.nan)
+    return (
+        (float(values.mean()), float(values.std(ddof=min(1, len(values) - 1))))
+        if len(values)
+        else (math.nan, math.nan)
+    )

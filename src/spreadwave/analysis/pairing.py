@@ -39,7 +39,9 @@ class LinearFront:
     def in_years(self, years: Years, steps: int, paths: int) -> LinearYears:
         return LinearYears(self.terms, len(self.model.stages), years, steps, "of the run's years", paths)
 
-    def positions(self, linear: LinearYears, side: str, steepness: float, spacing: float | None = None) -> np.ndarray:
+    def positions(
+        self, linear: LinearYears, side: str, steepness: float, spacing: float | None = None
+    ) -> np.ndarray:
         """Outward, as (path, time). With a spacing, the kernels are those that the grid holds."""
         mgf = partial(grid_log_mgf, spacing=spacing) if spacing else log_mgf
         return linear.log_sizes(SIDES[side] * steepness, self.start, self.weights, mgf=mgf) / steepness  # type: ignore[arg-type]
@@ -120,7 +122,9 @@ def _fit_paths(paths: np.ndarray, period: int, with_log: bool) -> np.ndarray:
     return result
 
 
-def _last_coefficient(paths: np.ndarray, time: np.ndarray, bases: list, cycle: int) -> tuple[np.ndarray, np.ndarray]:
+def _last_coefficient(
+    paths: np.ndarray, time: np.ndarray, bases: list, cycle: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Least squares with one intercept for each phase of the cycle. The error allows for correlated residuals."""
     phase = time % cycle
 

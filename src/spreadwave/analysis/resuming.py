@@ -20,18 +20,26 @@ def seeded(model: Model, earlier: dict[str, Any] | None) -> Model:
     """The model with a seed: its own, the earlier job's, or a new one."""
     if model.run.seed is not None:
         return model
-    return model.with_settings({"run.seed": earlier["model"]["run"]["seed"] if earlier else secrets.randbelow(2**31)})
+    return model.with_settings(
+        {"run.seed": earlier["model"]["run"]["seed"] if earlier else secrets.randbelow(2**31)}
+    )
 
 
 def describe(model: Model, **more: Any) -> dict[str, Any]:
     text = to_json(model.definition)
-    return {"model": json.loads(text), "signature": _signature(model) if PYTHON_OBJECT in text else [], **more}
+    return {
+        "model": json.loads(text),
+        "signature": _signature(model) if PYTHON_OBJECT in text else [],
+        **more,
+    }
 
 
 def check_same(job: dict[str, Any], earlier: dict[str, Any], output: Path | None, free: str = "") -> None:
     """Refuse any difference, other than in the dotted key `free`."""
     differences = [
-        _difference(job[key], earlier.get(key), "" if key == "model" else key, free) for key in job if key != "signature"
+        _difference(job[key], earlier.get(key), "" if key == "model" else key, free)
+        for key in job
+        if key != "signature"
     ]
     now, then = job["signature"], earlier["signature"]
     if len(now) != len(then) or not np.allclose(now, then, rtol=1e-12, atol=0, equal_nan=True):

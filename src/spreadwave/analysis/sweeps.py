@@ -46,7 +46,9 @@ class _Points:
 
     def model_at(self, index: int) -> Model:
         place = np.unravel_index(index, [len(values) for values in self.axes.values()])
-        model = self.model.with_settings({name: x[i] for (name, x), i in zip(self.axes.items(), place, strict=True)})
+        model = self.model.with_settings(
+            {name: x[i] for (name, x), i in zip(self.axes.items(), place, strict=True)}
+        )
         if self.simulate:
             model.check_runnable()
         return model
@@ -54,7 +56,10 @@ class _Points:
     def __call__(self, indices: range) -> Arrays:
         rows = [self._row(index) for index in indices]
         columns = (*_THEORY_COLUMNS, *_TEST_COLUMNS * self.simulate, "reason")
-        return {name: np.array([row.get(name, "" if name in _TEXT_COLUMNS else np.nan) for row in rows]) for name in columns}
+        return {
+            name: np.array([row.get(name, "" if name in _TEXT_COLUMNS else np.nan) for row in rows])
+            for name in columns
+        }
 
     def _row(self, index: int) -> dict[str, Any]:
         row: dict[str, Any] = {}
@@ -67,10 +72,15 @@ class _Points:
                     row |= {column.format(side): getattr(front, name) for name, column in _FRONT.items()}
             if self.simulate:
                 test = judge(ensemble.simulate(model, workers=1, progress=False), theory, self.margin)
-                row |= {name: getattr(test, name) for name in ("verdict", "speed_gap", "speed_gap_se", "reason")}
+                row |= {
+                    name: getattr(test, name) for name in ("verdict", "speed_gap", "speed_gap_se", "reason")
+                }
                 row |= {f"simulated_speed_{side}": getattr(test, side).simulated_speed for side in SIDES}
         except Exception as error:  # A user's function may raise anything, and the other points still count.
-            row |= {"status": "failed", "reason": str(error) if isinstance(error, SpreadwaveError) else repr(error)}
+            row |= {
+                "status": "failed",
+                "reason": str(error) if isinstance(error, SpreadwaveError) else repr(error),
+            }
         return row
 
 
@@ -95,7 +105,10 @@ def sweep(
     `speed`, `margin` as for `validate`, and the rest as for `simulate`.
     """
     check_margin(margin)
-    pool, axes = Workers(workers, client, progress), {name: _axis(name, values) for name, values in over.items()}
+    pool, axes = (
+        Workers(workers, client, progress),
+        {name: _axis(name, values) for name, values in over.items()},
+    )
     _check_points(_Points(model, axes, simulate, years, margin))
     path = None if output is None else Path(output)
     with checkpoints_for(path, resume, force) as checkpoints:
@@ -103,7 +116,14 @@ def sweep(
         finished = Sweep(path, model) if path and resume and not earlier and path.exists() else None
         earlier = earlier or (finished and finished._job())
         points = _Points(seeded(model, earlier), axes, simulate, years, margin)
-        job = describe(points.model, kind="sweep", over=list(map(list, axes.items())), simulate=simulate, years=years, margin=margin)
+        job = describe(
+            points.model,
+            kind="sweep",
+            over=list(map(list, axes.items())),
+            simulate=simulate,
+            years=years,
+            margin=margin,
+        )
         if earlier:
             check_same(job, earlier, path)
         else:
@@ -117,7 +137,13 @@ def sweep(
                 checkpoints.save(indices, arrays)
         parts = list(checkpoints.batches(wanted))
         target = path or io.BytesIO()
-        write_sweep(target, checkpoints.folder, points.model, job, {name: np.concatenate([x[name] for x in parts]) for name in parts[0]})
+        write_sweep(
+            target,
+            checkpoints.folder,
+            points.model,
+            job,
+            {name: np.concatenate([x[name] for x in parts]) for name in parts[0]},
+        )
         checkpoints.discard()
         return Sweep(target, points.model)
 
@@ -134,7 +160,9 @@ def _axis(name: str, values: Iterable[Any]) -> list[Any]:
 def _check_points(points: _Points) -> None:
     """A mistake that spoils every point is the caller's, and is reported before any work."""
     if not points.axes or points.count > MAX_SWEEP_POINTS:
-        raise InputError(f"The sweep has {points.count * bool(points.axes):,} points. Give from 1 to {MAX_SWEEP_POINTS:,} with --over.")
+        raise InputError(
+            f"The sweep has {points.count * bool(points.axes):,} points. Give from 1 to {MAX_SWEEP_POINTS:,} with --over."
+        )
     if points.years is not None and points.years < 1:
         raise InputError(f"years is {points.years}. It must be positive.")
     with_settings(points.model.definition, dict.fromkeys(points.axes, 0))

@@ -78,7 +78,9 @@ class Validation(Report):
     def _tables(self) -> list[Rows]:
         tests = {"both": self.right} if self.left is self.right else {"right": self.right, "left": self.left}
         paired: Rows = [("front", "c*", "simulated", "gap", "95% interval", "grid's effect", "replicates")]
-        normal: Rows = [(f"X_t/t at t = {self.steps}", "mean", "sd", "normal law's sd", "offset in sd", "KS p-value")]
+        normal: Rows = [
+            (f"X_t/t at t = {self.steps}", "mean", "sd", "normal law's sd", "offset in sd", "KS p-value")
+        ]
         for side, test in tests.items():
             linear = getattr(self.theory, side, self.theory.right)
             gap = ("-",) * 3
@@ -89,7 +91,9 @@ class Validation(Report):
             counts = f"{test.replicates_used} of {self.replicates}"
             paired.append((side, number(linear and linear.speed, digits=6), simulated, *gap, counts))
             if law := test.normal:
-                spreads = (number(x, digits=3) for x in (law.sd, law.predicted_sd, law.offset_in_sd, law.ks_p_value))
+                spreads = (
+                    number(x, digits=3) for x in (law.sd, law.predicted_sd, law.offset_in_sd, law.ks_p_value)
+                )
                 normal.append((side, number(law.mean, digits=6), *spreads))
         words = {True: "holds", False: "BROKEN", None: "not checked"}
         checks = [(x.name, words[x.holds], x.detail) for x in self.assumptions]
@@ -121,7 +125,9 @@ def validate(
     if isinstance(subject, Run):
         run = subject
     else:
-        run = simulate(subject, output, workers=workers, client=client, resume=resume, force=force, progress=progress)
+        run = simulate(
+            subject, output, workers=workers, client=client, resume=resume, force=force, progress=progress
+        )
     return judge(run, speed(run.model), margin)
 
 
@@ -158,7 +164,19 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
         notes.append("The simulated speed is a mean over the run. It keeps rising.")
     gap = worst.speed_gap, worst.speed_gap_se, worst.speed_gap_interval
     size = len(run.replicate), int(run.steps_done.min())
-    return Validation(verdict, reason, *gap, margin, right, left, check_assumptions(model, theory), theory, *size, tuple(notes), run)  # type: ignore[arg-type]
+    return Validation(
+        verdict,
+        reason,
+        *gap,
+        margin,
+        right,
+        left,
+        check_assumptions(model, theory),
+        theory,
+        *size,
+        tuple(notes),
+        run,
+    )  # type: ignore[arg-type]
 
 
 def _test_front(run: Run, side: str, linear: FrontSpeed | None) -> FrontTest:
@@ -167,9 +185,23 @@ def _test_front(run: Run, side: str, linear: FrontSpeed | None) -> FrontTest:
     counts = trend.used, paired.vanished
     if linear is None:
         return FrontTest(trend.slope, trend.se, nan, nan, (nan, nan), nan, *counts, None, paired)
-    gap, se, low, high, grid = (x / abs(linear.speed) for x in (trend.slope, trend.se, trend.low, trend.high, paired.grid_effect))
-    normal = _compare_normal(paired.last, int(run.time[-1]), linear) if run.model.environment.is_random else None
-    return FrontTest(linear.speed + trend.slope, math.hypot(trend.se, linear.speed_se), gap, se, (low, high), grid, *counts, normal, paired)
+    gap, se, low, high, grid = (
+        x / abs(linear.speed) for x in (trend.slope, trend.se, trend.low, trend.high, paired.grid_effect)
+    )
+    normal = (
+        _compare_normal(paired.last, int(run.time[-1]), linear) if run.model.environment.is_random else None
+    )
+    return FrontTest(
+        linear.speed + trend.slope,
+        math.hypot(trend.se, linear.speed_se),
+        gap,
+        se,
+        (low, high),
+        grid,
+        *counts,
+        normal,
+        paired,
+    )
 
 
 def _compare_normal(last: np.ndarray, time: int, linear: FrontSpeed) -> NormalComparison | None:
@@ -179,26 +211,47 @@ def _compare_normal(last: np.ndarray, time: int, linear: FrontSpeed) -> NormalCo
     count = len(speeds)
     if count < 2 or not sd > 1e-9 * abs(linear.speed):
         return None
-    distance = np.abs(ndtr((speeds - linear.speed) / sd) - (np.arange(count) + 0.5) / count).max() + 0.5 / count
-    p_value = kolmogorov(distance * (math.sqrt(count) + 0.12 + 0.11 / math.sqrt(count)))  # Stephens's correction.
+    distance = (
+        np.abs(ndtr((speeds - linear.speed) / sd) - (np.arange(count) + 0.5) / count).max() + 0.5 / count
+    )
+    p_value = kolmogorov(
+        distance * (math.sqrt(count) + 0.12 + 0.11 / math.sqrt(count))
+    )  # Stephens's correction.
     mean = float(speeds.mean())
-    return NormalComparison(time, mean, float(speeds.std(ddof=1)), linear.speed, sd, (mean - linear.speed) / sd, float(p_value))
+    return NormalComparison(
+        time, mean, float(speeds.std(ddof=1)), linear.speed, sd, (mean - linear.speed) / sd, float(p_value)
+    )
 
 
 def _verdict(run: Run, theory: Speed, tests: tuple[FrontTest, ...], margin: float) -> tuple[str, str]:
     steps, replicates, used = run.time[-1], len(run.replicate), min(test.replicates_used for test in tests)
     needed = max(_FEWEST_STEPS, math.ceil(_FEWEST_E_FOLDINGS / theory.growth_rate))
     if steps < needed:
-        return "inconclusive", f"{steps} steps are too few for this front to settle. Set run.steps to at least {needed}."
+        return (
+            "inconclusive",
+            f"{steps} steps are too few for this front to settle. Set run.steps to at least {needed}.",
+        )
     if run.model.environment.is_random and replicates < _FEWEST_REPLICATES:
-        return "inconclusive", f"{replicates} replicate(s) are too few. Set run.replicates to at least {_FEWEST_REPLICATES}."
+        return (
+            "inconclusive",
+            f"{replicates} replicate(s) are too few. Set run.replicates to at least {_FEWEST_REPLICATES}.",
+        )
     if used < (1 - _MOST_UNUSED_SHARE) * replicates:
-        return "inconclusive", f"Only {used} of {replicates} replicates kept a front for long enough. Lower front.threshold."
+        return (
+            "inconclusive",
+            f"Only {used} of {replicates} replicates kept a front for long enough. Lower front.threshold.",
+        )
     intervals = [test.speed_gap_interval for test in tests]
     if any(low > margin for low, _ in intervals):
-        return "rejected", f"The front is faster than c* by more than {100 * margin:g}%: it is pushed, not pulled."
+        return (
+            "rejected",
+            f"The front is faster than c* by more than {100 * margin:g}%: it is pushed, not pulled.",
+        )
     if any(high < -margin for _, high in intervals):
         return "rejected", f"The front is slower than c* by more than {100 * margin:g}% over this run."
     if all(-margin <= low and high <= margin for low, high in intervals):
         return "consistent", f"The front moves at c* to within {100 * margin:g}%."
-    return "inconclusive", f"The gap's interval crosses the margin of {100 * margin:g}%. Raise run.steps or run.replicates."
+    return (
+        "inconclusive",
+        f"The gap's interval crosses the margin of {100 * margin:g}%. Raise run.steps or run.replicates.",
+    )

@@ -31,7 +31,9 @@ class Workers:
         if self.count is not None and self.count < 1:
             raise InputError(f"workers is {self.count}. Give 1 or more, or leave it out to use every core.")
         if self.count is not None and self.client is not None:
-            raise InputError("Both workers and a cluster were given. Leave out workers: the cluster has its own.")
+            raise InputError(
+                "Both workers and a cluster were given. Leave out workers: the cluster has its own."
+            )
         if self.client is not None:
             import_extra("distributed", "dask", "Running on a cluster")
 
@@ -41,7 +43,12 @@ class Workers:
         return max(1, min(int(_SECONDS_A_BATCH / max(seconds_each, 1e-6)), share, _LARGEST_BATCH))
 
     def run(
-        self, function: Callable[[range], Result], batches: list[range], label: str, seconds_each: float, frees_gil: bool
+        self,
+        function: Callable[[range], Result],
+        batches: list[range],
+        label: str,
+        seconds_each: float,
+        frees_gil: bool,
     ) -> Iterator[tuple[range, Result]]:
         """Each batch with its result, in the order in which they finish."""
         total = sum(map(len, batches))
@@ -67,7 +74,9 @@ class Workers:
         return self.count or int(cpu_count())
 
 
-def _bounded(executor: Any, width: Callable[[], int], function: Callable[[range], Result], batches: Iterable[range]) -> Any:
+def _bounded(
+    executor: Any, width: Callable[[], int], function: Callable[[range], Result], batches: Iterable[range]
+) -> Any:
     """Few batches are in flight at once, so memory stays flat."""
     waiting, running = iter(batches), dict[Any, range]()
     try:
@@ -96,11 +105,15 @@ def _processes(count: int) -> Iterator[futures.Executor]:
     from loky import BrokenProcessPool, get_reusable_executor
 
     single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = get_reusable_executor(count, timeout=30, initializer=_follow_parent, initargs=(os.getpid(),), env=single)
+    pool = get_reusable_executor(
+        count, timeout=30, initializer=_follow_parent, initargs=(os.getpid(),), env=single
+    )
     try:
         yield pool
     except BrokenProcessPool:
-        raise RunError("A worker died, perhaps for lack of memory. Try fewer --workers, with --resume.") from None
+        raise RunError(
+            "A worker died, perhaps for lack of memory. Try fewer --workers, with --resume."
+        ) from None
     except BaseException:
         pool.shutdown(wait=False, kill_workers=True)
         raise
@@ -128,7 +141,9 @@ def _cluster(client: Any) -> Iterator[tuple[Any, Callable[[], int]]]:
             try:
                 client = stack.enter_context(distributed.Client(client, timeout=15, set_as_default=False))
             except (OSError, ValueError) as error:
-                raise InputError(f"Cannot reach a Dask scheduler at {client!r} ({error}). Check the address.") from None
+                raise InputError(
+                    f"Cannot reach a Dask scheduler at {client!r} ({error}). Check the address."
+                ) from None
         checked = [0.0, 1]
 
         def threads() -> int:
@@ -139,7 +154,9 @@ def _cluster(client: Any) -> Iterator[tuple[Any, Callable[[], int]]]:
         try:
             yield client.get_executor(pure=False), threads
         except (distributed.KilledWorker, futures.CancelledError, distributed.comm.CommClosedError) as error:
-            raise RunError(f"The cluster failed ({error!r}). Finished batches are kept: use --resume.") from None
+            raise RunError(
+                f"The cluster failed ({error!r}). Finished batches are kept: use --resume."
+            ) from None
 
 
 @contextlib.contextmanager
@@ -152,6 +169,8 @@ def _progress_bar(label: str, total: int, wanted: bool) -> Iterator[Callable[[in
 
     console = Console(stderr=True, force_jupyter=False)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False) as bar:
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+    ) as bar:
         task = bar.add_task(label, total=total)
         yield lambda count: bar.advance(task, count)

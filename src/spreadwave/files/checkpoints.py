@@ -35,7 +35,9 @@ class Checkpoints:
         try:
             job: dict[str, Any] = json.loads((self.folder / "job.json").read_text(encoding="utf-8"))
         except (OSError, ValueError):
-            raise InputError(f"{self.folder} is damaged. Give --force, without --resume, to start again.") from None
+            raise InputError(
+                f"{self.folder} is damaged. Give --force, without --resume, to start again."
+            ) from None
         for path in self.folder.glob("batch_*.npz"):
             with contextlib.suppress(OSError, ValueError, zipfile.BadZipFile), zipfile.ZipFile(path) as batch:
                 if batch.testzip() is None:
@@ -48,7 +50,9 @@ class Checkpoints:
             try:
                 self.folder.mkdir()
             except OSError as error:
-                raise RunError(f"Cannot make {self.folder}: {error.strerror}. Choose another place.") from None
+                raise RunError(
+                    f"Cannot make {self.folder}: {error.strerror}. Choose another place."
+                ) from None
             with replacing(self.folder / "job.json") as temporary:
                 temporary.write_text(json.dumps(job), encoding="utf-8")
 
@@ -72,7 +76,11 @@ class Checkpoints:
         """The wanted items in order. Every array's first axis runs over them."""
         for items in sorted(self.ranges, key=lambda items: items.start):
             if items.start < wanted.stop:
-                with np.load(self._path(items)) if self.folder else contextlib.nullcontext(self._held[items]) as arrays:
+                with (
+                    np.load(self._path(items))
+                    if self.folder
+                    else contextlib.nullcontext(self._held[items]) as arrays
+                ):
                     yield {name: arrays[name][: wanted.stop - items.start] for name in arrays}
 
     def discard(self) -> None:
@@ -101,9 +109,13 @@ def checkpoints_for(output: Path | None, resume: bool, force: bool) -> Iterator[
     with exclusive(output):
         check_free(output, force=force or resume, remedy=remedy)  # Another command may just have finished.
         if folder.exists() and (not folder.is_dir() or any(not _is_ours(path) for path in folder.iterdir())):
-            raise InputError(f"{folder} is in the way, and is not an unfinished run. Move it, or choose another name.")
+            raise InputError(
+                f"{folder} is in the way, and is not an unfinished run. Move it, or choose another name."
+            )
         if any(folder.glob("batch_*.npz")) and not (resume or force):
-            raise InputError(f"{folder} holds an unfinished run. Give --resume to complete it, or --force to start again.")
+            raise InputError(
+                f"{folder} holds an unfinished run. Give --resume to complete it, or --force to start again."
+            )
         checkpoints = Checkpoints(folder)
         try:
             yield checkpoints

@@ -17,7 +17,9 @@ def configs_folder() -> Path:
 
 def examples() -> dict[str, str]:
     """The title of each shipped model, by name."""
-    paths = sorted((configs_folder() / "examples").glob("*.toml")) + sorted(configs_folder().glob("figure[123].toml"))
+    paths = sorted((configs_folder() / "examples").glob("*.toml")) + sorted(
+        configs_folder().glob("figure[123].toml")
+    )
     return {path.stem: tomllib.loads(path.read_text(encoding="utf-8"))["title"] for path in paths}
 
 
@@ -28,7 +30,9 @@ def example(name: str, path: str | PathLike[str] | None = None, *, force: bool =
     source = next(configs_folder().rglob(f"{name}.toml"))
     target = Path(path or source.name)
     target = target / source.name if target.is_dir() or not target.suffix else target
-    copies = {source: target} | {data: target.with_name(data.name) for data in source.parent.glob(f"{name}_*.csv")}
+    copies = {source: target} | {
+        data: target.with_name(data.name) for data in source.parent.glob(f"{name}_*.csv")
+    }
     check_free(*copies.values(), force=force)
     for original, copy in copies.items():
         with replacing(copy) as temporary:

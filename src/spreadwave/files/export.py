@@ -25,14 +25,22 @@ def export(result: Run | Sweep, path: str | PathLike[str], *, force: bool = Fals
     tables: dict[Path, Iterable[Arrays]]
     if isinstance(result, Sweep):
         tables = {path: [result._tidy()]}
-        texts = [*result.axes, *(x for column in result._tidy().values() if column.dtype == object for x in column)]
+        texts = [
+            *result.axes,
+            *(x for column in result._tidy().values() if column.dtype == object for x in column),
+        ]
     else:
         tables = {path: _fronts(result)}
         if result._states:
             tables[path.with_stem(f"{path.stem}_environment")] = _environment(result)
         if len(result.snapshot_times):
             tables[path.with_stem(f"{path.stem}_profiles")] = _profiles(result)
-        texts = [*result.stages, *result.trackers, *result._states, *itertools.chain(*result._states.values())]
+        texts = [
+            *result.stages,
+            *result.trackers,
+            *result._states,
+            *itertools.chain(*result._states.values()),
+        ]
     check_free(*tables, force=force)
     for name, parts in tables.items():
         write_csv(name, parts, texts)

@@ -54,7 +54,9 @@ def creating(target: Source, kind: str, model: Model, scratch: Path | None) -> I
     with contextlib.ExitStack() as stack:
         stream: Any = target
         if isinstance(target, Path):
-            stream = stack.enter_context(_DeferringFile(stack.enter_context(replacing(target, scratch)), "w+"))
+            stream = stack.enter_context(
+                _DeferringFile(stack.enter_context(replacing(target, scratch)), "w+")
+            )
         try:
             with h5py.File(stream, "w") as file:
                 file.attrs.update(format=f"spreadwave {kind}", format_version=FORMAT_VERSION)
@@ -99,7 +101,9 @@ def stored_kind(path: Path) -> str:
 def _reading(source: Source) -> Iterator[h5py.File]:
     if isinstance(source, Path) and not source.is_file():
         if partial_folder(source).exists():
-            raise InputError(f"{source} is not finished. Complete it by running its command again with --resume.")
+            raise InputError(
+                f"{source} is not finished. Complete it by running its command again with --resume."
+            )
         raise InputError(f"{source} is not a file. Check the path.")
     try:
         with h5py.File(source, "r") as file:
@@ -116,7 +120,9 @@ def _reading(source: Source) -> Iterator[h5py.File]:
 def _checked_kind(file: h5py.File, source: Source) -> str:
     label, version = str(file.attrs.get("format", "")), file.attrs.get("format_version")
     if not label.startswith("spreadwave ") or not isinstance(version, np.integer):
-        raise InputError(f"{source} is an HDF5 file, but spreadwave did not write it. Give a file from `simulate`.")
+        raise InputError(
+            f"{source} is an HDF5 file, but spreadwave did not write it. Give a file from `simulate`."
+        )
     if version > FORMAT_VERSION:
         raise InputError(
             f"{source} has format version {version}, and this spreadwave reads up to {FORMAT_VERSION}. Upgrade spreadwave."
@@ -135,7 +141,9 @@ class Stored(Report):
         self._given_model = model
         with _reading(self.path or self._source) as file:
             if (kind := _checked_kind(file, self._source)) != self._kind:
-                raise InputError(f"{self.path} holds a {kind}, not a {self._kind}. Give a stored {self._kind}.")
+                raise InputError(
+                    f"{self.path} holds a {kind}, not a {self._kind}. Give a stored {self._kind}."
+                )
             self._attributes = dict(file.attrs)
             self._stamp = self._file_stamp()
             self.title = str(self._attributes["title"])

@@ -68,13 +68,17 @@ def _read_data(definition: Definition, folder: Path) -> None:
         if "file" in table and table.get("process") in ("series", "resample", "periodic"):
             if table["process"] == "resample":  # Columns of one table are drawn row by row.
                 table.setdefault("draw", Path(str(table["file"])).name)
-            values = _take_columns(table, folder, f"environment.{name}", {"column": "numbers or labels"})["column"]
+            values = _take_columns(table, folder, f"environment.{name}", {"column": "numbers or labels"})[
+                "column"
+            ]
             table["states" if isinstance(values[0], str) else "values"] = values
     for number, table in _tables(definition.get("transitions")):
         _read_kernel(table.get("kernel"), folder, f"transitions.{number}.kernel")
     for number, table in _tables(definition.get("matrices")):
         if "values" in table:
-            table["values"] = _read_values(table["values"], folder, f"matrices.{number}.values", "by" in table)
+            table["values"] = _read_values(
+                table["values"], folder, f"matrices.{number}.values", "by" in table
+            )
         for inner, entries in _tables(table.get("entries")):
             _read_kernel(entries.get("kernel"), folder, f"matrices.{number}.entries.{inner}.kernel")
 
@@ -92,7 +96,9 @@ def _read_kernel(table: Any, folder: Path, place: str) -> None:
             _read_kernel(inner, folder, f"{place}.{key}.{name}")
 
 
-def _take_columns(table: dict[str, Any], folder: Path, place: str, kinds: Mapping[str, Any]) -> dict[str, Any]:
+def _take_columns(
+    table: dict[str, Any], folder: Path, place: str, kinds: Mapping[str, Any]
+) -> dict[str, Any]:
     """Read the column that each key of `kinds` names, and remove the keys that describe the file."""
     if "values" in table or "states" in table:
         raise InputError(f"{place} has both `file` and values of its own. Give one of them.")
@@ -100,7 +106,10 @@ def _take_columns(table: dict[str, Any], folder: Path, place: str, kinds: Mappin
     _check_source(source, place)
     options = {key: source[key] for key in _TABLE_OPTIONS if key in source}
     try:
-        return {key: read_column(folder / source["file"], source.get(key), kind=kind, **options) for key, kind in kinds.items()}
+        return {
+            key: read_column(folder / source["file"], source.get(key), kind=kind, **options)
+            for key, kind in kinds.items()
+        }
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
@@ -116,10 +125,14 @@ def _check_source(source: dict[str, Any], place: str) -> None:
 
 def _read_values(values: Any, folder: Path, place: str, by_state: bool) -> Any:
     if isinstance(values, dict) and by_state and "file" not in values:
-        return {state: _read_values(item, folder, f"{place}.{state}", False) for state, item in values.items()}
+        return {
+            state: _read_values(item, folder, f"{place}.{state}", False) for state, item in values.items()
+        }
     if isinstance(values, str) and values.lstrip().startswith("["):
         return parse_brackets(values, place)
-    if not isinstance(values, str | dict) or (isinstance(values, dict) and not {"file", *_MATRIX_OPTIONS} & set(values)):
+    if not isinstance(values, str | dict) or (
+        isinstance(values, dict) and not {"file", *_MATRIX_OPTIONS} & set(values)
+    ):
         return values
     source = {"file": values} if isinstance(values, str) else dict(values)
     require(source, place, ["file"], _MATRIX_OPTIONS)

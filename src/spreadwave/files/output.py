@@ -9,7 +9,9 @@ from pathlib import Path
 from spreadwave.errors import InputError, RunError
 
 
-def check_free(*paths: Path, force: bool, remedy: str = "Give --force to replace it, or choose another name with -o.") -> None:
+def check_free(
+    *paths: Path, force: bool, remedy: str = "Give --force to replace it, or choose another name with -o."
+) -> None:
     """Refuse, before any work, outputs that exist or cannot be written. Makes their folders."""
     for path in paths:
         try:
@@ -24,7 +26,9 @@ def check_free(*paths: Path, force: bool, remedy: str = "Give --force to replace
             trial.touch()
             trial.unlink()
         except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place with -o.") from None
+            raise InputError(
+                f"Cannot write {path}: {error.strerror}. Choose another place with -o."
+            ) from None
 
 
 def _temporary(path: Path) -> Path:
@@ -58,9 +62,13 @@ def exclusive(path: Path) -> Iterator[None]:
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        raise InputError(f"Another command is writing {path}. Wait for it, or choose another name with -o.") from None
+        raise InputError(
+            f"Another command is writing {path}. Wait for it, or choose another name with -o."
+        ) from None
     except OSError as error:
-        raise InputError(f"Cannot write beside {path}: {error.strerror}. Choose another place with -o.") from None
+        raise InputError(
+            f"Cannot write beside {path}: {error.strerror}. Choose another place with -o."
+        ) from None
     try:
         yield
     finally:

@@ -40,14 +40,18 @@ class Run(Stored):
         self.time: np.ndarray = file["time"][()]
         self.replicate: np.ndarray = file["replicate"][()]
         self.steps_done: np.ndarray = file["steps_done"][()]
-        self.snapshot_times: np.ndarray = file["snapshots/snapshot_time"][()] if "snapshots" in file else self.time[:0]
+        self.snapshot_times: np.ndarray = (
+            file["snapshots/snapshot_time"][()] if "snapshots" in file else self.time[:0]
+        )
         self.complete = bool(self._attributes["complete"])
         self.spacing = float(self._attributes["spacing"])
         self.stages: tuple[str, ...] = tuple(self._definition["stages"])
         self.trackers: tuple[str, ...] = tuple(self._definition.get("trackers", ()))
         self.units = Units(**self._definition.get("units", {}))
         self.centre = float(self._attributes["centre"])
-        self._states = {name: json.loads(x.attrs.get("states", "[]")) for name, x in file["environment"].items()}
+        self._states = {
+            name: json.loads(x.attrs.get("states", "[]")) for name, x in file["environment"].items()
+        }
         for name in front_names(self.trackers):
             if file[name].shape != (len(self.replicate), len(self.time)):
                 raise ValueError(f"/{name} does not match /replicate and /time")
@@ -81,26 +85,45 @@ class Run(Stored):
                 "The run kept no profiles. List times in run.snapshots, or rerun one replicate with them: "
                 "simulate(run.model, replicate=0)."
             )
-        return Profiles(self.snapshot_times, self._read("snapshots/x"), self._read("snapshots/density", self._row(replicate)))
+        return Profiles(
+            self.snapshot_times,
+            self._read("snapshots/x"),
+            self._read("snapshots/density", self._row(replicate)),
+        )
 
     def to_xarray(self) -> Any:
         """Everything as one xarray.Dataset with named dimensions."""
         xarray = import_extra("xarray", "xarray", "Converting a run to xarray")
         variables: dict[str, Any] = {"steps_done": ("replicate", self.steps_done)}
         for name in front_names(self.trackers):
-            variables[name.removeprefix("trackers/").replace("/", "_")] = (("replicate", "time"), self._read(name))
+            variables[name.removeprefix("trackers/").replace("/", "_")] = (
+                ("replicate", "time"),
+                self._read(name),
+            )
         for name, values in self.environment.items():
             taken = name in (*variables, "x", "stage", "density", "snapshot_time")
             variables[f"environment_{name}" if taken else name] = (("replicate", "step"), values)
         coordinates = {"replicate": self.replicate, "time": self.time, "step": self.time[1:]}
         if len(self.snapshot_times):
             coordinates |= {name: self._read(f"snapshots/{name}") for name in ("snapshot_time", "stage", "x")}
-            variables["density"] = (("replicate", "snapshot_time", "stage", "x"), self._read("snapshots/density"))
+            variables["density"] = (
+                ("replicate", "snapshot_time", "stage", "x"),
+                self._read("snapshots/density"),
+            )
         return xarray.Dataset(variables, coordinates, self._attributes)
 
     def to_dict(self) -> dict[str, Any]:
-        summary = {"path": self.path and str(self.path), "complete": self.complete, "replicates": len(self.replicate)}
-        summary |= {"steps": self.time[-1], "steps_done": self.steps_done.min(), "seed": self.seed, "spacing": self.spacing}
+        summary = {
+            "path": self.path and str(self.path),
+            "complete": self.complete,
+            "replicates": len(self.replicate),
+        }
+        summary |= {
+            "steps": self.time[-1],
+            "steps_done": self.steps_done.min(),
+            "seed": self.seed,
+            "spacing": self.spacing,
+        }
         return plain({**summary, **self._last_fronts(), "notes": self.notes})  # type: ignore[no-any-return]
 
     def _last_fronts(self) -> dict[str, dict[str, float]]:
@@ -118,7 +141,10 @@ class Run(Stored):
 
     def _tables(self) -> list[Rows]:
         header = (f"front at t = {self.steps_done.min()}", "mean", "sd", "replicates with no front")
-        rows = ((side, number(x["mean"], digits=6), number(x["sd"]), str(x["absent"])) for side, x in self._last_fronts().items())
+        rows = (
+            (side, number(x["mean"], digits=6), number(x["sd"]), str(x["absent"]))
+            for side, x in self._last_fronts().items()
+        )
         return [[header, *rows]]
 
     def _is_symmetric(self) -> bool:
@@ -128,7 +154,9 @@ class Run(Stored):
 
     def _row(self, replicate: int | None) -> int:
         if replicate is not None and replicate not in self.replicate:
-            raise InputError(f"The run has no replicate {replicate}. Give {self.replicate[0]} to {self.replicate[-1]}.")
+            raise InputError(
+                f"The run has no replicate {replicate}. Give {self.replicate[0]} to {self.replicate[-1]}."
+            )
         return 0 if replicate is None else int(replicate - self.replicate[0])
 
     def _chunks(self) -> Iterator[slice]:
@@ -141,16 +169,25 @@ class Run(Stored):
 
     def _named_years(self, rows: slice) -> Arrays:
         years = self._years(rows).items()
-        return {name: np.array(self._states[name])[x.astype(int)] if self._states[name] else x for name, x in years}
+        return {
+            name: np.array(self._states[name])[x.astype(int)] if self._states[name] else x
+            for name, x in years
+        }
 
     def _batches(self) -> Iterator[Arrays]:
         """The run as the batches that it was written from."""
         has_profiles = len(self.snapshot_times) > 0
         for rows in (slice(i, i + 1) for i in range(len(self.replicate))) if has_profiles else self._chunks():
-            names = [*front_names(self.trackers), *(f"environment/{name}" for name in self._states), "steps_done"]
+            names = [
+                *front_names(self.trackers),
+                *(f"environment/{name}" for name in self._states),
+                "steps_done",
+            ]
             batch = {name: self._read(name, rows) for name in names + ["snapshots/density"] * has_profiles}
             if has_profiles:
-                batch["first_cell"] = np.array([round((self._read("snapshots/x", 0) - self.centre) / self.spacing)])
+                batch["first_cell"] = np.array(
+                    [round((self._read("snapshots/x", 0) - self.centre) / self.spacing)]
+                )
             yield batch
 
 

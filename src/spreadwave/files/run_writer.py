@@ -21,7 +21,11 @@ SIDES = ("left", "right")
 
 def front_names(trackers: Iterable[str]) -> list[str]:
     """The datasets of fronts, in the order of a replicate's (tracker, side) axes."""
-    return [f"{group}front_{side}" for group in ("", *(f"trackers/{name}/" for name in trackers)) for side in SIDES]
+    return [
+        f"{group}front_{side}"
+        for group in ("", *(f"trackers/{name}/" for name in trackers))
+        for side in SIDES
+    ]
 
 
 def as_batch(model: Model, replicates: Sequence[Replicate]) -> Arrays:
@@ -29,14 +33,18 @@ def as_batch(model: Model, replicates: Sequence[Replicate]) -> Arrays:
     fronts = np.array([replicate.fronts.reshape(-1, replicate.fronts.shape[-1]) for replicate in replicates])
     batch = {name: fronts[:, row] for row, name in enumerate(front_names(model.trackers))}
     batch["steps_done"] = np.array([replicate.steps_done for replicate in replicates])
-    batch |= {f"environment/{name}": np.array([x.years[name] for x in replicates]) for name in replicates[0].years}
+    batch |= {
+        f"environment/{name}": np.array([x.years[name] for x in replicates]) for name in replicates[0].years
+    }
     if times := sorted(set(model.run.snapshots)):
         every = [profile for replicate in replicates for profile in replicate.profiles.values()]
         first = min((profile.first_cell for profile in every), default=0)
         last = max((profile.first_cell + profile.densities.shape[1] for profile in every), default=1)
         shape = (len(replicates), len(times), len(model.stages), last - first)
         if (size := 8 * np.prod(shape[1:], dtype=float)) > MAX_GRID_BYTES:
-            raise RunError(f"One replicate's profiles would take {size / 2**30:.3g} GiB. List fewer run.snapshots.")
+            raise RunError(
+                f"One replicate's profiles would take {size / 2**30:.3g} GiB. List fewer run.snapshots."
+            )
         densities = batch["snapshots/density"] = np.zeros(shape)
         for rows, replicate in zip(densities, replicates, strict=True):
             for row, time in zip(rows, times, strict=True):
@@ -48,7 +56,13 @@ def as_batch(model: Model, replicates: Sequence[Replicate]) -> Arrays:
 
 
 def write_run(
-    target: Source, scratch: Path | None, model: Model, plan: Plan, numbers: range, batches: Callable[[], Iterable[Arrays]], signature: list[float]
+    target: Source,
+    scratch: Path | None,
+    model: Model,
+    plan: Plan,
+    numbers: range,
+    batches: Callable[[], Iterable[Arrays]],
+    signature: list[float],
 ) -> None:
     steps = model.check_runnable()
     assert model.release
@@ -81,9 +95,16 @@ def write_run(
             f"The accelerating front outran the grid, so the run stopped after step {fewest} of {steps}. Everything "
             "up to each replicate's `steps_done` is kept. A wider grid.domain or a coarser grid.spacing may go further."
         )
-        file.attrs.update(seed=model.run.seed, spacing=plan.spacing, centre=model.release.centre, convolution=model.convolution)
+        file.attrs.update(
+            seed=model.run.seed,
+            spacing=plan.spacing,
+            centre=model.release.centre,
+            convolution=model.convolution,
+        )
         file.attrs.update(plan=json.dumps(asdict(plan)), signature=json.dumps(signature))
-        file.attrs.update(notes=json.dumps([*plan.notes, *[stopped] * (fewest < steps)]), complete=int(fewest == steps))
+        file.attrs.update(
+            notes=json.dumps([*plan.notes, *[stopped] * (fewest < steps)]), complete=int(fewest == steps)
+        )
 
 
 def _add_snapshots(file: h5py.File, model: Model, plan: Plan, batches: Iterable[Arrays]) -> range:
@@ -92,7 +113,9 @@ def _add_snapshots(file: h5py.File, model: Model, plan: Plan, batches: Iterable[
         left, right = ((end - model.release.centre) / plan.spacing for end in model.domain)
         cells = range(int(np.ceil(left - 1e-9)), int(np.floor(right + 1e-9)) + 1)
     else:
-        ends = np.array([(x["first_cell"][0], x["first_cell"][0] + x["snapshots/density"].shape[-1]) for x in batches])
+        ends = np.array(
+            [(x["first_cell"][0], x["first_cell"][0] + x["snapshots/density"].shape[-1]) for x in batches]
+        )
         cells = range(ends.min(), ends.max())
     group = file.create_group("snapshots")
     axes = [
@@ -102,7 +125,16 @@ def _add_snapshots(file: h5py.File, model: Model, plan: Plan, batches: Iterable[
         add_axis(group, "x", model.release.centre + plan.spacing * np.array(cells), model.units.length),
     ]
     chunks = (1, 1, min(len(model.stages), max(1, 131_072 // len(cells))), min(len(cells), 131_072))
-    add_array(group, "density", axes, chunks=chunks, compression="gzip", compression_opts=1, shuffle=True, fletcher32=True)
+    add_array(
+        group,
+        "density",
+        axes,
+        chunks=chunks,
+        compression="gzip",
+        compression_opts=1,
+        shuffle=True,
+        fletcher32=True,
+    )
     return cells
 
 

@@ -18,18 +18,26 @@ from spreadwave.report import Rows, number, plain
 _MOST_PRINTED_POINTS = 40
 
 
-def write_sweep(target: Source, scratch: Path | None, model: Model, job: dict[str, Any], columns: Arrays) -> None:
+def write_sweep(
+    target: Source, scratch: Path | None, model: Model, job: dict[str, Any], columns: Arrays
+) -> None:
     axes = dict(job["over"])
     with creating(target, "sweep", model, scratch) as file:
         # A parameter may be called anything, such as `status`, so the names that users gave are an attribute.
-        names = [name if name not in columns and "/" not in name else f"axis_{i}" for i, name in enumerate(axes, 1)]
+        names = [
+            name if name not in columns and "/" not in name else f"axis_{i}" for i, name in enumerate(axes, 1)
+        ]
         scales = [add_axis(file, name, values) for name, values in zip(names, axes.values(), strict=True)]
         for name, values in columns.items():
             dtype = h5py.string_dtype() if values.dtype.kind == "U" else float
-            add_array(file, name, scales, dtype=dtype)[...] = values.astype(dtype).reshape([len(x) for x in scales])
+            add_array(file, name, scales, dtype=dtype)[...] = values.astype(dtype).reshape(
+                [len(x) for x in scales]
+            )
         failed = int((columns["status"] == "failed").sum())
         notes = [f"{failed} of {len(columns['status'])} points failed; each has its `reason`."] * (failed > 0)
-        file.attrs.update(axes=json.dumps(dict(zip(axes, names, strict=True))), columns=json.dumps(list(columns)))
+        file.attrs.update(
+            axes=json.dumps(dict(zip(axes, names, strict=True))), columns=json.dumps(list(columns))
+        )
         file.attrs.update(seed=model.run.seed, notes=json.dumps(notes), complete=1)
         file.attrs["job"] = json.dumps({key: value for key, value in job.items() if key != "model"})
 
@@ -41,7 +49,9 @@ class Sweep(Stored):
 
     def _load(self, file: h5py.File) -> None:
         self._axis_names: dict[str, str] = json.loads(self._attributes["axes"])
-        self.axes: dict[str, np.ndarray] = {name: self._read(stored) for name, stored in self._axis_names.items()}
+        self.axes: dict[str, np.ndarray] = {
+            name: self._read(stored) for name, stored in self._axis_names.items()
+        }
         self.columns: tuple[str, ...] = tuple(json.loads(self._attributes["columns"]))
         self.units = Units(**self._definition.get("units", {}))
 
@@ -54,7 +64,9 @@ class Sweep(Stored):
         xarray = import_extra("xarray", "xarray", "Converting a sweep to xarray")
         dimensions = tuple(self._axis_names.values())
         coordinates = dict(zip(dimensions, self.axes.values(), strict=True))
-        return xarray.Dataset({name: (dimensions, self[name]) for name in self.columns}, coordinates, self._attributes)
+        return xarray.Dataset(
+            {name: (dimensions, self[name]) for name in self.columns}, coordinates, self._attributes
+        )
 
     def to_dict(self) -> dict[str, Any]:
         table = self._tidy()

@@ -37,11 +37,15 @@ class Model:
         self.definition["stages"] = list(self.stages)
         self.parameters: dict[str, float] = _resolve_parameters(keys.parameters)
         self.environment = Environment(keys.environment, keys.correlations, Scope(self.parameters))
-        scope = Scope(self.parameters, tuple(self.environment.processes), self.environment.states, self.stages)
+        scope = Scope(
+            self.parameters, tuple(self.environment.processes), self.environment.states, self.stages
+        )
         self._build_terms(keys, scope)
         self.release = build_release(keys.release, scope) if keys.release else None
         self.front = build_front(keys.front, scope, "front") if keys.front else None
-        self.trackers = {name: build_front(item, scope, f"trackers.{name}") for name, item in keys.trackers.items()}
+        self.trackers = {
+            name: build_front(item, scope, f"trackers.{name}") for name, item in keys.trackers.items()
+        }
         self.run, self.units, self.convolution = keys.run, keys.units, keys.grid.convolution
         self.spacing: float | None = None
         if keys.grid.spacing is not None:
@@ -105,7 +109,9 @@ class Model:
             terms += matrix_terms
             self.moved += moved
         if not terms:
-            raise InputError("The model has no transitions. Add [[transitions]], or [[matrices]] that are not all 0.")
+            raise InputError(
+                "The model has no transitions. Add [[transitions]], or [[matrices]] that are not all 0."
+            )
         self.terms: tuple[Term, ...] = tuple(terms)
 
     def _check_domain(self) -> None:
@@ -113,11 +119,15 @@ class Model:
             return
         left, right = self.domain
         if left >= right:
-            raise InputError(f"grid.domain is [{left:g}, {right:g}]. Give [left, right] with left below right.")
+            raise InputError(
+                f"grid.domain is [{left:g}, {right:g}]. Give [left, right] with left below right."
+            )
         if self.release:
             reach = self.release.half_width if self.release.is_uniform else 0.0
             if not left < self.release.centre - reach <= self.release.centre + reach < right:
-                raise InputError(f"grid.domain is [{left:g}, {right:g}] and does not hold the release. Widen it.")
+                raise InputError(
+                    f"grid.domain is [{left:g}, {right:g}] and does not hold the release. Widen it."
+                )
 
 
 def _checked_stages(keys: ModelKeys) -> tuple[str, ...]:

@@ -59,7 +59,9 @@ class Custom(Shape):
 
     def support(self, **p: float) -> tuple[float, float]:
         left, right = (tail.end if tail.compact else math.inf for tail in self._tails.values())
-        return (max(self._centre - left, 0.0) if self.one_sided else self._centre - left), self._centre + right
+        return (
+            max(self._centre - left, 0.0) if self.one_sided else self._centre - left
+        ), self._centre + right
 
     def breaks(self, **p: float) -> list[float]:
         return [*super().breaks(), self._centre]
@@ -74,7 +76,9 @@ class Custom(Shape):
                 except (TypeError, ValueError):
                     values = np.array([self._at_one_point(x) for x in z])
                 if (values < 0).any():
-                    raise InputError(f"{self._place} is negative at z = {z[values < 0][0]:g}. It must be zero or more.")
+                    raise InputError(
+                        f"{self._place} is negative at z = {z[values < 0][0]:g}. It must be zero or more."
+                    )
                 logs = np.log(values)
         return np.where(np.isnan(logs), -np.inf, logs)
 

@@ -47,17 +47,27 @@ def _locate(definition: Definition, name: str) -> tuple[Any, Any]:
     if path[0] == "parameters" and len(path) == 2 and path[1] not in parameters:
         raise InputError(f"Cannot set {name!r}: there is no such parameter. {suggest(path[1], parameters)}")
     if path[0] not in ModelKeys.model_fields:
-        known = [*parameters, "run.steps", "run.replicates", "run.seed"] if len(path) == 1 else ModelKeys.model_fields
-        raise InputError(f"Cannot set {name!r}: it is no parameter or key of this model. {suggest(path[0], known)}")
+        known = (
+            [*parameters, "run.steps", "run.replicates", "run.seed"]
+            if len(path) == 1
+            else ModelKeys.model_fields
+        )
+        raise InputError(
+            f"Cannot set {name!r}: it is no parameter or key of this model. {suggest(path[0], known)}"
+        )
     table: Any = definition
     for depth, part in enumerate(path):
         key: Any = part
         if isinstance(table, list):
             if not (part.isdecimal() and 1 <= int(part) <= len(table)):
-                raise InputError(f"Cannot set {name!r}: number {'.'.join(path[:depth])} from 1 to {len(table)}.")
+                raise InputError(
+                    f"Cannot set {name!r}: number {'.'.join(path[:depth])} from 1 to {len(table)}."
+                )
             key = int(part) - 1
         elif not isinstance(table, dict):
-            raise InputError(f"Cannot set {name!r}: {'.'.join(path[:depth])} is a value, not a table. Set it whole.")
+            raise InputError(
+                f"Cannot set {name!r}: {'.'.join(path[:depth])} is a value, not a table. Set it whole."
+            )
         if depth < len(path) - 1:
             table = table[key] if isinstance(table, list) else table.setdefault(key, {})
     return table, key

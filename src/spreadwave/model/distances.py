@@ -188,4 +188,6 @@ class Measured(Shape):
         counts = (32 + 24 * values / np.diff(edges).min()).astype(int)
         owner = np.repeat(np.arange(len(values)), counts)
         rank = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
-        return values[owner] * np.cos(np.pi * (rank + 0.5) / counts[owner]), (self.log_shares - np.log(counts))[owner]
+        return values[owner] * np.cos(np.pi * (rank + 0.5) / counts[owner]), (
+            self.log_shares - np.log(counts)
+        )[owner]

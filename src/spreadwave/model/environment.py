@@ -112,7 +112,9 @@ class Environment:
     def labels(self, name: Any, place: str) -> dict[str, float]:
         """The name and value of each state of a variable that picks a matrix or a kernel."""
         if not isinstance(name, str) or name not in self.processes:
-            raise InputError(f"{place}: no environment variable is called {name!r}. {suggest(name, self.processes)}")
+            raise InputError(
+                f"{place}: no environment variable is called {name!r}. {suggest(name, self.processes)}"
+            )
         process = self.processes[name]
         if process.states:
             return {state: float(i) for i, state in enumerate(process.states)}
@@ -129,7 +131,9 @@ class Environment:
         labels = self.labels(name, f"{place}.by")
         for label in labels:
             if label not in items:
-                raise InputError(f"{place}.values has nothing for the state {label!r}. {suggest(label, items)}")
+                raise InputError(
+                    f"{place}.values has nothing for the state {label!r}. {suggest(label, items)}"
+                )
         return [
             (Formula(("==", ("name", name), ("number", value))), label, items[label])
             for label, value in labels.items()

@@ -31,7 +31,9 @@ _DISTANCES: dict[str, shapes.Shape] = {
     "lognormal": distances.LogNormal(),
 }
 _PROJECTIONS = {"radial": distances.Radial, "line": distances.BothWays}
-_PROJECTED = {(name, way): wrap(law) for name, law in _DISTANCES.items() for way, wrap in _PROJECTIONS.items()}
+_PROJECTED = {
+    (name, way): wrap(law) for name, law in _DISTANCES.items() for way, wrap in _PROJECTIONS.items()
+}
 _TYPES = [*_DISPLACEMENTS, *_DISTANCES, "distances", "mixture", "custom"]
 
 
@@ -53,7 +55,9 @@ class KernelBuilder:
 
     def _parts(self, table: Any, place: str, depth: int) -> list[Part]:
         if depth > MAX_KERNEL_DEPTH:
-            raise InputError(f"{place}: kernels nest more than {MAX_KERNEL_DEPTH} deep. Write one flat mixture.")
+            raise InputError(
+                f"{place}: kernels nest more than {MAX_KERNEL_DEPTH} deep. Write one flat mixture."
+            )
         if hasattr(table, "logpdf") or callable(table):
             table = {"type": "custom", "density": table}
         own = dict(as_table(table, place))
@@ -69,7 +73,9 @@ class KernelBuilder:
     def _by_state(self, table: Mapping[str, Any], place: str, depth: int) -> list[tuple[Formula, list[Part]]]:
         require(table, place, ["by", "values"], ["shift"])
         states = self.environment.by_state(table["by"], as_table(table["values"], f"{place}.values"), place)
-        return [(here, self._parts(item, f"{place}.values.{label}", depth + 1)) for here, label, item in states]
+        return [
+            (here, self._parts(item, f"{place}.values.{label}", depth + 1)) for here, label, item in states
+        ]
 
     def _mixture(self, table: Mapping[str, Any], place: str, depth: int) -> list[tuple[Formula, list[Part]]]:
         require(table, place, ["type", "components"], ["shift"])
@@ -80,7 +86,12 @@ class KernelBuilder:
             weight = rest.pop("weight", None)
             if weight is None:
                 require(rest, inner, ["weight"], [key for key in rest if key.casefold()[:2] != "we"])
-            weighted.append((self._setting(weight, "between 0 and 1", f"{inner}.weight"), self._parts(rest, inner, depth + 1)))
+            weighted.append(
+                (
+                    self._setting(weight, "between 0 and 1", f"{inner}.weight"),
+                    self._parts(rest, inner, depth + 1),
+                )
+            )
         constants = [weight.constant for weight, _ in weighted]
         if None not in constants:
             check_sum(filter(None, constants), f"{place}.components: the weights")
@@ -94,8 +105,12 @@ class KernelBuilder:
             return self._custom(table, place)
         law = _DISPLACEMENTS.get(kind) or _DISTANCES[kind]
         needs_geometry = kind in _DISTANCES
-        require(table, place, law.settings, ["type", "shift", *["geometry"] * (needs_geometry or kind == "2dt")])
-        settings = tuple((key, self._setting(table[key], rule, f"{place}.{key}")) for key, rule in law.settings.items())
+        require(
+            table, place, law.settings, ["type", "shift", *["geometry"] * (needs_geometry or kind == "2dt")]
+        )
+        settings = tuple(
+            (key, self._setting(table[key], rule, f"{place}.{key}")) for key, rule in law.settings.items()
+        )
         if kind == "2dt" and "geometry" in table:
             _geometry(table, place, ["radial"])
         if not needs_geometry:
@@ -108,15 +123,23 @@ class KernelBuilder:
     def _measured(self, table: Mapping[str, Any], place: str) -> Part:
         require(table, place, ["values"], ["type", "shift", "geometry", "weights", "counts", "scale"])
         geometry = _geometry(table, place, [*_PROJECTIONS, "signed"])
-        values = self._numbers(table["values"], "finite" if geometry == "signed" else "zero or more", f"{place}.values")
+        values = self._numbers(
+            table["values"], "finite" if geometry == "signed" else "zero or more", f"{place}.values"
+        )
         shares = np.full(len(values), 1 / len(values))
         if "weights" in table and "counts" in table:
             raise InputError(f"{place} has both `weights` and `counts`. Give one of them.")
         for key in {"weights", "counts"} & set(table):
             shares = self._numbers(table[key], "zero or more", f"{place}.{key}")
             if len(shares) != len(values) or not shares.any():
-                raise InputError(f"{place}.{key} has {len(shares)} items for {len(values)} distances. Give one for each, not all zero.")
-            shares = shares / shares.sum() if key == "counts" else check_sum(shares, f"{place}.weights (use `counts` for relative ones)")
+                raise InputError(
+                    f"{place}.{key} has {len(shares)} items for {len(values)} distances. Give one for each, not all zero."
+                )
+            shares = (
+                shares / shares.sum()
+                if key == "counts"
+                else check_sum(shares, f"{place}.weights (use `counts` for relative ones)")
+            )
         if not values[shares > 0].any():
             return Part(_DISPLACEMENTS["none"], (), ZERO)
         key_of_data = (values.tobytes(), shares.tobytes(), geometry)
@@ -160,5 +183,7 @@ def _geometry(table: Mapping[str, Any], place: str, choices: list[str]) -> str:
             'direction) or "line" (along the line of spread, half each way). The two give different speeds.'
         )
     if table["geometry"] not in choices:
-        raise InputError(f"{place}.geometry: {table['geometry']!r} is not known. {suggest(table['geometry'], choices)}")
+        raise InputError(
+            f"{place}.geometry: {table['geometry']!r} is not known. {suggest(table['geometry'], choices)}"
+        )
     return str(table["geometry"])

@@ -35,7 +35,11 @@ class Part:
     weight: Formula = ONE
 
     def within(self, weight: Formula, shift: Formula) -> "Part":
-        return replace(self, weight=self.weight.combine("*", weight), shift=self.shift.combine("+", shift) if shift != ZERO else self.shift)
+        return replace(
+            self,
+            weight=self.weight.combine("*", weight),
+            shift=self.shift.combine("+", shift) if shift != ZERO else self.shift,
+        )
 
     @property
     def formulas(self) -> list[Formula]:
@@ -63,7 +67,9 @@ class PartValues:
         """ln of the weight times the MGF: infinite beyond the limit, unless the weight is zero."""
         with np.errstate(all="ignore"):
             inside = abs(s) < self.shape.limit(1 if s > 0 else -1, **self.settings)
-            logs = np.where(inside, self.shape.log_mgf(s, **self.settings), np.inf) if np.any(inside) else np.inf
+            logs = (
+                np.where(inside, self.shape.log_mgf(s, **self.settings), np.inf) if np.any(inside) else np.inf
+            )
             return np.where(self.weight > 0, logs + s * self.shift + np.log(self.weight), -np.inf)
 
 
@@ -96,8 +102,12 @@ class Kernel:
             rules = getattr(part.shape, "law", part.shape).settings
             settings = {key: checked(x, rules[key], years, when, weight > 0) for key, x in part.settings}
             if np.ndim(weight):  # A part that is out of use may hold anything.
-                settings = {key: np.where(weight > 0, x, 1.0) if np.ndim(x) else x for key, x in settings.items()}
-            values.append(PartValues(part.shape, settings, checked(part.shift, "finite", years, when), weight))
+                settings = {
+                    key: np.where(weight > 0, x, 1.0) if np.ndim(x) else x for key, x in settings.items()
+                }
+            values.append(
+                PartValues(part.shape, settings, checked(part.shift, "finite", years, when), weight)
+            )
         total = np.atleast_1d(sum(part.weight for part in values))
         wrong = np.abs(total - 1) > SUM_TOLERANCE
         if wrong.any():

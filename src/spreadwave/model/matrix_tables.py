@@ -51,7 +51,9 @@ def in_stage_order(values: Any, stages: Sequence[str], place: str) -> Any:
         matrix = np.asarray(values)
         for axis, labels in enumerate((values.index, values.columns)):
             if all(isinstance(label, str) for label in labels):
-                matrix = matrix.take(np.argsort([stage_index(label, stages, place) for label in labels]), axis)
+                matrix = matrix.take(
+                    np.argsort([stage_index(label, stages, place) for label in labels]), axis
+                )
         return matrix
     return values
 
@@ -61,7 +63,9 @@ class MatrixBuilder:
         self.scope, self.environment, self.kernels = scope, environment, kernels
         self.size = len(scope.stages)
 
-    def build(self, keys: MatrixKeys, values: Any, place: str) -> tuple[list[Term], list[tuple[np.ndarray, Kernel]]]:
+    def build(
+        self, keys: MatrixKeys, values: Any, place: str
+    ) -> tuple[list[Term], list[tuple[np.ndarray, Kernel]]]:
         """The terms, and the mask of entries that each kernel moves, zero entries included."""
         cells: list[tuple[int, int, Formula]] = []
         matrices = self._matrices(keys.by, values, place, cells)
@@ -80,10 +84,14 @@ class MatrixBuilder:
                 moved.append((mask, kernel))
         return terms, moved
 
-    def _matrices(self, by: str | None, values: Any, place: str, cells: list[tuple[int, int, Formula]]) -> Matrices:
+    def _matrices(
+        self, by: str | None, values: Any, place: str, cells: list[tuple[int, int, Formula]]
+    ) -> Matrices:
         if by is None:
             if callable(values):
-                return MatrixFunction(self.scope.function(values, f"{place}.values"), self.size, f"{place}.values")
+                return MatrixFunction(
+                    self.scope.function(values, f"{place}.values"), self.size, f"{place}.values"
+                )
             if isinstance(values, Mapping):
                 raise InputError(
                     f"{place}.values holds {len(values)} matrices ({brief(list(values))}). "
@@ -91,16 +99,26 @@ class MatrixBuilder:
                 )
             return FixedMatrices(self._matrix(values, f"{place}.values", ONE, cells)[None])
         if not isinstance(values, Mapping):
-            raise InputError(f"{place}.values: with `by`, give a table with one matrix for each state of {by}.")
+            raise InputError(
+                f"{place}.values: with `by`, give a table with one matrix for each state of {by}."
+            )
         states = self.environment.by_state(by, values, place)
         stack = [self._matrix(item, f"{place}.values.{label}", here, cells) for here, label, item in states]
         return FixedMatrices(np.array(stack), by, tuple(self.environment.labels(by, place).values()))
 
-    def _matrix(self, source: Any, place: str, here: Formula, cells: list[tuple[int, int, Formula]]) -> np.ndarray:
+    def _matrix(
+        self, source: Any, place: str, here: Formula, cells: list[tuple[int, int, Formula]]
+    ) -> np.ndarray:
         """The constant entries. Those that vary are added to `cells`, and count while `here` is 1."""
         if isinstance(source, str):
-            raise InputError(f"{place}: got {source!r}. In Python give an array, or spreadwave.read_matrices(...).")
-        if isinstance(source, np.ndarray) and source.dtype.kind in "fiu" and source.shape == (self.size, self.size):
+            raise InputError(
+                f"{place}: got {source!r}. In Python give an array, or spreadwave.read_matrices(...)."
+            )
+        if (
+            isinstance(source, np.ndarray)
+            and source.dtype.kind in "fiu"
+            and source.shape == (self.size, self.size)
+        ):
             matrix = source.astype(float)
         else:
             matrix = np.zeros((self.size, self.size))
@@ -112,7 +130,13 @@ class MatrixBuilder:
                     elif here is ONE:
                         cells.append((i, j, formula))
                     else:
-                        cells.append((i, j, Formula(("where", here.tree, formula.tree, ("number", 0.0)), formula.place)))
+                        cells.append(
+                            (
+                                i,
+                                j,
+                                Formula(("where", here.tree, formula.tree, ("number", 0.0)), formula.place),
+                            )
+                        )
         for i, j in np.argwhere(~((matrix >= 0) & (matrix < np.inf))):
             check(matrix[i, j], "zero or more", f"{place}, row {i + 1}, column {j + 1}")
         return matrix
@@ -120,7 +144,9 @@ class MatrixBuilder:
     def _of_full_length(self, source: Any, place: str, what: str) -> list[Any]:
         items = as_list(source, place)
         if len(items) != self.size:
-            raise InputError(f"{place} has {len(items)} {what}, but the model has {self.size} stages. Give one for each.")
+            raise InputError(
+                f"{place} has {len(items)} {what}, but the model has {self.size} stages. Give one for each."
+            )
         return items
 
     def _groups(self, keys: MatrixKeys, place: str) -> Iterator[tuple[np.ndarray, Formula, Kernel | None]]:
@@ -130,7 +156,9 @@ class MatrixBuilder:
         ]
         for number, entries in enumerate(keys.entries, 1):
             inner = f"{place}.entries.{number}"
-            selected = np.outer(self._selection(entries.to, f"{inner}.to"), self._selection(entries.origin, f"{inner}.from"))
+            selected = np.outer(
+                self._selection(entries.to, f"{inner}.to"), self._selection(entries.origin, f"{inner}.from")
+            )
             factor = ONE if entries.factor is None else self.scope.formula(entries.factor, f"{inner}.factor")
             if factor.constant is not None:
                 check(factor.constant, "zero or more", factor.place)
@@ -145,7 +173,10 @@ class MatrixBuilder:
                         "Narrow `to` or `from`, so that each entry has one kernel."
                     )
                 moves = (old_kernel, mover) if entries.kernel is None else (kernel, number)
-                split += [(mask & ~selected, old_factor, old_kernel, mover), (both, old_factor.combine("*", factor), *moves)]
+                split += [
+                    (mask & ~selected, old_factor, old_kernel, mover),
+                    (both, old_factor.combine("*", factor), *moves),
+                ]
             groups = [group for group in split if group[0].any()]
         return (group[:3] for group in groups)
 

@@ -64,10 +64,14 @@ class Front:
 def build_release(keys: ReleaseKeys, scope: Scope) -> Release:
     parameters = {name: value for name, value in scope.parameters.items() if name != "x"}
     of_position = Scope(parameters, variables=("x",))
-    densities = tuple(of_position.formula(*item) for item in _per_stage(keys.density, scope, "release.density"))
+    densities = tuple(
+        of_position.formula(*item) for item in _per_stage(keys.density, scope, "release.density")
+    )
     half_width = np.inf
     if keys.half_width is not None:
-        half_width = check(scope.number(keys.half_width, "release.half_width"), "positive", "release.half_width")
+        half_width = check(
+            scope.number(keys.half_width, "release.half_width"), "positive", "release.half_width"
+        )
     release = Release(densities, half_width, scope.number(keys.centre, "release.centre"))
     for formula in densities:
         if formula.constant is not None:

@@ -41,7 +41,9 @@ class _Keys:
     def shares(self, table: Any, place: str) -> dict[str, float]:
         # Forgive round-off, as in 1 - 0.9 - 0.1.
         shares = {
-            str(name): check(round(self.scope.number(x, f"{place}.{name}"), 14), "between 0 and 1", f"{place}.{name}")
+            str(name): check(
+                round(self.scope.number(x, f"{place}.{name}"), 14), "between 0 and 1", f"{place}.{name}"
+            )
             for name, x in as_table(table, place).items()
         }
         return dict(zip(shares, check_sum(shares.values(), f"{place}: the probabilities"), strict=True))
@@ -114,7 +116,9 @@ def _markov(keys: _Keys) -> Process:
     for i, (origin, row) in enumerate(rows.items()):
         for state, share in keys.shares(row, f"{place}.{origin}").items():
             if state not in states:
-                raise InputError(f"{place}.{origin}: the state {state!r} has no row. {suggest(state, states)}")
+                raise InputError(
+                    f"{place}.{origin}: the state {state!r} has no row. {suggest(state, states)}"
+                )
             moves[i, states.index(state)] = share
     balance = np.vstack([moves.T - np.eye(len(states)), np.ones(len(states))])
     stationary, _, rank, _ = np.linalg.lstsq(balance, np.eye(len(states) + 1)[-1], rcond=1e-13)
@@ -130,7 +134,9 @@ def _two_state_markov(keys: _Keys) -> Process:
     keys.require("states", "frequency", optional=("correlation",))
     states = tuple(map(str, as_list(keys.table["states"], f"{keys.place}.states")))
     if len(states) != 2 or states[0] == states[1]:
-        raise InputError(f"{keys.place}.states: got {list(states)}. Name two states, or give `probabilities`.")
+        raise InputError(
+            f"{keys.place}.states: got {list(states)}. Name two states, or give `probabilities`."
+        )
     share, correlation = keys.number("frequency", "between 0 and 1"), keys.number("correlation")
     lowest = 1 - 1 / max(share, 1 - share)
     if not lowest - 1e-12 <= correlation < 1:
@@ -239,7 +245,9 @@ def _categorical(keys: _Keys) -> Process:
     if isinstance(keys.table.get("probabilities"), Mapping):
         keys.require("probabilities")
         shares = keys.shares(keys.table["probabilities"], place)
-        return Categorical(np.arange(len(shares), dtype=float), np.array(list(shares.values())), tuple(shares))
+        return Categorical(
+            np.arange(len(shares), dtype=float), np.array(list(shares.values())), tuple(shares)
+        )
     values, states = keys.numbers_or_states("probabilities")
     if "probabilities" not in keys.table:
         return Categorical(values, np.full(len(values), 1 / len(values)), states)

@@ -196,6 +196,6 @@ def check_sum(shares: Iterable[float], place: str) -> np.ndarray:
     values = np.array(list(shares))
     if abs(values.sum() - 1) > SUM_TOLERANCE:
         raise InputError(
-            f"{place} sum to {values.sum():.8g}. They must sum to 1; a share may be a formula such as \"1/3\"."
+            f'{place} sum to {values.sum():.8g}. They must sum to 1; a share may be a formula such as "1/3".'
         )
     return values / values.sum()

@@ -25,7 +25,9 @@ class Shape:
         if not settings:
             return _numeric_log_mgf(self, s, ())
         columns = np.broadcast_arrays(*settings.values())
-        distinct, index = np.unique(np.column_stack([c.ravel() for c in columns]), axis=0, return_inverse=True)
+        distinct, index = np.unique(
+            np.column_stack([c.ravel() for c in columns]), axis=0, return_inverse=True
+        )
         logs = [_numeric_log_mgf(self, s, tuple(zip(settings, row, strict=True))) for row in distinct]
         return np.array(logs)[index].reshape(columns[0].shape)
 
@@ -159,7 +161,9 @@ class ExponentialPower(Shape):
         # One set of quadrature points serves every scale.
         distinct, index = np.unique(p["scale"], return_inverse=True)
         unit = (("scale", 1.0), ("shape", p["shape"]))
-        return np.array([_numeric_log_mgf(self, s * x, unit) for x in distinct])[index].reshape(np.shape(p["scale"]))
+        return np.array([_numeric_log_mgf(self, s * x, unit) for x in distinct])[index].reshape(
+            np.shape(p["scale"])
+        )
 
     def limit(self, direction: int, **p: Any) -> Any:
         return np.where(p["shape"] == 1, 1 / np.asarray(p["scale"]), np.where(p["shape"] > 1, np.inf, 0.0))

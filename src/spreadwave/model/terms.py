@@ -47,7 +47,9 @@ class MatrixFunction:
         with np.errstate(all="ignore"):
             stack, index = self.function.in_distinct_years(years)
         if stack.shape[1:] != (self.size, self.size):
-            raise RunError(f"{self.place} returned shape {stack.shape[1:]}. It must return ({self.size}, {self.size}).")
+            raise RunError(
+                f"{self.place} returned shape {stack.shape[1:]}. It must return ({self.size}, {self.size})."
+            )
         broken = ~((stack >= 0) & (stack < np.inf))
         if broken.any():
             step = int(broken.any(axis=(1, 2))[index].argmax())
@@ -83,6 +85,8 @@ class Term:
     @cached_property
     def runs(self) -> np.ndarray:
         """The entries as runs of neighbours in a row: (row, first column, length, first entry)."""
-        starts = np.flatnonzero((np.diff(self.rows, prepend=-1) != 0) | (np.diff(self.columns, prepend=-2) != 1))
+        starts = np.flatnonzero(
+            (np.diff(self.rows, prepend=-1) != 0) | (np.diff(self.columns, prepend=-2) != 1)
+        )
         lengths = np.diff(starts, append=len(self.rows))
         return np.column_stack([self.rows[starts], self.columns[starts], lengths, starts])

@@ -27,7 +27,9 @@ class BandedFft:
                 spectrum = _transform(band, 2 * length)
                 self._bands.setdefault(length, []).append((max(begin, 0), spectrum, float(_norms(band))))
 
-    def add(self, field: np.ndarray, source: int, to: int, span: tuple[int, int, int, int], negligible: np.ndarray) -> None:
+    def add(
+        self, field: np.ndarray, source: int, to: int, span: tuple[int, int, int, int], negligible: np.ndarray
+    ) -> None:
         """As TiltedFft.add. With a fat tail nothing is negligible, since every cell can seed the front."""
         first, last, low, high = span
         values, bounds = np.zeros(high - low), np.zeros(high - low)
@@ -39,8 +41,12 @@ class BandedFft:
                 used = slice(max(-start // length - 1, 0), max(-((start - len(values)) // length), 0))
                 if len(norms[used]):
                     halves = numpy_fft.irfft(spectra[used] * spectrum, planner_effort="FFTW_ESTIMATE")
-                    _overlap(halves, ROUND_OFF * norm * norms[used], start + used.start * length, values, bounds)
-        _add_trusted(field[source], field[to], first, last, low, values, bounds, self._flipped, self.stencil.first)
+                    _overlap(
+                        halves, ROUND_OFF * norm * norms[used], start + used.start * length, values, bounds
+                    )
+        _add_trusted(
+            field[source], field[to], first, last, low, values, bounds, self._flipped, self.stencil.first
+        )
 
 
 def _transform(rows: np.ndarray, size: int) -> np.ndarray:
@@ -60,7 +66,10 @@ def _cut(logs: np.ndarray) -> list[tuple[int, int]]:
         done = 0
         while done < len(side):
             length = max(_NEAREST_BAND, 1 << done.bit_length())
-            while length > _NEAREST_BAND and side[done : done + length].max() > side[done : done + length].min() + _LOG_RANGE_OF_A_BAND:
+            while (
+                length > _NEAREST_BAND
+                and side[done : done + length].max() > side[done : done + length].min() + _LOG_RANGE_OF_A_BAND
+            ):
                 length //= 2
             bands.append((peak + done if outward > 0 else peak - done - length, length))
             done += length
@@ -68,7 +77,9 @@ def _cut(logs: np.ndarray) -> list[tuple[int, int]]:
 
 
 @compiled
-def _overlap(results: np.ndarray, errors: np.ndarray, start: int, values: np.ndarray, bounds: np.ndarray) -> None:
+def _overlap(
+    results: np.ndarray, errors: np.ndarray, start: int, values: np.ndarray, bounds: np.ndarray
+) -> None:
     length = results.shape[1] // 2
     for block in range(len(results)):
         begin = start + block * length
@@ -79,7 +90,19 @@ def _overlap(results: np.ndarray, errors: np.ndarray, start: int, values: np.nda
 
 @compiled
 def _add_trusted(
-    u: np.ndarray, out: np.ndarray, first: int, last: int, low: int, values: np.ndarray, bounds: np.ndarray, flipped: np.ndarray, offset: int
+    u: np.ndarray,
+    out: np.ndarray,
+    first: int,
+    last: int,
+    low: int,
+    values: np.ndarray,
+    bounds: np.ndarray,
+    flipped: np.ndarray,
+    offset: int,
 ) -> None:
     for x in range(len(values)):
-        out[low + x] += values[x] if values[x] >= TRUSTED * bounds[x] else sum_at(u, first, last, low + x, flipped, offset)
+        out[low + x] += (
+            values[x]
+            if values[x] >= TRUSTED * bounds[x]
+            else sum_at(u, first, last, low + x, flipped, offset)
+        )

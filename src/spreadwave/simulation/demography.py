@@ -44,7 +44,9 @@ class Terms:
         self._values = np.concatenate([np.zeros(0), *(x.ravel() for x in entries)])
         runs = [np.column_stack([self._rows(t)[t.runs[:, 3]], t.runs[:, 1:]]) for t in small]
         self._runs = np.concatenate([np.zeros((0, 4), dtype=np.int64), *runs])
-        run_starts, offsets = (np.cumsum([0, *sizes]) for sizes in (map(len, runs), (x.size for x in entries)))
+        run_starts, offsets = (
+            np.cumsum([0, *sizes]) for sizes in (map(len, runs), (x.size for x in entries))
+        )
         columns = (
             [self.program.results[dependent.index(t.factor)] if t.factor.uses_density else -1 for t in small],
             [self._by.index(t.matrices) if t.matrices in self._by else -1 for t in small],
@@ -113,7 +115,15 @@ class _Product:
         self._mask = np.zeros((len(rows), self._columns.stop - self._columns.start))
         self._mask[np.searchsorted(rows, term.rows), term.columns - self._columns.start] = 1
 
-    def gains(self, state: np.ndarray, dense: slice, density: np.ndarray, year: dict[str, Any], moment: tuple[int, str], known: dict[Any, Any]) -> np.ndarray:
+    def gains(
+        self,
+        state: np.ndarray,
+        dense: slice,
+        density: np.ndarray,
+        year: dict[str, Any],
+        moment: tuple[int, str],
+        known: dict[Any, Any],
+    ) -> np.ndarray:
         """`known` holds this step's matrices, which several terms may share."""
         term, source = self.term, self.term.matrices
         if source not in known:
@@ -148,7 +158,9 @@ def _as_slice(rows: np.ndarray) -> Any:
 
 
 def _is_small(term: Term) -> bool:
-    in_python = isinstance(term.matrices, MatrixFunction) or any(f.uses_density for f in term.factor.functions)
+    in_python = isinstance(term.matrices, MatrixFunction) or any(
+        f.uses_density for f in term.factor.functions
+    )
     return not in_python and len(term.rows) <= _MOST_COMPILED_ENTRIES
 
 
@@ -159,12 +171,18 @@ def _linear_below(model: Model) -> float:
     some = few_years(model, 8)
     first_change = len(levels)
     checks = {term.factor for term in model.terms if term.factor.uses_density}
-    sources = {term.matrices for term in model.terms if isinstance(term.matrices, MatrixFunction) and term.matrices.uses_density}
+    sources = {
+        term.matrices
+        for term in model.terms
+        if isinstance(term.matrices, MatrixFunction) and term.matrices.uses_density
+    }
     singles = np.eye(size)[np.unique(np.linspace(0, size - 1, 12).astype(int))]
     for mix in (np.ones(size), *singles) if checks or sources else ():
         for year in some:
             for factor in checks:
-                rates = np.broadcast_to(factor.evaluate({**year, DENSITY: np.outer(mix, levels)}), levels.shape)
+                rates = np.broadcast_to(
+                    factor.evaluate({**year, DENSITY: np.outer(mix, levels)}), levels.shape
+                )
                 changed = ~(np.abs(rates - rates[0]) <= 1e-13 * rates[0])
                 first_change = min(first_change, changed.argmax() if changed.any() else len(levels))
         for source in sources:

@@ -57,7 +57,15 @@ def _transform(stencil: Stencil, frame: Frame) -> Any:
 def _stencils_by_year(parts: KernelValues, frame: Frame) -> tuple[list[Stencil], np.ndarray]:
     distinct, index = distinct_years(parts)
     keys = (
-        tuple((p.shape, tuple((name, float(x)) for name, x in p.settings.items()), float(p.shift), float(p.weight)) for p in year)
+        tuple(
+            (
+                p.shape,
+                tuple((name, float(x)) for name, x in p.settings.items()),
+                float(p.shift),
+                float(p.weight),
+            )
+            for p in year
+        )
         for year in distinct
     )
     return [_stencil(key, frame) for key in keys], index
@@ -72,14 +80,20 @@ class Convolutions:
         recursions, laplace, sums, tables, weights = [], [], [], [], [np.zeros(0)]
         reaches = [np.zeros((1, 2))]
         for kernel, parts in linear.kernels.items():
-            rows = [(row, stage) for (used, stage), row in channels.items() if used is kernel or used == kernel]
+            rows = [
+                (row, stage) for (used, stage), row in channels.items() if used is kernel or used == kernel
+            ]
             recursive = [part for part in parts if is_laplace(part) and not frame.force_fft]
             for part in recursive:
                 recursions += [(*pair, len(laplace)) for pair in rows]
                 laplace.append(laplace_numbers(part, frame.spacing, frame.direction))
                 sides = zip((-frame.direction, frame.direction), frame.tilts, strict=True)
-                cells = [stencils.reach(part, side, tilt, frame.depth) / frame.spacing + 2 for side, tilt in sides]
-                reaches.append(np.column_stack([np.ravel(x * (part.weight > 0)) for x in np.broadcast_arrays(*cells)]))
+                cells = [
+                    stencils.reach(part, side, tilt, frame.depth) / frame.spacing + 2 for side, tilt in sides
+                ]
+                reaches.append(
+                    np.column_stack([np.ravel(x * (part.weight > 0)) for x in np.broadcast_arrays(*cells)])
+                )
             if others := tuple(part for part in parts if frame.force_fft or not is_laplace(part)):
                 distinct, index = _stencils_by_year(others, frame)
                 reaches.append(np.array([(-x.first, x.offsets[-1]) for x in distinct])[index])
@@ -89,7 +103,9 @@ class Convolutions:
                 sums += [(*pair, len(tables)) for pair in rows]
                 padded = [np.pad(x.weights, (0, -len(x.weights) % 4)) for x in distinct]
                 starts = np.cumsum([sum(map(len, weights)), *map(len, padded)])[:-1]
-                tables.append(np.column_stack([starts, list(map(len, padded)), [x.first for x in distinct]])[index])
+                tables.append(
+                    np.column_stack([starts, list(map(len, padded)), [x.first for x in distinct]])[index]
+                )
                 weights += padded
         numbers = _by_year(laplace, 7, float)
         self.tables = Dispersal(
@@ -105,7 +121,9 @@ class Convolutions:
         self._negligible = np.array([[-np.inf, 0, -np.inf, np.inf]] * 2)
 
     def add_transforms(self, work: Work, window: Window) -> None:
-        step, _, current, low, high, origin, _, _, shift, next_low, next_high, exponent, *_ = work.cursor[0].item()
+        step, _, current, low, high, origin, _, _, shift, next_low, next_high, exponent, *_ = work.cursor[
+            0
+        ].item()
         field, span = work.fields[1 - current], (low + shift, high + shift, next_low, next_high)
         # What the window would drop anyway, with a margin for the front's own move in this step.
         base, origin = exponent * math.log(2) - window.depth - 3, origin - shift

@@ -24,7 +24,15 @@ class Profile:
 
 
 class Pass:
-    def __init__(self, terms: Terms, linear: LinearYears, demography: Demography, convolutions: Convolutions, window: Window, start: Start) -> None:
+    def __init__(
+        self,
+        terms: Terms,
+        linear: LinearYears,
+        demography: Demography,
+        convolutions: Convolutions,
+        window: Window,
+        start: Start,
+    ) -> None:
         self.terms, self.linear, self.demography, self.convolutions = terms, linear, demography, convolutions
         self.window, self.frame = window, convolutions.frame
         self.status = layout.DONE
@@ -51,14 +59,18 @@ class Pass:
 
     def run(self, steps: int, snapshots: list[int]) -> None:
         """Ends with `status` DONE, LOST_FRONT or AT_EDGE."""
-        for until in sorted({*range(_STEPS_A_CALL, steps, _STEPS_A_CALL), *(t for t in snapshots if t < steps), steps}):
+        for until in sorted(
+            {*range(_STEPS_A_CALL, steps, _STEPS_A_CALL), *(t for t in snapshots if t < steps), steps}
+        ):
             self.status = self._advance(until)
             if self.status != layout.DONE:
                 return
             if until in snapshots:
                 cursor = self.work.cursor[0]
                 state = self.work.fields[cursor["current"], : self.terms.size, cursor["low"] : cursor["high"]]
-                self.profiles[until] = Profile(int(cursor["origin"] + cursor["low"]), np.ldexp(state, -int(cursor["exponent"])))
+                self.profiles[until] = Profile(
+                    int(cursor["origin"] + cursor["low"]), np.ldexp(state, -int(cursor["exponent"]))
+                )
 
     def _advance(self, until: int) -> int:
         while True:

@@ -7,7 +7,15 @@ and readable for a few cells beyond the output's range [low, high).
 import numpy as np
 
 from spreadwave._compiled import vectorised
-from spreadwave.simulation.stencils import BESIDE, CENTRE, LEFT_RATIO, LEFT_WEIGHT, OFFSET, RIGHT_RATIO, RIGHT_WEIGHT
+from spreadwave.simulation.stencils import (
+    BESIDE,
+    CENTRE,
+    LEFT_RATIO,
+    LEFT_WEIGHT,
+    OFFSET,
+    RIGHT_RATIO,
+    RIGHT_WEIGHT,
+)
 
 
 @vectorised
@@ -35,7 +43,15 @@ def add_laplace(field: np.ndarray, source: int, to: int, low: int, high: int, nu
 
 @vectorised
 def add_direct(
-    field: np.ndarray, source: int, to: int, first: int, last: int, low: int, high: int, weights: np.ndarray, offset: int
+    field: np.ndarray,
+    source: int,
+    to: int,
+    first: int,
+    last: int,
+    low: int,
+    high: int,
+    weights: np.ndarray,
+    offset: int,
 ) -> None:
     """A direct sum, four weights at a time; their number is a multiple of four. The first moves `offset` cells."""
     u, out = field[source], field[to]

@@ -11,7 +11,30 @@ from spreadwave._compiled import helper
 from spreadwave.model.formula_parser import Tree
 from spreadwave.model.formulas import Formula
 
-_NAMES = ("slot", "stage", "total", "+", "-", "*", "/", "neg", "exp", "abs", "min", "max", "where", "**", "log", "sqrt", "sin", "cos", "<", "<=", "==", "!=")
+_NAMES = (
+    "slot",
+    "stage",
+    "total",
+    "+",
+    "-",
+    "*",
+    "/",
+    "neg",
+    "exp",
+    "abs",
+    "min",
+    "max",
+    "where",
+    "**",
+    "log",
+    "sqrt",
+    "sin",
+    "cos",
+    "<",
+    "<=",
+    "==",
+    "!=",
+)
 SLOT, STAGE, TOTAL, ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, EXP, ABS, MIN, MAX, WHERE = range(13)
 POWER, LOG, SQRT, SIN, COS, LESS, AT_MOST, EQUAL, UNEQUAL = range(13, len(_NAMES))
 _MIRRORED = {">": "<", ">=": "<="}

@@ -56,7 +56,9 @@ def extent(release: Release, threshold: float, log_growth: float) -> float:
     needed = min(math.log(threshold), logs.max()) - log_growth
     furthest = 1.03 * float(np.abs(x[logs > max(needed, logs.max() - _DEEPEST_TAIL)]).max())
     beyond = np.abs(x) > furthest
-    held = -700.0 if any(f.functions for f in release.densities) or np.finfo(x.dtype).minexp > -2000 else -np.inf
+    held = (
+        -700.0 if any(f.functions for f in release.densities) or np.finfo(x.dtype).minexp > -2000 else -np.inf
+    )
     faded = logs[np.isfinite(logs)].min() < held + 20 and needed < held
     if faded or (logs[beyond] > needed).any():
         raise InputError(
@@ -76,8 +78,13 @@ def on_grid(release: Release, half_width: float, spacing: float, rows: int) -> S
     if release.is_uniform:
         inside = np.repeat(np.ldexp(release.peaks(), exponent)[:, None], len(cells), axis=1)
     else:
-        samples = ((weight, (left + node * (right - left)).astype(np.longdouble)) for node, weight in zip(*gauss_legendre(8), strict=True))
-        inside = np.ldexp(sum(weight * release.at(x * spacing) for weight, x in samples), exponent).astype(float)
+        samples = (
+            (weight, (left + node * (right - left)).astype(np.longdouble))
+            for node, weight in zip(*gauss_legendre(8), strict=True)
+        )
+        inside = np.ldexp(sum(weight * release.at(x * spacing) for weight, x in samples), exponent).astype(
+            float
+        )
     shares = right - left
     empty = np.zeros(len(inside))
     twins = np.column_stack([inside[:, -1], empty, inside[:, 0] if half else empty, empty])

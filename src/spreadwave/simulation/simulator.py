@@ -42,9 +42,14 @@ class Simulator:
         self._thresholds = np.array([front.threshold / front.weights.max() for front in trackers])
         self.symmetric = model.symmetric and self.release.is_symmetric
         # A front far below the release's density is set by a part of the kernel's tail as far out.
-        self._kernel_depth = max(0.0, math.log(self.release.peaks().sum()) - math.log(1e3 * self._thresholds.min()))
+        self._kernel_depth = max(
+            0.0, math.log(self.release.peaks().sum()) - math.log(1e3 * self._thresholds.min())
+        )
         self._starts: dict[float, releases.Start] = {}
-        self._edges = [(end - self.release.centre) / plan.spacing for end in model.domain] or [-np.inf, np.inf]
+        self._edges = [(end - self.release.centre) / plan.spacing for end in model.domain] or [
+            -np.inf,
+            np.inf,
+        ]
         if model.domain:
             releases.check_room(self.rows, self._edges[1] - self._edges[0], plan.spacing)
         self.used_python = False  # Whether any step so far left the compiled loop.
@@ -53,7 +58,14 @@ class Simulator:
         years = self.model.environment.replicate(number, steps, seed)
         return self.run(years, steps, f"of replicate {number}", snapshots)
 
-    def run(self, years: Years, steps: int, when: str, snapshots: tuple[int, ...] = (), fat_domains: int = len(_FAT_DOMAINS)) -> Replicate:
+    def run(
+        self,
+        years: Years,
+        steps: int,
+        when: str,
+        snapshots: tuple[int, ...] = (),
+        fat_domains: int = len(_FAT_DOMAINS),
+    ) -> Replicate:
         linear = LinearYears(self.model.terms, len(self.model.stages), years, steps, when)
         job = _Job(linear, self.terms.in_years(linear), sorted(set(snapshots)), steps)
         job.start = self._start(job)
@@ -69,7 +81,11 @@ class Simulator:
         return self._result(years, passes or [self._certain_pass(job, 1, two_sided=True)])
 
     def _start(self, job: "_Job") -> releases.Start:
-        growth = 0.0 if self.release.is_uniform else 20 * math.ceil((job.log_growth().max() + self.plan.depth) / 20)
+        growth = (
+            0.0
+            if self.release.is_uniform
+            else 20 * math.ceil((job.log_growth().max() + self.plan.depth) / 20)
+        )
         if growth not in self._starts:
             half_width = releases.extent(self.release, self._thresholds.min(), growth)
             self._starts[growth] = releases.on_grid(self.release, half_width, self.plan.spacing, self.rows)
@@ -116,7 +132,15 @@ class Simulator:
         plan = self.plan
         behind, ahead = plan.tilts[::direction]
         tilts = (behind if two_sided else 0.0, ahead)
-        frame = Frame(plan.spacing, direction, tilts, depth + self._kernel_depth, widest, self.model.convolution == "fft", plan.tail == "fat")
+        frame = Frame(
+            plan.spacing,
+            direction,
+            tilts,
+            depth + self._kernel_depth,
+            widest,
+            self.model.convolution == "fft",
+            plan.tail == "fat",
+        )
         window = layout.Window(
             self._thresholds,
             self._weights,
@@ -132,7 +156,14 @@ class Simulator:
         )
         convolutions = Convolutions(job.linear, self.terms.channels, frame)
         self.used_python |= job.demography.needs_python or convolutions.tables.needs_python
-        one = Pass(self.terms, job.linear, job.demography, convolutions, window, job.start if direction > 0 else job.start.mirrored())
+        one = Pass(
+            self.terms,
+            job.linear,
+            job.demography,
+            convolutions,
+            window,
+            job.start if direction > 0 else job.start.mirrored(),
+        )
         one.run(job.steps, job.snapshots)
         return one
 

@@ -67,7 +67,14 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
         if _linear_speed_error(model, plan) <= _LINEAR_SPEED_ERROR:
             break
         plan = replace(plan, spacing=plan.spacing / math.sqrt(2))
-    return _refined(model, plan, _first(years, _TRIAL_STEPS), min(steps, _TRIAL_STEPS), lengths.finest, 2 if jumps else _MOST_TRIALS)
+    return _refined(
+        model,
+        plan,
+        _first(years, _TRIAL_STEPS),
+        min(steps, _TRIAL_STEPS),
+        lengths.finest,
+        2 if jumps else _MOST_TRIALS,
+    )
 
 
 def _first(years: Years, steps: int) -> Years:

@@ -60,7 +60,15 @@ def laplace_numbers(part: PartValues, spacing: float, direction: int = 1) -> np.
     beside = np.maximum(mean + left_mass / gaps[0] - right_mass * (1 + 1 / gaps[1]), 0)
     centre = np.maximum(1 - beside - left_mass - right_mass, 0)
     share = part.weight / (centre + beside + left_mass + right_mass)
-    columns = (offset, share * centre, share * beside, share * left_mass * gaps[0], np.exp(-1 / left), share * right_mass * gaps[1], np.exp(-1 / right))
+    columns = (
+        offset,
+        share * centre,
+        share * beside,
+        share * left_mass * gaps[0],
+        np.exp(-1 / left),
+        share * right_mass * gaps[1],
+        np.exp(-1 / right),
+    )
     return np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(columns))
 
 
@@ -69,10 +77,14 @@ def reach(part: PartValues, direction: int, tilt: float, depth: float) -> Any:
     shape, settings, shift = part.shape, part.settings, direction * part.shift
     if isinstance(shape, AsymmetricLaplace):
         scale = shape.scales(**settings)[direction > 0]
-        return shift + scale * np.minimum(depth / np.maximum(1 - tilt * scale, 1e-9), -2 * SMALLEST_LOG_WEIGHT)
+        return shift + scale * np.minimum(
+            depth / np.maximum(1 - tilt * scale, 1e-9), -2 * SMALLEST_LOG_WEIGHT
+        )
     if isinstance(shape, Gaussian):
         sd = settings["sd"]
-        return shift + sd * np.minimum(max(tilt, 0) * sd + math.sqrt(2 * depth), math.sqrt(-2 * SMALLEST_LOG_WEIGHT))
+        return shift + sd * np.minimum(
+            max(tilt, 0) * sd + math.sqrt(2 * depth), math.sqrt(-2 * SMALLEST_LOG_WEIGHT)
+        )
     end = direction * shape.support(**settings)[direction > 0]
     if math.isfinite(end) or shape.limit(direction, **settings) == 0:
         return shift + end
@@ -83,11 +95,15 @@ def reach(part: PartValues, direction: int, tilt: float, depth: float) -> Any:
     return shift + distances[min(np.flatnonzero(matters).max(initial=0) + 1, len(distances) - 1)]
 
 
-def stencil(parts: KernelValues, spacing: float, tilts: tuple[float, float], depth: float, widest: int) -> Stencil:
+def stencil(
+    parts: KernelValues, spacing: float, tilts: tuple[float, float], depth: float, widest: int
+) -> Stencil:
     """One year's parts as one stencil, complete for the left and right tilts, within `widest` cells each way."""
     pieces = []
     for part in (part for part in parts if part.weight > 0):
-        left, right = (reach(part, side, tilt, depth) / spacing for side, tilt in zip((-1, 1), tilts, strict=True))
+        left, right = (
+            reach(part, side, tilt, depth) / spacing for side, tilt in zip((-1, 1), tilts, strict=True)
+        )
         first, last = -math.ceil(min(left + 1, widest)), math.ceil(min(right + 1, widest))
         cells = np.arange(min(first, last), max(first, last) + 1)
         weights = _weights(part, spacing, cells)
@@ -166,5 +182,7 @@ def grid_log_mgf(kernel: KernelValues, s: float, spacing: float) -> Any:
     if others := tuple(part for part in kernel if not is_laplace(part)):
         distinct, index = distinct_years(others)
         stencils = (stencil(parts, spacing, (max(-s, 0), max(s, 0)), 25.0, 1 << 20) for parts in distinct)
-        total = np.logaddexp(total, np.array([log_sum(x.log_weights + s * spacing * x.offsets) for x in stencils])[index])
+        total = np.logaddexp(
+            total, np.array([log_sum(x.log_weights + s * spacing * x.offsets) for x in stencils])[index]
+        )
     return total

@@ -23,7 +23,16 @@ def _react(work: Work, demography: Demography, first: int, last: int, shift: int
     for begin in range(first, last, chunk):
         count = min(chunk, last - begin)
         if dense:
-            run_program(demography.code, demography.slots[step], state, demography.stages, begin, count, unit, registers)
+            run_program(
+                demography.code,
+                demography.slots[step],
+                state,
+                demography.stages,
+                begin,
+                count,
+                unit,
+                registers,
+            )
         origin, target = np.uint64(begin), np.uint64(begin + shift)
         for k in range(len(terms)):
             register = terms[k, layout.REGISTER] if dense else -1
@@ -46,7 +55,9 @@ def _react(work: Work, demography: Demography, first: int, last: int, shift: int
                     column, value = runs[run, 1] + j, demography.values[offset + runs[run, 3] + j]
                     if register >= 0:
                         for x in range(np.uint64(count)):
-                            following[row, target + x] += value * registers[register, x] * state[column, origin + x]
+                            following[row, target + x] += (
+                                value * registers[register, x] * state[column, origin + x]
+                            )
                     elif value * factor != 0:
                         for x in range(np.uint64(count)):
                             following[row, target + x] += value * factor * state[column, origin + x]
@@ -109,8 +120,22 @@ def _disperse(work: Work, dispersal: Dispersal, window: Window) -> None:
     year = cursor.step % len(dispersal.stencils)
     first, last = cursor.low + cursor.shift, cursor.high + cursor.shift
     for k in range(len(dispersal.sums)):
-        source, to, which = dispersal.sums[k, 0], dispersal.sums[k, 1], dispersal.stencils[year, dispersal.sums[k, 2]]
-        add_direct(field, source, to, first, last, low, high, dispersal.weights[which[0] : which[0] + which[1]], which[2])
+        source, to, which = (
+            dispersal.sums[k, 0],
+            dispersal.sums[k, 1],
+            dispersal.stencils[year, dispersal.sums[k, 2]],
+        )
+        add_direct(
+            field,
+            source,
+            to,
+            first,
+            last,
+            low,
+            high,
+            dispersal.weights[which[0] : which[0] + which[1]],
+            which[2],
+        )
 
 
 @helper

@@ -60,7 +60,9 @@ class TiltedFft:
         self._ramps = np.exp(self.slopes[:, None] * np.arange(_BLOCK))
         self._spectra: dict[int, np.ndarray] = {}
 
-    def add(self, field: np.ndarray, source: int, to: int, span: tuple[int, int, int, int], negligible: np.ndarray) -> None:
+    def add(
+        self, field: np.ndarray, source: int, to: int, span: tuple[int, int, int, int], negligible: np.ndarray
+    ) -> None:
         """Add row `source` in columns span[:2], convolved, to row `to` in columns span[2:].
 
         `negligible` has rows (ln level, slope, from, to): in those columns, an error below
@@ -74,11 +76,35 @@ class TiltedFft:
             plans.real[:, : len(self._flipped)] = self._tilted / size
             plans.forward.execute()
             self._spectra[size] = plans.spectrum.copy()
-        _tilt(field[source], first, last, self.slopes, self._ramps, self._log_peaks, self._norms, plans.real, plans.scales)
+        _tilt(
+            field[source],
+            first,
+            last,
+            self.slopes,
+            self._ramps,
+            self._log_peaks,
+            self._norms,
+            plans.real,
+            plans.scales,
+        )
         plans.forward.execute()
         plans.spectrum *= self._spectra[size]
         plans.backward.execute()
-        _untilt(field[source], field[to], first, last, low, high, self.slopes, self._ramps, plans.real, plans.scales, negligible, self._flipped, self.stencil.first)
+        _untilt(
+            field[source],
+            field[to],
+            first,
+            last,
+            low,
+            high,
+            self.slopes,
+            self._ramps,
+            plans.real,
+            plans.scales,
+            negligible,
+            self._flipped,
+            self.stencil.first,
+        )
 
 
 @compiled
@@ -117,7 +143,9 @@ def _tilt(
 
 
 @helper
-def _scale_block(u: np.ndarray, first: int, half: float, ramp: np.ndarray, out: np.ndarray, begin: int, count: int) -> None:
+def _scale_block(
+    u: np.ndarray, first: int, half: float, ramp: np.ndarray, out: np.ndarray, begin: int, count: int
+) -> None:
     origin, target = np.uint64(first), np.uint64(begin)
     for x in range(np.uint64(count)):
         value = u[origin + x] * half * half * ramp[x]
@@ -154,7 +182,9 @@ def _untilt(
     for begin in range(max(low - start, 0), end, _BLOCK):
         count, best = min(_BLOCK, end - begin), 0
         for k in range(1, len(slopes)):
-            if log_bounds[k] - slopes[k] * (begin + count / 2) < log_bounds[best] - slopes[best] * (begin + count / 2):
+            if log_bounds[k] - slopes[k] * (begin + count / 2) < log_bounds[best] - slopes[best] * (
+                begin + count / 2
+            ):
                 best = k
         bound, slope = scales[best, 1], slopes[best]
         if bound == 0:

@@ -5,7 +5,16 @@ import math
 import numpy as np
 
 from spreadwave._compiled import helper, vectorised
-from spreadwave.simulation.layout import AT_EDGE, DONE, LOST_FRONT, OVERFLOW, TARGET_EXPONENT, TWINS, Window, Work
+from spreadwave.simulation.layout import (
+    AT_EDGE,
+    DONE,
+    LOST_FRONT,
+    OVERFLOW,
+    TARGET_EXPONENT,
+    TWINS,
+    Window,
+    Work,
+)
 
 _BLOCK = 16
 _LN2 = math.log(2)
@@ -31,7 +40,13 @@ def _first_above(total: np.ndarray, start: int, stop: int, inward: int, level: f
     """Walking from `start` by `inward`, the first cell at or above the level, or else `stop`."""
     x = start
     while (stop - x) * inward > 4:
-        if total[np.uint64(x)] + total[np.uint64(x + inward)] + total[np.uint64(x + 2 * inward)] + total[np.uint64(x + 3 * inward)] >= level:
+        if (
+            total[np.uint64(x)]
+            + total[np.uint64(x + inward)]
+            + total[np.uint64(x + 2 * inward)]
+            + total[np.uint64(x + 3 * inward)]
+            >= level
+        ):
             break
         x += 4 * inward
     while x != stop and total[np.uint64(x)] < level:
@@ -62,7 +77,9 @@ def _trim(total: np.ndarray, start: int, stop: int, inward: int, log_level: floa
 
 
 @helper
-def _follow_side(work: Work, window: Window, field: np.ndarray, side: int, whole: float) -> tuple[float, int, bool]:
+def _follow_side(
+    work: Work, window: Window, field: np.ndarray, side: int, whole: float
+) -> tuple[float, int, bool]:
     """Record this side's fronts. Returns the lowest tilted log density at one, the innermost, and if one is lost."""
     cursor, total = work.cursor[0], work.total
     outward = 2 * side - 1
@@ -134,7 +151,9 @@ def settle(work: Work, window: Window, linear_below: float) -> int:
     level, innermost, lost = _follow_side(work, window, field, np.int64(1), whole)
     if lost and cursor.bulk_cut:
         return LOST_FRONT
-    high = 1 + _trim(total, cursor.high - 1, innermost, np.int64(-1), level - window.depth, -window.right_tilt)
+    high = 1 + _trim(
+        total, cursor.high - 1, innermost, np.int64(-1), level - window.depth, -window.right_tilt
+    )
     if window.two_sided:
         level, innermost, lost = _follow_side(work, window, field, np.int64(0), whole)
         low = _trim(total, cursor.low, innermost, np.int64(1), level - window.depth, window.left_tilt)
@@ -148,6 +167,9 @@ def settle(work: Work, window: Window, linear_below: float) -> int:
     cursor.dense_low = _first_above(total, low, high, np.int64(1), dense)
     cursor.dense_high = 1 + _first_above(total, high - 1, cursor.dense_low - 1, np.int64(-1), dense)
     for tracker in range(len(window.thresholds)):
-        if work.fronts[tracker, 1, cursor.step] >= window.right_edge or work.fronts[tracker, 0, cursor.step] <= window.left_edge:
+        if (
+            work.fronts[tracker, 1, cursor.step] >= window.right_edge
+            or work.fronts[tracker, 0, cursor.step] <= window.left_edge
+        ):
             return AT_EDGE
     return DONE

@@ -52,7 +52,9 @@ def negative_density_dependence(model: Model) -> Assumption:
         densities = np.hstack([np.outer(mix, levels) for mix in mixes])
         suspect = np.full(densities.shape[1], in_python)
         for term in model.terms:
-            suspect |= term.factor.evaluate({**year, DENSITY: densities}) > _SLACK * term.factor.evaluate({**year, DENSITY: 0 * densities[:, :1]})
+            suspect |= term.factor.evaluate({**year, DENSITY: densities}) > _SLACK * term.factor.evaluate(
+                {**year, DENSITY: 0 * densities[:, :1]}
+            )
         empty = _entries(model, year, np.zeros(size)) if suspect.any() else np.zeros(0)
         for density in densities.T[suspect][:: 1 + suspect.sum() // 200]:
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -80,7 +82,9 @@ def _entries(model: Model, year: Values, density: np.ndarray) -> np.ndarray:
             stack = matrices[index]
         layer = model.kernels.index(term.kernel) + 1 if term.kernel else 0
         with np.errstate(all="ignore"):
-            result[layer, term.rows, term.columns] += np.ravel(term.factor.evaluate(at))[0] * term.entries(stack)[0]
+            result[layer, term.rows, term.columns] += (
+                np.ravel(term.factor.evaluate(at))[0] * term.entries(stack)[0]
+            )
     return result
 
 
@@ -89,7 +93,9 @@ def _primitive(model: Model) -> Assumption:
     if not analyse(model).primitive:
         return Assumption(name, False, "the life cycle is reducible or imprimitive")
     size = len(model.stages)
-    linear = LinearYears(model.terms, size, *some_years(model, 256 if size <= 30 else 16), "of the theory's years")
+    linear = LinearYears(
+        model.terms, size, *some_years(model, 256 if size <= 30 else 16), "of the theory's years"
+    )
     patterns = [matrix > 0 for stack in linear.matrices(0.0) for matrix in stack]
     if all((pattern == patterns[0]).all() for pattern in patterns):
         return Assumption(name, True, "every stage leads to every other")
@@ -97,13 +103,19 @@ def _primitive(model: Model) -> Assumption:
     for step in range(min(max(4 * len(patterns), size * size), 4096)):
         product = np.sign(patterns[step % len(patterns)] @ product)
     holds = bool(product.all())
-    return Assumption(name, holds, f"some years lack some transitions, and their product is {'' if holds else 'not '}positive")
+    return Assumption(
+        name,
+        holds,
+        f"some years lack some transitions, and their product is {'' if holds else 'not '}positive",
+    )
 
 
 def _thin_tails(model: Model) -> Assumption:
     limit, reason = min(steepness_limit(model, model.terms, direction) for direction in SIDES.values())
     domain = "every s" if math.isinf(limit) else f"|s| < {limit:.4g}"
-    return Assumption("thin-tailed kernels", limit > 0, reason or f"the moment generating functions exist for {domain}")
+    return Assumption(
+        "thin-tailed kernels", limit > 0, reason or f"the moment generating functions exist for {domain}"
+    )
 
 
 def _stationary(model: Model) -> Assumption:
@@ -122,8 +134,16 @@ def steep_release(model: Model, theory: Speed) -> Assumption:
         logs = np.log(release.at(x).sum(axis=0))
     for side, direction in SIDES.items():
         front = getattr(theory, side)
-        if front and math.isfinite(front.steepness) and logs[(logs + front.steepness * direction * x).argmax()] < logs.max() - 30:
-            return Assumption(name, False, f"its {side} tail is shallower than s* = {front.steepness:.4g}, and sets the speed")
+        if (
+            front
+            and math.isfinite(front.steepness)
+            and logs[(logs + front.steepness * direction * x).argmax()] < logs.max() - 30
+        ):
+            return Assumption(
+                name,
+                False,
+                f"its {side} tail is shallower than s* = {front.steepness:.4g}, and sets the speed",
+            )
     return Assumption(name, True, "its tails are steeper than s*")
 
 
@@ -132,4 +152,8 @@ def _mixing(model: Model) -> Assumption:
     if not environment.is_random:
         return Assumption(name, None, "nothing is random, so there is no distribution")
     memory = max(process.memory for process in environment.processes.values() if process.noise)
-    return Assumption(name, 10 * memory <= (model.run.steps or math.inf), f"the environment forgets its past in about {memory:.3g} step(s)")
+    return Assumption(
+        name,
+        10 * memory <= (model.run.steps or math.inf),
+        f"the environment forgets its past in about {memory:.3g} step(s)",
+    )

@@ -58,7 +58,9 @@ def _mgfs_of_empty_entries(model: Model, linear: LinearYears, block: Block, s: f
     """An entry that is zero would move by the kernel that selects it, or else stay put."""
     mgfs = np.ones((block.count, linear.size, linear.size))
     selections = [(*np.nonzero(mask), kernel) for mask, kernel in model.moved]
-    for rows, columns, kernel in selections + [(t.rows, t.columns, t.kernel) for t in model.terms if t.kernel]:
+    for rows, columns, kernel in selections + [
+        (t.rows, t.columns, t.kernel) for t in model.terms if t.kernel
+    ]:
         values = linear.kernels.get(kernel) or kernel.in_years(linear.values, linear.when)
         mgfs[:, rows, columns] = block.mgf(values, s)[:, None]
     return mgfs
@@ -69,5 +71,7 @@ def _end_vectors(estimator: Estimator, s: float) -> tuple[np.ndarray, np.ndarray
     if not isinstance(estimator, Cycle):
         return np.ones(estimator.linear.size), np.ones(estimator.linear.size)
     product = estimator.product(s)[0]
-    right, left = (np.abs(vectors[:, roots.real.argmax()]) for roots, vectors in map(np.linalg.eig, (product, product.T)))
+    right, left = (
+        np.abs(vectors[:, roots.real.argmax()]) for roots, vectors in map(np.linalg.eig, (product, product.T))
+    )
     return right, left

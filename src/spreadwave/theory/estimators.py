@@ -91,7 +91,9 @@ class Record(Estimator):
             years = {name: np.tile(values, 2) for name, values in years.items()}
             burn_in, length = length, 2 * length
         elif not 0 <= burn_in < length:
-            raise InputError(f"burn_in is {burn_in}, but the series has {length} values. Give 0 to {length - 1}.")
+            raise InputError(
+                f"burn_in is {burn_in}, but the series has {length} values. Give 0 to {length - 1}."
+            )
         self.burn_in = burn_in
         self.linear = LinearYears(terms, len(model.stages), years, length, "of the series")
 
@@ -100,7 +102,9 @@ class Record(Estimator):
         if sizes[-1] == -math.inf:
             return Growth(-math.inf)
         sigma, sigma_se = _long_run_sd(sizes, 1, lag=round(self.years ** (1 / 3)))
-        return Growth(float(sizes[-1] - sizes[0]) / self.years, sigma / math.sqrt(self.years), sigma, sigma_se)
+        return Growth(
+            float(sizes[-1] - sizes[0]) / self.years, sigma / math.sqrt(self.years), sigma, sigma_se
+        )
 
 
 class Sample(Estimator):
@@ -108,7 +112,9 @@ class Sample(Estimator):
 
     method = "sampled"
 
-    def __init__(self, model: Model, terms: Sequence[Term], years: int, batch: int, seed: int, number: int) -> None:
+    def __init__(
+        self, model: Model, terms: Sequence[Term], years: int, batch: int, seed: int, number: int
+    ) -> None:
         batches = max(_FEWEST_BATCHES, -(-years // batch))
         self.groups = min(_GROUPS, batches // 2)
         self.per_group = batches // self.groups
@@ -162,12 +168,16 @@ def _long_run_sd(sizes: np.ndarray, stride: int, lag: int = 1) -> tuple[float, f
 class Estimators:
     """Makes the right kind of estimator for a model's environment."""
 
-    def __init__(self, model: Model, terms: Sequence[Term], seed: int, burn_in: int | None = None, batch: int = 0) -> None:
+    def __init__(
+        self, model: Model, terms: Sequence[Term], seed: int, burn_in: int | None = None, batch: int = 0
+    ) -> None:
         self.model, self.terms, self.seed, self.burn_in = model, terms, seed, burn_in
         environment = model.environment
         self.is_sampled = not environment.is_listed or environment.period > _LONGEST_EXACT_CYCLE
         if burn_in is not None and (self.is_sampled or not environment.records):
-            raise InputError("burn_in applies only to a model whose years are a recorded series. Leave it out.")
+            raise InputError(
+                "burn_in applies only to a model whose years are a recorded series. Leave it out."
+            )
         self.batch = batch or (self._batch_length() if self.is_sampled else 1)
 
     def make(self, years: int, number: int = 0) -> Estimator:

@@ -28,7 +28,9 @@ class Block:
         sources = dict.fromkeys(term.matrices for term in linear.terms if term.matrices)
         stacks = {source: source.in_years(years, linear.when, first) for source in sources}
         varying = [source for source in sources if source.names]
-        self.choices = np.array([np.broadcast_to(stacks[x][1], count) for x in varying], np.int64).reshape(-1, count)
+        self.choices = np.array([np.broadcast_to(stacks[x][1], count) for x in varying], np.int64).reshape(
+            -1, count
+        )
         self.choice_rows = [varying.index(t.matrices) if t.matrices in varying else -1 for t in linear.terms]
         self.entries = [t.entries(stacks[t.matrices][0] if t.matrices else None) for t in linear.terms]
         self.values = np.concatenate([np.zeros(0), *(entries.ravel() for entries in self.entries)])
@@ -45,11 +47,16 @@ class Block:
 class LinearYears:
     """`years` holds `paths` paths of `steps` steps, one after the other."""
 
-    def __init__(self, terms: Sequence[Term], size: int, years: Years, steps: int, when: str, paths: int = 1) -> None:
+    def __init__(
+        self, terms: Sequence[Term], size: int, years: Years, steps: int, when: str, paths: int = 1
+    ) -> None:
         self.terms, self.size, self.steps, self.paths, self.when = terms, size, steps, paths, when
         self.values = {**{name: x.ravel() for name, x in years.items()}, DENSITY: np.zeros((size, 1))}
         # The length-1 axis of the densities leaves a constant factor as an array of one item.
-        self.factors = [np.ravel(checked(t.factor, "zero or more", self.values, f"{when}, at zero density")) for t in terms]
+        self.factors = [
+            np.ravel(checked(t.factor, "zero or more", self.values, f"{when}, at zero density"))
+            for t in terms
+        ]
         kernels = dict.fromkeys(term.kernel for term in terms if term.kernel)
         self.kernels: dict[Kernel, KernelValues] = {k: k.in_years(self.values, when) for k in kernels}
         self._factor_rows, self._factor_table, self._constants = _pack(self.factors, steps * paths)
@@ -60,7 +67,9 @@ class LinearYears:
     def blocks(self, dense: bool = False, backwards: bool = False) -> Iterator[Block]:
         """The years in stretches whose matrices fit in memory, as full matrices if `dense`."""
         total = self.steps * self.paths
-        continuous = any(isinstance(term.matrices, MatrixFunction) and term.matrices.names for term in self.terms)
+        continuous = any(
+            isinstance(term.matrices, MatrixFunction) and term.matrices.names for term in self.terms
+        )
         length = max(1, _BLOCK_ENTRIES // self.size**2) if continuous or dense else total
         keep = not dense and (not continuous or total * self.size**2 <= _KEPT_ENTRIES)
         for number, first in enumerate(range(0, total, length)[:: -1 if backwards else 1]):
@@ -91,7 +100,15 @@ class LinearYears:
         carried = np.zeros((3, self.size))
         for block in self.blocks():
             counts = [len(term.rows) for term in self.terms]
-            columns = (self._factor_rows, mgf_rows, block.choice_rows, self.run_starts[:-1], self.run_starts[1:], block.offsets, counts)
+            columns = (
+                self._factor_rows,
+                mgf_rows,
+                block.choice_rows,
+                self.run_starts[:-1],
+                self.run_starts[1:],
+                block.offsets,
+                counts,
+            )
             propagate(
                 np.array(columns, dtype=np.int64).T.copy(),
                 self._constants * mgf_constants,

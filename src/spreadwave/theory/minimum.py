@@ -25,7 +25,10 @@ def search_end(estimator: Estimator, limit: float, direction: int) -> float:
             break
         with np.errstate(over="ignore"):
             logs = [np.abs(log_mgf(tuple(kernel), direction * end)) for kernel in kernels]
-        if max(np.mean(x, where=np.isfinite(x)) if np.isfinite(x).any() else 0 for x in logs) > _LARGEST_LOG_MGF / 4:
+        if (
+            max(np.mean(x, where=np.isfinite(x)) if np.isfinite(x).any() else 0 for x in logs)
+            > _LARGEST_LOG_MGF / 4
+        ):
             break
         end *= 2
     return min(end, limit)

@@ -88,7 +88,9 @@ class Solver:
         for weights in (_CENTRAL, _FORWARD, _BACKWARD):
             try:
                 step = (1e-4 if self.base.is_sampled else 1e-5) * (abs(value) or 1.0)
-                if self.base.is_sampled and _jumps(model) != _jumps(model.with_settings({name: value + max(weights, key=abs) * step})):
+                if self.base.is_sampled and _jumps(model) != _jumps(
+                    model.with_settings({name: value + max(weights, key=abs) * step})
+                ):
                     step = 0.04 * abs(value) or 0.02
                 models = {k: model.with_settings({name: value + k * step}) for k in weights}
                 return sum(weight * self.solve(models[k]) for k, weight in weights.items()) / step  # type: ignore[return-value]
@@ -99,6 +101,19 @@ class Solver:
 
 def _jumps(model: Model) -> list[Any]:
     """What turns random numbers into discrete outcomes. A tiny change in it would alter hardly any year."""
-    chances = [getattr(p, key).tolist() for p in model.environment.processes.values() for key in ("moves", "probabilities") if hasattr(p, key)]
-    formulas = [term.factor for term in model.terms] + [x for k in model.kernels for part in k.parts for x in part.formulas]
-    return chances + [node for formula in formulas if not formula.functions for node in formula.nodes if node[0] in ("<", "<=", ">", ">=")]
+    chances = [
+        getattr(p, key).tolist()
+        for p in model.environment.processes.values()
+        for key in ("moves", "probabilities")
+        if hasattr(p, key)
+    ]
+    formulas = [term.factor for term in model.terms] + [
+        x for k in model.kernels for part in k.parts for x in part.formulas
+    ]
+    return chances + [
+        node
+        for formula in formulas
+        if not formula.functions
+        for node in formula.nodes
+        if node[0] in ("<", "<=", ">", ">=")
+    ]

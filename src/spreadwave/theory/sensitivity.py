@@ -58,19 +58,37 @@ class Sensitivity(Report):
         return f"{self.model.title}\n{self.theory._headline()}".strip()
 
     def _tables(self) -> list[Rows]:
-        labels = {"speed_right": "c* right", "speed_left": "c* left", "growth_rate": "gamma(0)", "sigma_right": "sigma"}
+        labels = {
+            "speed_right": "c* right",
+            "speed_left": "c* left",
+            "growth_rate": "gamma(0)",
+            "sigma_right": "sigma",
+        }
         if self.model.symmetric:
             labels = {"speed_right": "c*", "growth_rate": "gamma(0)", "sigma_right": "sigma"}
 
         def table(title: str, rows: list[tuple[str, dict[str, Effect], Any]]) -> Rows:
-            shown = [x for x in labels if rows and x in rows[0][1] and not (x == "sigma_right" and self.theory.method == "exact")]
-            result: Rows = [(title, *(f"{kind} {labels[x]}" for x in shown for kind in ("elasticity of", "d")))]
+            shown = [
+                x
+                for x in labels
+                if rows and x in rows[0][1] and not (x == "sigma_right" and self.theory.method == "exact")
+            ]
+            result: Rows = [
+                (title, *(f"{kind} {labels[x]}" for x in shown for kind in ("elasticity of", "d")))
+            ]
             for name, effects, index in rows:
-                numbers = [np.asarray(x)[index] for quantity in shown for x in _in_print_order(effects[quantity])]
+                numbers = [
+                    np.asarray(x)[index] for quantity in shown for x in _in_print_order(effects[quantity])
+                ]
                 result.append((name, *map(_short, numbers[::2], numbers[1::2])))
             return result
 
-        tables = [table("parameter", [(f"{name} = {self.values[name]:.4g}", x, ()) for name, x in self.parameters.items()])]
+        tables = [
+            table(
+                "parameter",
+                [(f"{name} = {self.values[name]:.4g}", x, ()) for name, x in self.parameters.items()],
+            )
+        ]
         for state, effects in self.entries.items():
             ranked = self._ranked_entries(state, _MOST_PRINTED_ENTRIES if state == ALL_YEARS else 4)
             tables.append(table(f"entry, {state}", [(name, effects, index) for name, index in ranked]))
@@ -104,7 +122,9 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
     for name, value in list(values.items()):
         samples = solver.derivative(name, value) if math.isfinite(theory.growth_rate) else None
         if samples is None:
-            notes.append(f"{name} is left out: the theory is not defined on either side of {values.pop(name):g}.")
+            notes.append(
+                f"{name} is left out: the theory is not defined on either side of {values.pop(name):g}."
+            )
             continue
         columns = zip(totals.items(), samples.T, strict=True)
         parameters[name] = {quantity: _effect(x, x * value, total, alone) for (quantity, total), x in columns}
@@ -117,7 +137,15 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
         notes.append("Growth is so slow that some samples of years decline. Ask for more `years`.")
     main = next(x for x in ("speed_right", "speed_left", "growth_rate") if x in totals)
     ranked = sorted(parameters, key=lambda name: -np.nan_to_num(abs(parameters[name][main].elasticity)))
-    return Sensitivity(values, {name: parameters[name] for name in ranked}, entries, model.stages, theory, tuple(notes), model)
+    return Sensitivity(
+        values,
+        {name: parameters[name] for name in ranked},
+        entries,
+        model.stages,
+        theory,
+        tuple(notes),
+        model,
+    )
 
 
 def _effect(derivatives: np.ndarray, by_log: np.ndarray, total: float, alone: float) -> Effect:
@@ -126,7 +154,11 @@ def _effect(derivatives: np.ndarray, by_log: np.ndarray, total: float, alone: fl
     for samples in (derivatives, by_log / total if total else by_log * np.nan):
         count = len(samples)
         with np.errstate(invalid="ignore"):
-            error = samples.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else np.full(samples.shape[1:], alone)
+            error = (
+                samples.std(axis=0, ddof=1) / math.sqrt(count)
+                if count > 1
+                else np.full(samples.shape[1:], alone)
+            )
         result += [x if x.ndim else float(x) for x in (samples.mean(axis=0), error)]
     return Effect(*result)
 
@@ -139,9 +171,13 @@ def _entry_effects(model: Model, solver: Solver, theory: Speed, alone: float) ->
     entries: dict[str, dict[str, Effect]] = {}
     for quantity, (s, total) in tilts.items():
         estimators = solver.estimators(model, _other_stages_are_passive(model, solver, s))
-        responses = np.array([entry_responses(model, estimator, s) for estimator in estimators]) / (abs(s) or 1.0)
+        responses = np.array([entry_responses(model, estimator, s) for estimator in estimators]) / (
+            abs(s) or 1.0
+        )
         for k, state in enumerate(states_of(model, next(solver.estimators(model)).linear)):
-            entries.setdefault(state, {})[quantity] = _effect(responses[:, 0, k], responses[:, 1, k], total, alone)
+            entries.setdefault(state, {})[quantity] = _effect(
+                responses[:, 0, k], responses[:, 1, k], total, alone
+            )
     return entries
 
 

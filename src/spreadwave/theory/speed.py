@@ -58,15 +58,29 @@ class Speed(Report):
             "declines": "The population does not grow when rare, so the linear theory gives it no speed.",
             "no_finite_speed": "The population grows when rare, and its front accelerates: there is no finite speed.",
         }[self.status]
-        source = "exact" if self.method == "exact" else f"from {self.years:,} {'recorded' if self.method == 'record' else 'sampled'} years"
-        return f"{verdict}\nGrowth rate gamma(0) = {number(self.growth_rate, self.growth_rate_se, 9)} ({source})"
+        source = (
+            "exact"
+            if self.method == "exact"
+            else f"from {self.years:,} {'recorded' if self.method == 'record' else 'sampled'} years"
+        )
+        return (
+            f"{verdict}\nGrowth rate gamma(0) = {number(self.growth_rate, self.growth_rate_se, 9)} ({source})"
+        )
 
     def _tables(self) -> list[Rows]:
         rows: Rows = [("front", "speed c*", "steepness s*", "sigma", "sd of speed at time t")]
         for side in SIDES:
             if front := getattr(self, side):
                 spread = f"{front.speed_sd(1):.4g} / sqrt(t)" if front.sigma > 0 else "-"
-                rows.append((side, number(front.speed, front.speed_se, 9), number(front.steepness), number(front.sigma, front.sigma_se), spread))
+                rows.append(
+                    (
+                        side,
+                        number(front.speed, front.speed_se, 9),
+                        number(front.steepness),
+                        number(front.sigma, front.sigma_se),
+                        spread,
+                    )
+                )
         return [rows]
 
 
@@ -114,16 +128,30 @@ def speed(
         for s, parts in estimates.items():
             parts.append(estimator.growth(s))
     growth = Growth.pooled(estimates[0.0])
-    fronts = {side: _front(Growth.pooled(estimates[s]), abs(s), maker.is_sampled) for side, s in tilts.items()}
+    fronts = {
+        side: _front(Growth.pooled(estimates[s]), abs(s), maker.is_sampled) for side, s in tilts.items()
+    }
     status: Any = "no_finite_speed" if len(fronts) < len(minima) else "spreads"
     if growth.rate <= 1e-13:
         status, fronts = "declines", {}
     elif not minima:
-        notes.append("Nothing that grows also disperses, so the front stands still. Give a transition a kernel.")
+        notes.append(
+            "Nothing that grows also disperses, so the front stands still. Give a transition a kernel."
+        )
         fronts = dict.fromkeys(SIDES, FrontSpeed(0.0, 0.0, math.inf, 0.0, 0.0))
     notes += _caveats(model, growth, fronts, tolerance if maker.is_sampled and not years else math.inf)
     used = estimator.years * len(estimates[0.0])
-    return Speed(status, growth.rate, growth.rate_se, growth.sigma, fronts.get("right"), fronts.get("left"), estimator.method, used, tuple(dict.fromkeys(notes)))
+    return Speed(
+        status,
+        growth.rate,
+        growth.rate_se,
+        growth.sigma,
+        fronts.get("right"),
+        fronts.get("left"),
+        estimator.method,
+        used,
+        tuple(dict.fromkeys(notes)),
+    )
 
 
 def gamma(model: Model, s: Any, *, years: int | None = None, seed: int | None = None) -> Any:
@@ -132,7 +160,9 @@ def gamma(model: Model, s: Any, *, years: int | None = None, seed: int | None = 
     maker = Estimators(model, terms, theory_seed(model, seed))
     estimator = maker.make(years or maker.affordable_years(_SAMPLE_YEARS // 8))
     left, right = (steepness_limit(model, terms, direction)[0] for direction in (-1, 1))
-    rates = [estimator.growth(x).rate if x == 0 or -left < x < right else math.inf for x in np.ravel(s).tolist()]
+    rates = [
+        estimator.growth(x).rate if x == 0 or -left < x < right else math.inf for x in np.ravel(s).tolist()
+    ]
     return np.reshape(rates, np.shape(s))[()]
 
 
@@ -184,10 +214,14 @@ def _caveats(model: Model, growth: Growth, fronts: dict[str, FrontSpeed], tolera
     elif abs(growth.rate) < 3 * growth.rate_se:
         notes.append("gamma(0) is within three standard errors of 0, so even its sign is uncertain.")
     if model.environment.records and not model.environment.is_listed:
-        notes.append("The recorded series is repeated as a cycle; errors and sigma reflect the other variables only.")
+        notes.append(
+            "The recorded series is repeated as a cycle; errors and sigma reflect the other variables only."
+        )
     for side, front in fronts.items():
         if front.speed < 0:
             notes.append(f"The {side} front has a negative speed: it is washed downstream.")
         if front.speed_se > tolerance * abs(front.speed):
-            notes.append(f"The standard error of c* is still above {tolerance:g} of it. Ask for more `years`.")
+            notes.append(
+                f"The standard error of c* is still above {tolerance:g} of it. Ask for more `years`."
+            )
     return notes

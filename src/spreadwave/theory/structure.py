@@ -33,7 +33,9 @@ def links(model: Model, densities: np.ndarray) -> np.ndarray:
         if np.any(term.factor.evaluate({**years, **at}) > 0):
             present: np.ndarray | bool = True
             if isinstance(term.matrices, MatrixFunction):
-                present = term.entries(term.matrices.function.in_distinct_years({**years, **at})[0]).any(axis=0)
+                present = term.entries(term.matrices.function.in_distinct_years({**years, **at})[0]).any(
+                    axis=0
+                )
             result[term.rows, term.columns] |= present
     return result
 
@@ -79,7 +81,9 @@ def analyse(model: Model) -> Structure:
             f"The life cycle is imprimitive: its {period} cohorts never mix. The values are those of the cohort "
             "that does best, and a front that counts only some stages comes and goes."
         )
-    return Structure(kept, restricted(model.terms, kept), bool(reach.all() and linked.any() and period == 1), tuple(notes))
+    return Structure(
+        kept, restricted(model.terms, kept), bool(reach.all() and linked.any() and period == 1), tuple(notes)
+    )
 
 
 def _pulling_stages(model: Model, linked: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -95,7 +99,9 @@ def _pulling_stages(model: Model, linked: np.ndarray, reach: np.ndarray) -> tupl
     if len(growing) > 1:
         estimators = (Estimators(model, restricted(model.terms, members), 0) for members in growing)
         rates = [maker.make(maker.affordable_years(20_000)).growth(0.0) for maker in estimators]
-        growing = [x for x, growth in zip(growing, rates, strict=True) if not growth.rate + 4 * growth.rate_se <= 0]
+        growing = [
+            x for x, growth in zip(growing, rates, strict=True) if not growth.rate + 4 * growth.rate_se <= 0
+        ]
     if growing:
         kept &= reach[np.any(growing, axis=0)].any(axis=0)
     if len(growing) > 1:
