@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from spreadwave.files.run import Run, open_run
     from spreadwave.files.stored_sweep import Sweep, open_sweep
     from spreadwave.model.core import Model
-    from spreadwave.pictures import figure, plot
+    from spreadwave.plots.pictures import plot
+    from spreadwave.plots.reproduction import PaperFigure, figure
     from spreadwave.theory.sensitivity import Sensitivity, sensitivity
     from spreadwave.theory.speed import Speed, gamma, speed
 
@@ -41,7 +42,8 @@ _HOMES = {
     "files.run": ("Run", "open_run"),
     "files.stored_sweep": ("Sweep", "open_sweep"),
     "model.core": ("Model",),
-    "pictures": ("figure", "plot"),
+    "plots.pictures": ("plot",),
+    "plots.reproduction": ("PaperFigure", "figure"),
     "theory.sensitivity": ("Sensitivity", "sensitivity"),
     "theory.speed": ("Speed", "gamma", "speed"),
 }
@@ -51,6 +53,7 @@ __all__ = [
     "Forecast",
     "InputError",
     "Model",
+    "PaperFigure",
     "Run",
     "RunError",
     "Sensitivity",

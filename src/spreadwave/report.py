@@ -5,6 +5,7 @@ import html
 import math
 import textwrap
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,8 @@ def plain(item: Any) -> Any:
         return {name: plain(getattr(item, name)) for name in fields}
     if isinstance(item, np.ndarray | np.generic):
         item = item.tolist()
+    if isinstance(item, Path):
+        return str(item)
     if isinstance(item, Mapping):
         return {str(key): plain(value) for key, value in item.items()}
     if isinstance(item, list | tuple):

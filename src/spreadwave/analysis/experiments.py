@@ -9,6 +9,7 @@ from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.pairing import pair
 from spreadwave.analysis.validation import why_unpaired
 from spreadwave.files.run import Run
+from spreadwave.model.core import Model
 from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.theory.speed import SIDES, FrontSpeed, Speed, speed
 
@@ -64,7 +65,7 @@ class Tracking(Report):
             interval = " to ".join(number(end, digits=6) for end in x.speed_interval)
             measured = (
                 f"{x.threshold:g}",
-                number(x.speed, x.speed_se),
+                number(x.speed, digits=6),
                 interval,
                 number(linear and linear.speed, digits=6),
             )
@@ -86,8 +87,12 @@ class Tracking(Report):
         return [speeds, shapes]
 
 
-def track(run: Run) -> Tracking:
-    """Speeds with intervals for [front] and each of [trackers], and the first replicate's front shapes."""
+def track(subject: Model | Run, *, workers: int | None = None, progress: bool = True) -> Tracking:
+    """Speeds with intervals for [front] and each of [trackers], and the first replicate's front shapes.
+
+    A model is simulated first, in memory.
+    """
+    run = subject if isinstance(subject, Run) else simulate(subject, workers=workers, progress=progress)
     model, theory = run.model, speed(run.model)
     excuse = why_unpaired(model, theory)
     sides = ["right"] if run._is_symmetric() else list(SIDES)

@@ -20,6 +20,8 @@ FEWEST_POINTS = 10
 # A transient in 1 / sqrt(t) biases the main fit by about this many times its difference from the late fit.
 _TRANSIENT_FACTOR = 2.5
 _KEPT_PATHS = 250
+# Without a linear front on the same grid, nothing cancels the grid's relative error in a speed.
+_GRID_ERROR = 1e-4
 
 
 class LinearFront:
@@ -91,7 +93,7 @@ def pair(run: Run, side: str, steepness: float | None, tracker: str | None = Non
         fits.append(_fit_paths(lags, model.environment.period, with_log=bool(steepness)))
         last.append(distances[:, -1].copy())
         kept = kept or [distances[:_KEPT_PATHS], lags[:_KEPT_PATHS]]
-    trend = _pool(np.concatenate(fits), model.environment.is_random)
+    trend = _pool(np.concatenate(fits), model.environment.is_random, 0.0 if steepness else _GRID_ERROR)
     return Paired(trend, grid_effect, vanished, np.concatenate(last), *kept)
 
 
@@ -143,7 +145,7 @@ def _last_coefficient(
     return coefficients[:, -1], np.sqrt(variance * (solver[-1] @ solver[-1]))
 
 
-def _pool(fits: np.ndarray, is_random: bool) -> Trend:
+def _pool(fits: np.ndarray, is_random: bool, relative_error: float) -> Trend:
     from scipy.special import stdtrit
 
     slopes, within, late, logs = fits[np.isfinite(fits[:, 0])].T
@@ -157,5 +159,6 @@ def _pool(fits: np.ndarray, is_random: bool) -> Trend:
     else:  # Without chance every replicate is the same, so more of them add nothing.
         se, drift_se, quantile = float(within.mean()), 0.0, stdtrit(FEWEST_POINTS - 3, 0.975)
     slope = float(slopes.mean())
+    se = math.hypot(se, relative_error * slope)
     reach = float(quantile * se + _TRANSIENT_FACTOR * max(abs(drift.mean()) - drift_se, 0))
     return Trend(slope, se, slope - reach, slope + reach, float(logs.mean()), count)

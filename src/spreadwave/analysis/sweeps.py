@@ -154,7 +154,8 @@ def _axis(name: str, values: Iterable[Any]) -> list[Any]:
         raise InputError(f"Cannot sweep {name} over {values!r}. Give a list of numbers or of texts.")
     if len(set(items)) < len(items):
         raise InputError(f"The sweep over {name} repeats a value. List each once.")
-    return items
+    # An axis is stored as one type, and a number may stand as text wherever a formula may.
+    return list(map(str, items)) if any(isinstance(x, str) for x in items) else items
 
 
 def _check_points(points: _Points) -> None:

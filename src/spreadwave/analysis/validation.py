@@ -83,11 +83,11 @@ class Validation(Report):
         ]
         for side, test in tests.items():
             linear = getattr(self.theory, side, self.theory.right)
-            gap = ("-",) * 3
+            gap, simulated = ("-",) * 3, number(test.simulated_speed, test.simulated_speed_se)
             if math.isfinite(test.speed_gap):
                 low, high = test.speed_gap_interval
                 gap = (f"{test.speed_gap:+.3%}", f"{low:+.3%} to {high:+.3%}", f"{test.grid_effect:+.4%}")
-            simulated = number(test.simulated_speed, test.simulated_speed_se)
+                simulated = number(test.simulated_speed, digits=6)  # Only the interval allows for transients.
             counts = f"{test.replicates_used} of {self.replicates}"
             paired.append((side, number(linear and linear.speed, digits=6), simulated, *gap, counts))
             if law := test.normal:

@@ -1,0 +1,71 @@
+"""The `spreadwave` command: arguments in, text or JSON out.
+
+Commands reach the package through its lazy top level, so that help and errors load no heavy library.
+"""
+
+import os
+import sys
+import warnings
+
+import typer
+
+from spreadwave.cli import commands
+from spreadwave.errors import InputError, SpreadwaveError
+
+_INTERRUPTED = 130
+
+app = typer.Typer(
+    help="Invasion speeds of stage-structured populations in fluctuating environments.\n\n"
+    "To start, run `spreadwave example`.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        import spreadwave
+
+        print(f"spreadwave {spreadwave.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
+) -> None:
+    """Holds the options that come before a command."""
+
+
+for command in commands.ALL:
+    app.command()(command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Replicates already fill the cores, and idle BLAS threads would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    try:
+        app(prog_name="spreadwave")
+    except SpreadwaveError as error:
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        _fail("The machine ran out of memory. Try fewer --workers, run.snapshots or run.steps.", 1)
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            print(
+                "Interrupted. To complete a run or sweep, repeat the command with --resume.", file=sys.stderr
+            )
+        raise
+
+
+def _fail(message: str, status: int) -> None:
+    from spreadwave.report import printable
+
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    sys.exit(status)

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from spreadwave.errors import InputError, suggest
-from spreadwave.files.output import check_free, replacing
+from spreadwave.files.output import check_free, names_folder, replacing
 
 
 def configs_folder() -> Path:
@@ -28,8 +28,7 @@ def example(name: str, path: str | PathLike[str] | None = None, *, force: bool =
     if name not in (known := examples()):
         raise InputError(f"There is no example {name!r}. {suggest(name, known)}")
     source = next(configs_folder().rglob(f"{name}.toml"))
-    target = Path(path or source.name)
-    target = target / source.name if target.is_dir() or not target.suffix else target
+    target = Path(path or ".") / source.name if path is None or names_folder(path) else Path(path)
     copies = {source: target} | {
         data: target.with_name(data.name) for data in source.parent.glob(f"{name}_*.csv")
     }

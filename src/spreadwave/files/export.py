@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from spreadwave.errors import InputError
 from spreadwave.files.checkpoints import Arrays
 from spreadwave.files.output import check_free, replacing
 from spreadwave.files.run import Run
@@ -41,6 +42,8 @@ def export(result: Run | Sweep, path: str | PathLike[str], *, force: bool = Fals
             *result._states,
             *itertools.chain(*result._states.values()),
         ]
+    if result.path and any(name.resolve() == result.path.resolve() for name in tables):
+        raise InputError(f"The output {path} is the stored file itself. Choose another name with -o.")
     check_free(*tables, force=force)
     for name, parts in tables.items():
         write_csv(name, parts, texts)

@@ -85,13 +85,6 @@ def add_array(group: h5py.Group, name: str, axes: Sequence[h5py.Dataset], **opti
     return dataset
 
 
-def is_hdf5(path: Path) -> bool:
-    """By name, or else by content, so that a damaged run is not taken for a model file."""
-    with contextlib.suppress(OSError):
-        return path.suffix.lower() in (".h5", ".hdf5", ".nc") or (path.is_file() and bool(h5py.is_hdf5(path)))
-    return False
-
-
 def stored_kind(path: Path) -> str:
     with _reading(path) as file:
         return _checked_kind(file, path)

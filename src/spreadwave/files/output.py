@@ -1,12 +1,15 @@
 """Writing files so that a failure, or a second command, never damages one."""
 
 import contextlib
+import itertools
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from spreadwave.errors import InputError, RunError
+
+PICTURES = (".png", ".pdf", ".svg")
 
 
 def check_free(
@@ -29,6 +32,26 @@ def check_free(
             raise InputError(
                 f"Cannot write {path}: {error.strerror}. Choose another place with -o."
             ) from None
+
+
+def check_picture(path: Path, force: bool, suffixes: Sequence[str] = PICTURES) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(
+            f"Cannot write this picture as {path}. End its name in {' or '.join(suffixes)}, or a folder's in /."
+        )
+    check_free(path, force=force)
+
+
+def names_folder(output: str | os.PathLike[str] | None) -> bool:
+    """Whether files should go into `output` under their usual names. None is the current folder."""
+    text = os.fspath(output or ".")
+    return text.endswith(("/", os.sep)) or Path(text).is_dir() or not Path(text).suffix
+
+
+def unused(path: Path, force: bool) -> Path:
+    """A by-product's usual name, numbered if that is taken: it is no reason to refuse the work."""
+    numbered = (path.with_stem(f"{path.stem}_{number}") for number in itertools.count(2))
+    return path if force else next(x for x in itertools.chain([path], numbered) if not os.path.lexists(x))
 
 
 def _temporary(path: Path) -> Path:

@@ -1,0 +1,290 @@
+"""The commands. Each is the function of the same name in `spreadwave`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import spreadwave
+from spreadwave.cli import arguments
+from spreadwave.cli.arguments import (
+    Force,
+    Json,
+    Margin,
+    ModelPath,
+    Output,
+    Resume,
+    Scheduler,
+    Settings,
+    StoredPath,
+    Workers,
+    Years,
+)
+from spreadwave.cli.console import (
+    is_stored,
+    open_model,
+    open_stored,
+    output_path,
+    picture_path,
+    show,
+    stored_path,
+)
+from spreadwave.errors import InputError
+from spreadwave.files.output import unused
+
+
+def example(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Leave out to list them.")] = None,
+    output: Output = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """List the shipped models, or write a commented copy of one."""
+    if name is not None:
+        show(None, as_json, [spreadwave.example(name, output, force=force)])
+    elif as_json:
+        print(json.dumps({"examples": spreadwave.examples()}))
+    else:
+        from spreadwave.report import text_table
+
+        print(text_table(list(spreadwave.examples().items())))
+        print("\nWrite a copy with `spreadwave example NAME`, then run `spreadwave validate NAME.toml`.")
+
+
+def speed(
+    source: ModelPath,
+    settings: Settings = None,
+    tolerance: Annotated[float, Option(metavar="SHARE", help="The relative standard error to reach.")] = 1e-3,
+    years: Years = None,
+    burn_in: Annotated[int | None, Option(metavar="N", help="First years of a series to leave out.")] = None,
+    as_json: Json = False,
+) -> None:
+    """The linear theory: gamma(0), c*, s* and sigma."""
+    model = open_model(source, settings)
+    show(spreadwave.speed(model, tolerance=tolerance, years=years, burn_in=burn_in), as_json)
+
+
+def simulate(
+    source: ModelPath,
+    output: Output = None,
+    settings: Settings = None,
+    replicate: Annotated[int | None, Option(metavar="K", help="Run this one alone, with profiles.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate the nonlinear ensemble, and store it."""
+    model, stem = open_model(source, settings, runnable=True), source.stem
+    if replicate is not None:
+        stem += f"_replicate{replicate}"
+    elif is_stored(source) and resume:
+        output = output or str(source)
+    elif is_stored(source):
+        stem += "_rerun"
+    path = stored_path(output, stem, source)
+    options: dict[str, Any] = {"workers": workers, "client": scheduler, "resume": resume, "force": force}
+    show(spreadwave.simulate(model, path, replicate=replicate, **options), as_json, [path])
+
+
+def validate(
+    source: Annotated[Path, Argument(metavar="MODEL|RUN.h5", help="A model to simulate, or a stored run.")],
+    output: Output = None,
+    settings: Settings = None,
+    margin: Margin = 0.01,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Test whether the front moves at c*: a verdict and a picture.
+
+    For a model, -o names the run, and the picture goes beside it. For a stored run, -o names the picture.
+    """
+    if is_stored(source):
+        _refuse_changes(source, settings)
+        run, stored = spreadwave.open_run(source), []
+        picture = picture_path(output, f"{source.stem}_validation", source, force)
+        result = spreadwave.validate(run, margin=margin)
+    else:
+        model = open_model(source, settings, runnable=True)
+        stored = [stored_path(output, source.stem, source)]
+        options: dict[str, Any] = {"workers": workers, "client": scheduler, "resume": resume, "force": force}
+        result = spreadwave.validate(model, stored[0], margin=margin, **options)
+        picture = unused(stored[0].with_suffix(".png"), force)
+    show(result, as_json, [*stored, *spreadwave.plot(result, picture, force=force)])
+
+
+def forecast(
+    source: ModelPath,
+    time: Annotated[
+        int | None, Option(metavar="T", help="Forecast the front's position at this step.")
+    ] = None,
+    distance: Annotated[
+        float | None, Option(metavar="D", help="Forecast the arrival at this distance.")
+    ] = None,
+    output: Output = None,
+    settings: Settings = None,
+    replicates: Annotated[
+        int, Option(metavar="N", help="The size of a full ensemble, if one is needed.")
+    ] = 1000,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Where the front will be, or when it will arrive."""
+    model, picture = (
+        open_model(source, settings),
+        picture_path(output, f"{source.stem}_forecast", source, force),
+    )
+    result = spreadwave.forecast(
+        model, time, distance, replicates=replicates, workers=workers, client=scheduler
+    )
+    show(result, as_json, spreadwave.plot(result, picture, force=force))
+
+
+def sensitivity(
+    source: ModelPath,
+    output: Output = None,
+    settings: Settings = None,
+    years: Years = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Rank parameters and matrix entries by their effect on c*."""
+    model = open_model(source, settings)
+    picture = picture_path(output, f"{source.stem}_sensitivity", source, force)
+    result = spreadwave.sensitivity(model, years=years)
+    show(result, as_json, spreadwave.plot(result, picture, force=force))
+
+
+def sweep(
+    source: ModelPath,
+    over: Annotated[
+        list[str], Option(metavar="NAME=VALUES", help="An axis: first:last:count, or a,b,c. Repeatable.")
+    ],
+    simulate: Annotated[bool, Option("--simulate", help="Also simulate each point, for a verdict.")] = False,
+    output: Output = None,
+    settings: Settings = None,
+    years: Years = None,
+    margin: Margin = 0.01,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """The theory, or the verdict, over a grid of values."""
+    model, axes = open_model(source, settings), arguments.parse_axes(over)
+    path = stored_path(output, f"{source.stem}_sweep", source)
+    options: dict[str, Any] = {"workers": workers, "client": scheduler, "resume": resume, "force": force}
+    result = spreadwave.sweep(model, axes, path, simulate=simulate, years=years, margin=margin, **options)
+    table = spreadwave.export(result, unused(path.with_suffix(".csv"), force), force=force)
+    picture = spreadwave.plot(result, unused(path.with_suffix(".png"), force), force=force)
+    show(result, as_json, [path, *table, *picture])
+
+
+def track(
+    source: Annotated[Path, Argument(metavar="MODEL|RUN.h5", help="A model to simulate, or a stored run.")],
+    output: Output = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Each tracker's speed, and the front's shape against s*."""
+    if is_stored(source):
+        _refuse_changes(source, settings)
+    subject = (
+        spreadwave.open_run(source) if is_stored(source) else open_model(source, settings, runnable=True)
+    )
+    picture = picture_path(output, f"{source.stem}_tracking", source, force)
+    result = spreadwave.track(subject, workers=workers)
+    show(result, as_json, spreadwave.plot(result, picture, force=force))
+
+
+def convergence(
+    source: ModelPath,
+    settings: Settings = None,
+    replicates: Annotated[int, Option(metavar="N", help="Replicates to rerun.")] = 3,
+    as_json: Json = False,
+) -> None:
+    """Rerun with half the spacing and a wider window."""
+    model = open_model(source, settings, runnable=True)
+    show(spreadwave.convergence(model, replicates=replicates), as_json)
+
+
+def plot(
+    source: StoredPath,
+    output: Output = None,
+    kind: Annotated[
+        str | None,
+        Option(metavar="NAME", help="fronts, speeds, profiles, spacetime or animation; or a sweep's column."),
+    ] = None,
+    replicate: Annotated[int | None, Option(metavar="K", help="Whose profiles to show.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Draw a stored run or sweep."""
+    result = open_stored(source)
+    show(None, as_json, spreadwave.plot(result, output, kind=kind, replicate=replicate, force=force))
+
+
+def export(source: StoredPath, output: Output = None, force: Force = False, as_json: Json = False) -> None:
+    """Write a stored run or sweep as tidy CSV."""
+    result = open_stored(source)
+    show(
+        None,
+        as_json,
+        spreadwave.export(result, output_path(output, f"{source.stem}.csv", source), force=force),
+    )
+
+
+def figure(
+    number: Annotated[int, Argument(metavar="N", help="1, 2, 3 or 4.")],
+    output: Annotated[str | None, Option("--output", "-o", metavar="DIR", help="A folder.")] = None,
+    data: Annotated[Path | None, Option(metavar="FILE", help="For Figure 4: calathea.rda.")] = None,
+    ant: Annotated[
+        list[str] | None,
+        Option(metavar="SHARE:DISTANCE", help="For Figure 4: an ant's share and mean distance. Repeatable."),
+    ] = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Reproduce a figure of Schreiber & Ryan (2011)."""
+    ants, changes = [arguments.parse_ant(text) for text in ant or ()], arguments.parse_settings(settings)
+    options: dict[str, Any] = {"workers": workers, "client": scheduler, "resume": resume, "force": force}
+    result = spreadwave.figure(number, output, data=data, ants=ants, settings=changes, **options)
+    show(result, as_json, result.files)
+
+
+def _refuse_changes(source: Path, settings: list[str] | None) -> None:
+    if settings:
+        raise InputError(
+            f"--set {settings[0]} cannot change the stored run {source}. "
+            f"Make a new one first: spreadwave simulate {source} --set {settings[0]}"
+        )
+
+
+ALL = (
+    example,
+    speed,
+    simulate,
+    validate,
+    forecast,
+    sensitivity,
+    sweep,
+    track,
+    convergence,
+    plot,
+    export,
+    figure,
+)

@@ -1,0 +1,81 @@
+"""What every command does first and last: open its input, name its output, and print its result."""
+
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import spreadwave
+from spreadwave.cli.arguments import parse_settings
+from spreadwave.errors import InputError
+from spreadwave.files.output import check_picture, names_folder, unused
+
+_HDF5_SIGNATURE = b"\x89HDF"
+
+
+def is_stored(path: Path) -> bool:
+    """By name, or else by content, so that a damaged run is not taken for a model file."""
+    if path.suffix.lower() in (".h5", ".hdf5", ".nc"):
+        return True
+    try:
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
+    except OSError:
+        pass  # Reading it as a model reports the cause.
+    return False
+
+
+def open_stored(path: Path) -> Any:
+    from spreadwave.files.hdf5 import stored_kind
+
+    return spreadwave.open_sweep(path) if stored_kind(path) == "sweep" else spreadwave.open_run(path)
+
+
+def open_model(path: Path, settings: list[str] | None, runnable: bool = False) -> "spreadwave.Model":
+    changes = parse_settings(settings)
+    model = (
+        open_stored(path).model.with_settings(changes) if is_stored(path) else spreadwave.load(path, changes)
+    )
+    try:
+        if runnable:
+            model.check_runnable()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return model  # type: ignore[no-any-return]
+
+
+def output_path(output: str | None, usual_name: str, source: Path) -> Path:
+    path = Path(output or ".") / usual_name if names_folder(output) else Path(str(output))
+    if not is_stored(source) and path.resolve() == source.resolve():
+        raise InputError(f"The output {path} is the model file itself. Choose another name with -o.")
+    return path
+
+
+def stored_path(output: str | None, stem: str, source: Path) -> Path:
+    path = output_path(output, f"{stem}.h5", source)
+    if path.suffix.lower() in (".png", ".pdf", ".svg", ".csv", ".toml"):
+        raise InputError(f"-o is {path}, but it names the HDF5 file. Give {path.with_suffix('.h5')}.")
+    return path
+
+
+def picture_path(output: str | None, stem: str, source: Path, force: bool) -> Path:
+    """A name that the user gave must be free. The usual name is numbered if it is taken."""
+    path = output_path(output, f"{stem}.png", source)
+    path = unused(path, force) if names_folder(output) else path
+    check_picture(path, force)
+    return path
+
+
+def show(result: Any, as_json: bool, files: Sequence[Path] = ()) -> None:
+    from spreadwave.report import printable
+
+    if as_json:
+        summary = result.to_dict() if result else {}
+        print(json.dumps(summary | ({"files": list(map(str, files))} if files else {}), allow_nan=False))
+        for note in summary.get("notes", ()):
+            print(f"Note: {printable(note)}", file=sys.stderr)
+        return
+    written = "\n".join(f"Wrote {printable(str(path))}" for path in files)
+    print("\n\n".join(filter(None, [repr(result) if result else "", written])))

@@ -1,0 +1,90 @@
+"""The one look of every picture: colour-blind-safe colours, the user's units, and text that stays text."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from spreadwave.model.schema import Units
+from spreadwave.report import printable
+
+# Okabe and Ito's palette.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, YELLOW, GREY = "#CC79A7", "#56B4E9", "#F0E442", "#8C8C8C"
+CYCLE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, "black")
+SIDE_COLOURS = {"right": BLUE, "left": ORANGE}
+VERDICT_COLOURS = {"consistent": BLUE, "rejected": RED, "inconclusive": ORANGE, "not_applicable": GREY}
+SEQUENTIAL = "viridis"
+THEORY_LINE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.2}
+
+# Plain Unicode: parsing mathtext would take longer than the rest of a picture.
+GAMMA, SIGMA = "\N{GREEK SMALL LETTER GAMMA}", "\N{GREEK SMALL LETTER SIGMA}"
+RHO, MINUS = "\N{GREEK SMALL LETTER RHO}", "\N{MINUS SIGN}"
+MEAN_SPEED = f"(Xₜ {MINUS} x₀) / t"
+
+
+def plain(text: object, width: int = 0) -> str:
+    """A user's text, which matplotlib must not read as mathematics, wrapped to at most three lines."""
+    shown = printable(str(text))
+    if width:
+        shown = textwrap.fill(shown, width, max_lines=3, placeholder=" ...")
+    return shown.replace("$", r"\$")
+
+
+def label(quantity: str, unit: str) -> str:
+    return f"{quantity} ({plain(unit)})" if unit else quantity
+
+
+def speed_unit(units: Units) -> str:
+    return f"{units.length} per {units.time}".strip()
+
+
+def prepared(ax: Axes | None) -> Axes:
+    if ax is None:
+        ax = on_screen((6.4, 4.2)).subplots()
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def on_screen(size: tuple[float, float]) -> Figure:
+    """A figure that notebooks and `pyplot.show` know about. Files need none, nor a display."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def legend(ax: Axes, artists: Mapping[str, Any], **options: Any) -> None:
+    """Labels are set afterwards, because matplotlib hides those that start with an underscore."""
+    if artists:
+        options = {"frameon": False, "fontsize": "small", **options}
+        box = ax.legend(list(artists.values()), ["-"] * len(artists), **options)
+        for text, name in zip(box.get_texts(), artists, strict=True):
+            text.set_text(plain(name))
+
+
+def draw_paths(ax: Axes, time: np.ndarray, paths: np.ndarray, colour: str) -> Any:
+    """Many replicates, fainter the more there are. Returns a handle for the legend."""
+    count = len(paths)
+    lines = LineCollection(
+        list(np.stack(np.broadcast_arrays(time, paths), axis=-1)),
+        colors=colour,
+        linewidths=1.4 if count == 1 else 0.5,
+        alpha=min(1.0, max(0.15, 2.5 / count**0.5)),
+    )
+    ax.add_collection(lines)
+    # A front that shows only every other step has no two neighbours to join.
+    seen = np.pad(np.isfinite(paths), ((0, 0), (1, 1)))
+    alone = seen[:, 1:-1] & ~seen[:, :-2] & ~seen[:, 2:]
+    ax.plot(np.broadcast_to(time, paths.shape)[alone], paths[alone], ".", color=colour, markersize=2)
+    ax.autoscale_view()
+    return ax.plot([], [], color=colour)[0]
+
+
+def say(ax: Axes, message: str) -> None:
+    """In place of a panel that has nothing to show."""
+    ax.text(0.5, 0.5, plain(message, 44), transform=ax.transAxes, ha="center", va="center", color="0.3")
+    ax.set(xticks=[], yticks=[])
