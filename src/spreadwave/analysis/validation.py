@@ -161,7 +161,7 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
     if theory.status == "declines" and right.simulated_speed > 0:
         notes.append("The release spreads all the same, as with a strong Allee effect: its front is pushed.")
     if theory.status == "no_finite_speed":
-        notes.append("The simulated speed is a mean over the run. It keeps rising.")
+        notes.append("The simulated speed is a slope over the last four fifths of the run. It keeps rising.")
     gap = worst.speed_gap, worst.speed_gap_se, worst.speed_gap_interval
     size = len(run.replicate), int(run.steps_done.min())
     return Validation(

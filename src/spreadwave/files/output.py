@@ -55,7 +55,7 @@ def unused(path: Path, force: bool) -> Path:
 
 
 def _temporary(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.tmp")
+    return path.with_name(f".{path.stem[:50]}.{uuid.uuid4().hex[:8]}.tmp{path.suffix[:10]}")
 
 
 @contextlib.contextmanager

@@ -47,6 +47,6 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None, *, state: str | Non
         handles[names[quantity]] = ax.barh(places, values, height, xerr=2 * errors, color=colour)
     ax.axvline(0, color="black", linewidth=0.8)
     ax.set_yticks(range(len(rows)), [style.plain(name, 36) for name, _, _ in rows])
-    ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel="elasticity: % change for a 1% change")
+    ax.set(ylim=(max(len(rows), 5) - 0.5, -0.5), xlabel="elasticity: % change for a 1% change")
     style.legend(ax, handles, loc="lower right")
     return ax

@@ -33,6 +33,8 @@ def forecast(result: Forecast, ax: Axes | None = None, *, side: str = "right") -
         handles["normal law: 90%"] = ax.plot(
             time, mean - spread, time, mean + spread, color="k", ls=":", lw=1
         )[0]
+    if result.time < time[-1]:
+        handles[f"t = {result.time}"] = ax.axvline(result.time, color=style.GREY, linewidth=1)
     if result.distance:
         target = centre + SIDES[side] * result.distance
         handles[f"distance {result.distance:g}"] = ax.axhline(target, color=style.RED, linewidth=1)

@@ -34,8 +34,8 @@ def figure2(run: Run) -> Figure:
     figure = Figure((6.5, 0.7 + 1.15 * len(kept.time)), layout="constrained")
     axes = figure.subplots(len(kept.time), sharex=True, sharey=True, squeeze=False)[:, 0]
     for ax, time, densities in zip(axes, kept.time, kept.density, strict=True):
-        shaded = zip(run.stages, densities, (style.RED, "0.45"), strict=True)
-        handles = {f"{x}s": ax.fill_between(kept.x, y, color=c, alpha=0.8, lw=0) for x, y, c in shaded}
+        shaded = zip(run.stages, densities, ("#CC1F2D", "0.55"), strict=True)
+        handles = {f"{x}s": ax.fill_between(kept.x, y, color=c, alpha=0.85, lw=0) for x, y, c in shaded}
         style.prepared(ax).text(0.01, 0.95, f"t = {time}", transform=ax.transAxes, va="top")
     reach = 1.1 * np.abs(kept.x[kept.density.max(axis=(0, 1)) > 1e-4 * kept.density.max()] - run.centre).max()
     axes[-1].set(xlim=(run.centre - reach, run.centre + reach), ylim=(0, None), xlabel="position x")
@@ -65,18 +65,19 @@ def figure3(result: Sweep) -> Figure:
     spread.text(
         0.99, 0.97, f"no spread where {style.GAMMA}(0) ≤ 0", transform=spread.transAxes, ha="right", size=8
     )
-    style.legend(growth, handles, loc="lower left")
+    bars = f"bars: ± sd after {_BAR_STEPS} steps"
+    style.legend(growth, handles, loc="lower left", title=bars, title_fontsize="small", alignment="left")
     return figure
 
 
 def figure4(rows: Sequence[tuple[str, Sweep]]) -> Figure:
-    figure = Figure((10.0, 6.0), layout="constrained")
+    figure = Figure((11.0, 6.2), layout="constrained")
     axes = figure.subplots(len(rows), 3, sharex=True)
     scale = ScalarMappable(Normalize(-1, 1), colormaps["coolwarm"])
     for panels, (name, result) in zip(axes, rows, strict=True):
         unit = style.speed_unit(result.units)
         columns = {
-            f"growth rate {style.GAMMA}(0)\n(per year)": result["growth_rate"],
+            f"growth rate {style.GAMMA}(0) (per year)": result["growth_rate"],
             f"speed c*\n({unit})": result["speed_right"],
             f"sd of speed after {_BAR_STEPS} years\n({unit})": _speed_sd(result),
         }
@@ -86,7 +87,8 @@ def figure4(rows: Sequence[tuple[str, Sweep]]) -> Figure:
                 ax.plot(
                     result.axes["frequency"], curve, "o-", color=colour, ms=3, lw=0.7, mec="0.3", mew=0.25
                 )
-            style.prepared(ax).set(ylabel=label, xlim=(0, 1))
+            style.prepared(ax).set_ylabel(label, size="small")
+            ax.set_xlim(0, 1)
         panels[0].axhline(0, color="black", linewidth=0.6, zorder=0)
         panels[0].set_title(f"bad year: {name}", loc="left", size="medium")
         for ax in panels[1:]:

@@ -43,11 +43,11 @@ def speeds(run: Run, ax: Axes | None = None, *, theory: Speed | None = None) -> 
     # The first few steps reflect only the release, and would flatten the rest.
     values = np.concatenate(shown)
     if len(values := values[np.isfinite(values)]) and (span := np.ptp(values)) > 0:
-        ax.set_ylim(values.min() - 0.12 * span, values.max() + 0.12 * span)
+        ax.set_ylim(values.min() - 0.18 * span, values.max() + 0.1 * span)
     ax.set_xlim(0, max(run.steps_done.max(), 1))
     ax.set_xlabel(style.label("time t", run.units.time))
     ax.set_ylabel(style.label(f"speed {style.MEAN_SPEED}", style.speed_unit(run.units)))
-    style.legend(ax, handles, loc="lower right" if len(sides) == 1 else "center right", ncols=2)
+    style.legend(ax, handles, loc="lower right", ncols=2 * len(sides), columnspacing=1, handlelength=1.6)
     return ax
 
 

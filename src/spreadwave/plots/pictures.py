@@ -137,8 +137,9 @@ def _side_by_side(title: str, panels: list[Panel]) -> Figure:
     across = min(len(panels), 2)
     down = -(-len(panels) // across)
     figure = Figure((0.8 + 5.7 * across, 0.4 + 4.0 * down), layout="constrained")
-    for number, panel in enumerate(panels, 1):
-        panel(figure.add_subplot(down, across, number))
+    # Subfigures, so that one panel's legend or colour bar does not narrow the others.
+    for panel, part in zip(panels, np.ravel(figure.subfigures(down, across)), strict=False):
+        panel(part.subplots())
     if title:
-        figure.suptitle(style.plain(title, 70 * across), size="medium")
+        figure.suptitle(style.plain(title, 85 * across), size="medium")
     return figure

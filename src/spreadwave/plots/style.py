@@ -40,7 +40,7 @@ def label(quantity: str, unit: str) -> str:
 
 
 def speed_unit(units: Units) -> str:
-    return f"{units.length} per {units.time}".strip()
+    return f"{units.length or 'length'} per {units.time}"
 
 
 def prepared(ax: Axes | None) -> Axes:
@@ -72,7 +72,7 @@ def draw_paths(ax: Axes, time: np.ndarray, paths: np.ndarray, colour: str) -> An
     lines = LineCollection(
         list(np.stack(np.broadcast_arrays(time, paths), axis=-1)),
         colors=colour,
-        linewidths=1.4 if count == 1 else 0.5,
+        linewidths=1.4 if count <= 4 else 0.5,
         alpha=min(1.0, max(0.15, 2.5 / count**0.5)),
     )
     ax.add_collection(lines)
