@@ -1,0 +1,133 @@
+"""Prints every figure of docs/performance.md, with its error beside its time: python benchmarks/run.py
+
+Run it with nothing else running. Name sections, such as `replicates` or `scaling`, to run only those.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import cases
+
+import spreadwave
+
+# The child's own peak: getrusage would report the parent's at the fork, if that is larger.
+_REPORT_PEAK_MEMORY = """
+import atexit, sys
+from pathlib import Path
+from spreadwave.cli import main
+status = Path("/proc/self/status")
+atexit.register(lambda: status.exists() and print(status.read_text().split("VmHWM:")[1].split()[0], file=sys.stderr))
+main()
+"""
+
+
+def best_of(repeats, *jobs):
+    """Each job's shortest time and last result. The jobs take turns, so that noise hits them alike."""
+    times, results = [[] for _ in jobs], [None] * len(jobs)
+    for _ in range(repeats):
+        for k, job in enumerate(jobs):
+            started = time.perf_counter()
+            results[k] = job()
+            times[k].append(time.perf_counter() - started)
+    return list(zip(map(min, times), results, strict=True))
+
+
+def simulation(model, settings, workers=1):
+    changed = model.with_settings(settings)
+    return lambda: spreadwave.simulate(changed, workers=workers, progress=False)
+
+
+def command(*arguments, cache=None):
+    """Runs the command, and gives its JSON and its peak memory in MB (on Linux)."""
+
+    def job():
+        with tempfile.TemporaryDirectory() as folder:
+            done = subprocess.run(
+                [sys.executable, "-c", _REPORT_PEAK_MEMORY, *map(str, arguments), "--json"],
+                cwd=folder,
+                env=os.environ | ({"NUMBA_CACHE_DIR": str(Path(folder, cache))} if cache else {}),
+                capture_output=True,
+                text=True,
+                check=True,
+            )
+        return json.loads(done.stdout), float((done.stderr.split() or ["nan"])[-1]) / 1024
+
+    return job
+
+
+def row(what, seconds, ratio, error=""):
+    print(f"| {what} | {seconds * 1e3:,.1f} ms | {ratio} | {error} |", flush=True)
+
+
+def replicates():
+    """One core. Our time is a whole call of `simulate`, with planning and storing, over its replicates."""
+    for case_of, count in ((cases.figure1, 250), (cases.two_stage_gaussian, 100), (cases.markov, 100)):
+        case, name = case_of(), case_of.__name__
+        methods = [{"grid.convolution": method} for method in ("auto", "fft")]
+        jobs = [simulation(case.timed, {**method, "run.replicates": count}) for method in methods]
+        (base, fronts), *timings = best_of(5, case.baseline, *jobs)
+        row(f"{name}: baseline", base, "1x", f"{case.error(fronts):.2f} of tolerance")
+        for method, (seconds, run) in zip(methods, timings, strict=True):
+            checked = simulation(case.checked, {**method, "grid.spacing": run.spacing})()
+            error = f"{case.error(checked.front_right[0]):.2f} of tolerance"
+            row(f"{name}: {method['grid.convolution']}", seconds / count, f"{base * count / seconds:.0f}x", error)
+
+
+def validate():
+    whole = ("validate", cases.FIGURE1, "--workers", 2)
+    (base, _), (warm, (result, memory)) = best_of(5, cases.figure1().baseline, command(*whole))
+    gap = f"gap {result['speed_gap']:+.5f}, {memory:.0f} MB"
+    row("`validate` of Fig. 1, two cores", warm, f"{250 * base / warm:.0f}x 250 baseline replicates", gap)
+    ((cold, (_, memory)),) = best_of(1, command(*whole, cache="empty"))
+    row("the same, cold cache", cold, f"{cold - warm:.1f} s more", f"{memory:.0f} MB")
+
+
+def theory():
+    case = cases.figure1()
+    job = lambda: spreadwave.speed(case.timed, tolerance=1e-4 / 2.27).right  # noqa: E731
+    (base, _), (seconds, front) = best_of(5, case.baseline, job)
+    error = f"se {front.speed_se:.1e}, off by {front.speed - 2.26538:+.1e}"
+    row("c* of Fig. 1", seconds, f"{seconds / base:.2f} baseline replicates", error)
+
+
+def scaling():
+    model = spreadwave.load(cases.FIGURE1)
+    for method, count in (("auto", 2500), ("fft", 600)):
+        settings = {"run.replicates": count, "grid.convolution": method}
+        (one, alone), (two, shared) = best_of(3, *(simulation(model, settings, n) for n in (1, 2)))
+        same = "same bits" if (alone.front_right == shared.front_right).all() else "DIFFERENT BITS"
+        row(f"{count:,} replicates, {method}, two workers", two, f"{one / two:.2f}x one worker", same)
+    jobs = (command("simulate", cases.FIGURE1, "--set", f"run.replicates={n}") for n in (1000, 10_000))
+    (few, (_, small)), (many, (_, large)) = best_of(2, *jobs)
+    row("10,000 replicates", many, f"{many / few:.1f}x 1,000", f"{large:.0f} MB against {small:.0f} MB")
+    jobs = (simulation(model, {"run.replicates": 50, "run.steps": steps}) for steps in (500, 5000))
+    (short, _), (long, run) = best_of(3, *jobs)
+    gap = f"gap {spreadwave.validate(run).speed_gap:+.6f}"
+    row("a replicate of 5,000 steps", long / 50, f"{long / short:.1f}x 500 steps (t^1.5: 31.6x)", gap)
+
+
+def forecast():
+    examples = cases.ROOT / "configs" / "examples"
+    for path in (cases.FIGURE1, examples / "matrices.toml", examples / "wind.toml"):
+        model = spreadwave.load(path, {"run.steps": 500})
+        ensemble = simulation(model, {"run.replicates": 2000, "run.seed": 2}, workers=None)
+        (full, run), (seconds, result) = best_of(2, ensemble, lambda m=model: spreadwave.forecast(m, 500))
+        last = run.front_right[:, -1]
+        error = f"mean {(result.right.mean - last.mean()) / last.std():+.2f} sd, sd {result.right.sd / last.std() - 1:+.1%}"
+        row(f"forecast of {path.stem} at t = 500", seconds, f"{seconds / full:.3f} of 2,000 replicates", error)
+
+
+if __name__ == "__main__":
+    sections = {job.__name__: job for job in (replicates, validate, theory, scaling, forecast)}
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"There is no section {unknown.pop()!r}. Choose from: {', '.join(sections)}.")
+    print("| what | time | ratio | error |\n|---|---|---|---|")
+    for section in sys.argv[1:] or sections:
+        sections[section]()
