@@ -29,7 +29,7 @@ class Case:
 
 
 def _table(name):
-    return np.loadtxt(REFERENCE / f"{name}_fronts.csv", delimiter=",", skiprows=1, usecols=1)
+    return np.loadtxt(REFERENCE / f"{name}_fronts.csv", delimiter=",", skiprows=1, usecols=2)
 
 
 def figure1() -> Case:

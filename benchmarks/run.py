@@ -77,7 +77,12 @@ def replicates():
         for method, (seconds, run) in zip(methods, timings, strict=True):
             checked = simulation(case.checked, {**method, "grid.spacing": run.spacing})()
             error = f"{case.error(checked.front_right[0]):.2f} of tolerance"
-            row(f"{name}: {method['grid.convolution']}", seconds / count, f"{base * count / seconds:.0f}x", error)
+            row(
+                f"{name}: {method['grid.convolution']}",
+                seconds / count,
+                f"{base * count / seconds:.0f}x",
+                error,
+            )
 
 
 def validate():
@@ -121,7 +126,9 @@ def forecast():
         (full, run), (seconds, result) = best_of(2, ensemble, lambda m=model: spreadwave.forecast(m, 500))
         last = run.front_right[:, -1]
         error = f"mean {(result.right.mean - last.mean()) / last.std():+.2f} sd, sd {result.right.sd / last.std() - 1:+.1%}"
-        row(f"forecast of {path.stem} at t = 500", seconds, f"{seconds / full:.3f} of 2,000 replicates", error)
+        row(
+            f"forecast of {path.stem} at t = 500", seconds, f"{seconds / full:.3f} of 2,000 replicates", error
+        )
 
 
 if __name__ == "__main__":

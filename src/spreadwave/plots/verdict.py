@@ -94,7 +94,9 @@ def _gap(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
         _title(ax, "Measured speed")
         known = {side: x.simulated_speed for side, x in tests.items() if math.isfinite(x.simulated_speed)}
         style.say(
-            ax, ", ".join(f"{side if len(tests) > 1 else 'both fronts'}: {x:.4g}" for side, x in known.items()) or "too few steps with a front"
+            ax,
+            ", ".join(f"{side if len(tests) > 1 else 'both fronts'}: {x:.4g}" for side, x in known.items())
+            or "too few steps with a front",
         )
         return
     _title(ax, f"Gap to c*: {result.speed_gap:+.3%}, with its 95% interval and the margin")

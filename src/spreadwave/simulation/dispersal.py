@@ -109,7 +109,7 @@ class Convolutions:
                 weights += padded
         numbers = _by_year(laplace, 7, float)
         self.tables = Dispersal(
-            np.array(recursions, dtype=np.int64).reshape(-1, 3),
+            np.array(sorted(recursions), dtype=np.int64).reshape(-1, 3),
             numbers,
             np.array(sums, dtype=np.int64).reshape(-1, 3),
             _by_year(tables, 3, np.int64),

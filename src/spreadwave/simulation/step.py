@@ -9,7 +9,10 @@ from spreadwave.simulation import layout
 from spreadwave.simulation.layout import DONE, TWINS, Demography, Dispersal, Window, Work
 from spreadwave.simulation.positive_sums import add_direct, add_laplace
 from spreadwave.simulation.program import run_program
+from spreadwave.simulation.stencils import OFFSET
 from spreadwave.simulation.window import settle
+
+_LINEAR_CHUNK = 512  # Cells whose stages fit in the fastest cache together.
 
 
 @vectorised
@@ -19,7 +22,7 @@ def _react(work: Work, demography: Demography, first: int, last: int, shift: int
     state, following = work.fields[cursor.current], work.fields[1 - cursor.current]
     terms, runs, step = demography.terms, demography.runs, cursor.step
     unit = math.sqrt(math.ldexp(1.0, -(cursor.exponent % 2))) * math.ldexp(1.0, -(cursor.exponent // 2))
-    chunk = registers.shape[1] if dense else 4096
+    chunk = registers.shape[1] if dense else _LINEAR_CHUNK
     for begin in range(first, last, chunk):
         count = min(chunk, last - begin)
         if dense:
@@ -50,8 +53,19 @@ def _react(work: Work, demography: Demography, first: int, last: int, shift: int
             if terms[k, layout.MATRIX_ROW] >= 0:
                 offset += demography.choices[terms[k, layout.MATRIX_ROW], step] * terms[k, layout.ENTRIES]
             for run in range(terms[k, layout.FIRST_RUN], terms[k, layout.LAST_RUN]):
-                row = runs[run, 0]
-                for j in range(runs[run, 2]):
+                row, fours = runs[run, 0], runs[run, 2] // 4 * 4 if register < 0 else 0
+                for j in range(0, fours, 4):  # Four columns at once save three passes over the row.
+                    column, entry = runs[run, 1] + j, offset + runs[run, 3] + j
+                    a, b = factor * demography.values[entry], factor * demography.values[entry + 1]
+                    c, d = factor * demography.values[entry + 2], factor * demography.values[entry + 3]
+                    for x in range(np.uint64(count)):
+                        following[row, target + x] += (
+                            a * state[column, origin + x]
+                            + b * state[column + 1, origin + x]
+                            + c * state[column + 2, origin + x]
+                            + d * state[column + 3, origin + x]
+                        )
+                for j in range(fours, runs[run, 2]):
                     column, value = runs[run, 1] + j, demography.values[offset + runs[run, 3] + j]
                     if register >= 0:
                         for x in range(np.uint64(count)):
@@ -113,29 +127,20 @@ def _disperse(work: Work, dispersal: Dispersal, window: Window) -> None:
             mean = share * field[row, 2 * edge] + (1 - share) * field[row, 2 * edge + 1]
             field[row, cell] = mean if row >= stages else 0.0
     low, high = cursor.next_low, cursor.next_high
-    year = cursor.step % len(dispersal.laplace)
-    for k in range(len(dispersal.recursions)):
-        source, to, part = dispersal.recursions[k, 0], dispersal.recursions[k, 1], dispersal.recursions[k, 2]
-        add_laplace(field, source, to, low, high, dispersal.laplace[year, part])
+    parts, recursions, k = dispersal.laplace[cursor.step % len(dispersal.laplace)], dispersal.recursions, 0
+    while k < len(recursions):
+        other = min(k + 1, len(recursions) - 1)
+        one, two = parts[recursions[k, 2]], parts[recursions[other, 2]]
+        both = other > k and recursions[other, 0] == recursions[k, 0] and one[OFFSET] == two[OFFSET]
+        add_laplace(field, recursions[k, 0], recursions[k, 1], low, high, one, two, both)
+        k += 1 + both
     year = cursor.step % len(dispersal.stencils)
     first, last = cursor.low + cursor.shift, cursor.high + cursor.shift
     for k in range(len(dispersal.sums)):
-        source, to, which = (
-            dispersal.sums[k, 0],
-            dispersal.sums[k, 1],
-            dispersal.stencils[year, dispersal.sums[k, 2]],
-        )
-        add_direct(
-            field,
-            source,
-            to,
-            first,
-            last,
-            low,
-            high,
-            dispersal.weights[which[0] : which[0] + which[1]],
-            which[2],
-        )
+        source, to = dispersal.sums[k, 0], dispersal.sums[k, 1]
+        which = dispersal.stencils[year, dispersal.sums[k, 2]]
+        weights = dispersal.weights[which[0] : which[0] + which[1]]
+        add_direct(field, source, to, first, last, low, high, weights, which[2])
 
 
 @helper
