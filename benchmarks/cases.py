@@ -46,7 +46,7 @@ def figure1() -> Case:
 
 
 def two_stage_gaussian() -> Case:
-    """As for Fig. 1, the baseline has ten cells to the finest scale, and a third more domain than is needed."""
+    """As for Fig. 1, the baseline has ten cells to the finest scale, and a third of its domain spare."""
     kernels = [(0, lambda z: np.exp(-((z / 4) ** 2) / 2)), (1, lambda z: np.exp(-((z / 10) ** 2) / 2))]
     loop, matrix = Baseline(1110, 0.4, kernels, [1, 1], 2.0, 0.01), np.array([[0.5, 2.0], [0.5, 0.8]])
 

@@ -23,7 +23,8 @@ import atexit, sys
 from pathlib import Path
 from spreadwave.cli import main
 status = Path("/proc/self/status")
-atexit.register(lambda: status.exists() and print(status.read_text().split("VmHWM:")[1].split()[0], file=sys.stderr))
+peak = lambda: status.read_text().split("VmHWM:")[1].split()[0]
+atexit.register(lambda: status.exists() and print(peak(), file=sys.stderr))
 main()
 """
 
@@ -125,7 +126,8 @@ def forecast():
         ensemble = simulation(model, {"run.replicates": 2000, "run.seed": 2}, workers=None)
         (full, run), (seconds, result) = best_of(2, ensemble, lambda m=model: spreadwave.forecast(m, 500))
         last = run.front_right[:, -1]
-        error = f"mean {(result.right.mean - last.mean()) / last.std():+.2f} sd, sd {result.right.sd / last.std() - 1:+.1%}"
+        offset, width = (result.right.mean - last.mean()) / last.std(), result.right.sd / last.std()
+        error = f"mean {offset:+.2f} sd, sd {width - 1:+.1%}"
         row(
             f"forecast of {path.stem} at t = 500", seconds, f"{seconds / full:.3f} of 2,000 replicates", error
         )

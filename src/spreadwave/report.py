@@ -30,7 +30,7 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: plain values, with None for NaN and infinity."""
-        return plain(self)  # type: ignore[no-any-return]
+        return plain(self)
 
     def __repr__(self) -> str:
         blocks = [self._headline(), *(text_table(rows) for rows in self._tables() if len(rows) > 1)]

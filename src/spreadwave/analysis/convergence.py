@@ -59,7 +59,7 @@ class Convergence(Report):
 
 
 def convergence(model: Model, *, replicates: int = 3) -> Convergence:
-    """Check the grid on the first few replicates, against 0.02% of the distance plus 5% of the kernel's scale."""
+    """Check the grid on a few replicates, against 0.02% of the distance plus 5% of the kernel's scale."""
     if replicates < 1:
         raise InputError(f"replicates is {replicates}. Give 1 or more.")
     steps, model = model.check_runnable(), seeded(model, None)

@@ -61,7 +61,7 @@ def simulate(
             and (unfinished is None or unfinished.get("extends"))
         )
         base = Run(path) if path and extends else None
-        model = seeded(model, unfinished or (base and _job_of(base)))
+        model = seeded(model, unfinished or (_job_of(base) if base else None))
         job = describe(model, kind="run", first_replicate=numbers.start)
         plan = _plan(model, job, unfinished, base, path)
         if base and len(base.replicate) >= len(numbers):
@@ -106,7 +106,8 @@ def _plan(
     for other in earlier:
         check_same(job, other, path, free="run.replicates")
     if earlier:
-        return Plan(**{key: tuple(x) if isinstance(x, list) else x for key, x in earlier[0]["plan"].items()})
+        kept = earlier[0]["plan"]
+        return Plan(**kept | {key: tuple(kept[key]) for key in ("tilts", "notes")})
     assert model.run.seed is not None and model.run.steps
     with _one_blas_thread(len(model.stages) > 16):
         return make_plan(model, model.run.seed, model.run.steps)

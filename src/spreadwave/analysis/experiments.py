@@ -21,7 +21,7 @@ _EDGE = (1e-8, 1e-2)
 class MeasuredSpeed:
     """A front's long-run outward speed. `tracker` is None for [front].
 
-    `log_lag` is the factor of ln t by which the front falls behind the linear one: 3 / (2 s*) if it is pulled.
+    `log_lag` is the factor of ln t by which it falls behind the linear front: 3 / (2 s*) if it is pulled.
     """
 
     tracker: str | None

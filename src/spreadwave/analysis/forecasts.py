@@ -147,7 +147,8 @@ def forecast(
     notes = [f"{reason} So this forecast is a full ensemble."] * bool(reason) + list(paths.notes)
     if not model.environment.is_random:
         notes.append(
-            'Nothing in this model is random, so there is one future. For recorded years, try process = "resample".'
+            "Nothing in this model is random, so there is one future. "
+            'For recorded years, try process = "resample".'
         )
     method = "ensemble" if paths.lag_noise is None else "calibrated"
     sizes = len(paths.distances["right"]), paths.nonlinear_runs

@@ -46,7 +46,7 @@ class LinearFront:
     ) -> np.ndarray:
         """Outward, as (path, time). With a spacing, the kernels are those that the grid holds."""
         mgf = partial(grid_log_mgf, spacing=spacing) if spacing else log_mgf
-        return linear.log_sizes(SIDES[side] * steepness, self.start, self.weights, mgf=mgf) / steepness  # type: ignore[arg-type]
+        return linear.log_sizes(SIDES[side] * steepness, self.start, self.weights, mgf=mgf) / steepness
 
 
 @dataclass(frozen=True)
@@ -72,12 +72,13 @@ class Paired:
 
 
 def pair(run: Run, side: str, steepness: float | None, tracker: str | None = None) -> Paired:
-    """Fit X_t - L_t, or without a steepness X_t itself, in each replicate over the last four fifths of the run."""
+    """Fit X_t - L_t, or without a steepness X_t itself, over the last four fifths of each replicate."""
     model, steps = run.model, int(run.steps_done.min())
     front = model.trackers[tracker] if tracker else model.front
     assert front
     linear_front = LinearFront(model, front) if steepness else None
-    fits, last, kept, vanished, grid_effect = [], [], [], 0, 0.0
+    fits, last, vanished, grid_effect = [], [], 0, 0.0
+    kept: list[np.ndarray] = []
     for rows in run._chunks():
         distances = SIDES[side] * (run.front(side, tracker, rows)[:, : steps + 1] - run.centre)
         lags = distances
@@ -103,7 +104,7 @@ def _grid_effect(on_grid: np.ndarray, exact: np.ndarray) -> float:
 
 
 def _fit_paths(paths: np.ndarray, period: int, with_log: bool) -> np.ndarray:
-    """For each path: the slope, its error within the path, the slope over the last half, the factor of ln t."""
+    """For each path: the slope, its own error, the slope over the last half, and the factor of ln t."""
     steps = paths.shape[1] - 1
     time = np.arange(steps + 1)
     result = np.full((len(paths), 4), np.nan)
@@ -127,7 +128,7 @@ def _fit_paths(paths: np.ndarray, period: int, with_log: bool) -> np.ndarray:
 def _last_coefficient(
     paths: np.ndarray, time: np.ndarray, bases: list, cycle: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Least squares with one intercept for each phase of the cycle. The error allows for correlated residuals."""
+    """Least squares with an intercept for each phase. The error allows for correlated residuals."""
     phase = time % cycle
 
     def centred(values: np.ndarray) -> np.ndarray:
@@ -151,7 +152,7 @@ def _pool(fits: np.ndarray, is_random: bool, relative_error: float) -> Trend:
     slopes, within, late, logs = fits[np.isfinite(fits[:, 0])].T
     count = len(slopes)
     if count == 0:
-        return Trend(*[math.nan] * 5, 0)  # type: ignore[call-arg]
+        return Trend(math.nan, math.nan, math.nan, math.nan, math.nan, 0)
     drift = late - slopes
     if is_random and count > 1:
         se, drift_se = (float(x.std(ddof=1)) / math.sqrt(count) for x in (slopes, drift))

@@ -89,6 +89,7 @@ def figure4_notes(ants: Sequence[tuple[float, float]]) -> tuple[str, ...]:
     )
     one_kernel = (
         "The paper gives no shares or distances for its four ants, so seeds move by one Laplace kernel and "
-        "speeds are in units of its mean distance. If you have the values, give --ant SHARE:DISTANCE for each."
+        "speeds are in units of its mean distance. "
+        "If you have the values, give --ant SHARE:DISTANCE for each."
     )
     return (impossible,) if ants else (impossible, one_kernel)

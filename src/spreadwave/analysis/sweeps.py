@@ -114,7 +114,7 @@ def sweep(
     with checkpoints_for(path, resume, force) as checkpoints:
         earlier = checkpoints.resume() if resume else None
         finished = Sweep(path, model) if path and resume and not earlier and path.exists() else None
-        earlier = earlier or (finished and finished._job())
+        earlier = earlier or (finished._job() if finished else None)
         points = _Points(seeded(model, earlier), axes, simulate, years, margin)
         job = describe(
             points.model,
@@ -160,10 +160,9 @@ def _axis(name: str, values: Iterable[Any]) -> list[Any]:
 
 def _check_points(points: _Points) -> None:
     """A mistake that spoils every point is the caller's, and is reported before any work."""
-    if not points.axes or points.count > MAX_SWEEP_POINTS:
-        raise InputError(
-            f"The sweep has {points.count * bool(points.axes):,} points. Give from 1 to {MAX_SWEEP_POINTS:,} with --over."
-        )
+    count = points.count if points.axes else 0
+    if not 1 <= count <= MAX_SWEEP_POINTS:
+        raise InputError(f"The sweep has {count:,} points. Give from 1 to {MAX_SWEEP_POINTS:,} with --over.")
     if points.years is not None and points.years < 1:
         raise InputError(f"years is {points.years}. It must be positive.")
     with_settings(points.model.definition, dict.fromkeys(points.axes, 0))

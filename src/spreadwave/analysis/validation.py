@@ -89,7 +89,7 @@ class Validation(Report):
                 gap = (f"{test.speed_gap:+.3%}", f"{low:+.3%} to {high:+.3%}", f"{test.grid_effect:+.4%}")
                 simulated = number(test.simulated_speed, digits=6)  # Only the interval allows for transients.
             counts = f"{test.replicates_used} of {self.replicates}"
-            paired.append((side, number(linear and linear.speed, digits=6), simulated, *gap, counts))
+            paired.append((side, number(linear.speed if linear else None, digits=6), simulated, *gap, counts))
             if law := test.normal:
                 spreads = (
                     number(x, digits=3) for x in (law.sd, law.predicted_sd, law.offset_in_sd, law.ks_p_value)
@@ -150,7 +150,9 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
     right = _test_front(run, "right", None if excuse else theory.right)
     left = right if run._is_symmetric() else _test_front(run, "left", None if excuse else theory.left)
     worst = max(right, left, key=lambda test: np.nan_to_num(abs(test.speed_gap), nan=np.inf))
-    verdict, reason = ("not_applicable", excuse) if excuse else _verdict(run, theory, (right, left), margin)
+    outcome: tuple[Verdict, str] = ("not_applicable", excuse)
+    if not excuse:
+        outcome = _verdict(run, theory, (right, left), margin)
     notes = [*theory.notes, *run.notes]
     if vanished := max(right.replicates_vanished, left.replicates_vanished):
         unused = len(run.replicate) - min(right.replicates_used, left.replicates_used)
@@ -162,21 +164,21 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
         notes.append("The release spreads all the same, as with a strong Allee effect: its front is pushed.")
     if theory.status == "no_finite_speed":
         notes.append("The simulated speed is a slope over the last four fifths of the run. It keeps rising.")
-    gap = worst.speed_gap, worst.speed_gap_se, worst.speed_gap_interval
-    size = len(run.replicate), int(run.steps_done.min())
     return Validation(
-        verdict,
-        reason,
-        *gap,
-        margin,
-        right,
-        left,
-        check_assumptions(model, theory),
-        theory,
-        *size,
-        tuple(notes),
-        run,
-    )  # type: ignore[arg-type]
+        *outcome,
+        speed_gap=worst.speed_gap,
+        speed_gap_se=worst.speed_gap_se,
+        speed_gap_interval=worst.speed_gap_interval,
+        margin=margin,
+        right=right,
+        left=left,
+        assumptions=check_assumptions(model, theory),
+        theory=theory,
+        replicates=len(run.replicate),
+        steps=int(run.steps_done.min()),
+        notes=tuple(notes),
+        run=run,
+    )
 
 
 def _test_front(run: Run, side: str, linear: FrontSpeed | None) -> FrontTest:
@@ -223,7 +225,7 @@ def _compare_normal(last: np.ndarray, time: int, linear: FrontSpeed) -> NormalCo
     )
 
 
-def _verdict(run: Run, theory: Speed, tests: tuple[FrontTest, ...], margin: float) -> tuple[str, str]:
+def _verdict(run: Run, theory: Speed, tests: tuple[FrontTest, ...], margin: float) -> tuple[Verdict, str]:
     steps, replicates, used = run.time[-1], len(run.replicate), min(test.replicates_used for test in tests)
     needed = max(_FEWEST_STEPS, math.ceil(_FEWEST_E_FOLDINGS / theory.growth_rate))
     if steps < needed:

@@ -43,7 +43,7 @@ def open_model(path: Path, settings: list[str] | None, runnable: bool = False) -
             model.check_runnable()
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return model  # type: ignore[no-any-return]
+    return model
 
 
 def output_path(output: str | None, usual_name: str, source: Path) -> Path:

@@ -118,7 +118,8 @@ def _checked_kind(file: h5py.File, source: Source) -> str:
         )
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{source} has format version {version}, and this spreadwave reads up to {FORMAT_VERSION}. Upgrade spreadwave."
+            f"{source} has format version {version}, and this spreadwave reads up to {FORMAT_VERSION}. "
+            "Upgrade spreadwave."
         )
     return label.removeprefix("spreadwave ")
 

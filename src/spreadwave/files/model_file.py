@@ -134,7 +134,7 @@ def _read_values(values: Any, folder: Path, place: str, by_state: bool) -> Any:
         isinstance(values, dict) and not {"file", *_MATRIX_OPTIONS} & set(values)
     ):
         return values
-    source = {"file": values} if isinstance(values, str) else dict(values)
+    source: dict[str, Any] = {"file": values} if isinstance(values, str) else dict(values)
     require(source, place, ["file"], _MATRIX_OPTIONS)
     _check_source(source, place)
     path = folder / source.pop("file")

@@ -37,7 +37,8 @@ def check_free(
 def check_picture(path: Path, force: bool, suffixes: Sequence[str] = PICTURES) -> None:
     if path.suffix.lower() not in suffixes:
         raise InputError(
-            f"Cannot write this picture as {path}. End its name in {' or '.join(suffixes)}, or a folder's in /."
+            f"Cannot write this picture as {path}. "
+            f"End its name in {' or '.join(suffixes)}, or a folder's in /."
         )
     check_free(path, force=force)
 

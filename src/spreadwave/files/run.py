@@ -117,14 +117,12 @@ class Run(Stored):
             "path": self.path and str(self.path),
             "complete": self.complete,
             "replicates": len(self.replicate),
-        }
-        summary |= {
             "steps": self.time[-1],
             "steps_done": self.steps_done.min(),
             "seed": self.seed,
             "spacing": self.spacing,
         }
-        return plain({**summary, **self._last_fronts(), "notes": self.notes})  # type: ignore[no-any-return]
+        return plain({**summary, **self._last_fronts(), "notes": self.notes})
 
     def _last_fronts(self) -> dict[str, dict[str, float]]:
         result = {}
@@ -136,8 +134,8 @@ class Run(Stored):
         return result
 
     def _headline(self) -> str:
-        size = f"{len(self.replicate):,} replicate(s) of {self.time[-1]:,} steps, seed {self.seed}, spacing {self.spacing:.4g}"
-        return f"{self.title}\n{size}".strip()
+        size = f"{len(self.replicate):,} replicate(s) of {self.time[-1]:,} steps"
+        return f"{self.title}\n{size}, seed {self.seed}, spacing {self.spacing:.4g}".strip()
 
     def _tables(self) -> list[Rows]:
         header = (f"front at t = {self.steps_done.min()}", "mean", "sd", "replicates with no front")

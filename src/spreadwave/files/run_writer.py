@@ -92,8 +92,9 @@ def write_run(
         assert row == len(numbers)
         fewest = int(file["steps_done"][()].min())
         stopped = (
-            f"The accelerating front outran the grid, so the run stopped after step {fewest} of {steps}. Everything "
-            "up to each replicate's `steps_done` is kept. A wider grid.domain or a coarser grid.spacing may go further."
+            f"The accelerating front outran the grid, so the run stopped after step {fewest} of {steps}. "
+            "Everything up to each replicate's `steps_done` is kept. "
+            "A wider grid.domain or a coarser grid.spacing may go further."
         )
         file.attrs.update(
             seed=model.run.seed,

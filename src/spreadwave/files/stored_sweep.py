@@ -43,7 +43,7 @@ def write_sweep(
 
 
 class Sweep(Stored):
-    """`axes` maps each swept name to its values. `sweep[column]` is an array over them, for any of `columns`."""
+    """`axes` maps each swept name to its values. `sweep[name]` is one of `columns`, as an array."""
 
     _kind = "sweep"
 
@@ -72,7 +72,7 @@ class Sweep(Stored):
         table = self._tidy()
         points = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
         summary = {"path": self.path and str(self.path), "seed": self.seed, "axes": self.axes}
-        return plain({**summary, "points": points, "notes": self.notes})  # type: ignore[no-any-return]
+        return plain({**summary, "points": points, "notes": self.notes})
 
     def _job(self) -> dict[str, Any]:
         return {"model": self._definition, **json.loads(self._attributes["job"])}
@@ -84,7 +84,8 @@ class Sweep(Stored):
         return table | {name: self[name].ravel() for name in self.columns}
 
     def _headline(self) -> str:
-        return f"{self.title}\nSweep over {' x '.join(f'{name} ({len(x)})' for name, x in self.axes.items())}".strip()
+        axes = " x ".join(f"{name} ({len(x)})" for name, x in self.axes.items())
+        return f"{self.title}\nSweep over {axes}".strip()
 
     def _tables(self) -> list[Rows]:
         table = self._tidy()

@@ -148,8 +148,9 @@ def _checked_stages(keys: ModelKeys) -> tuple[str, ...]:
         for name in names:
             if not name.isidentifier() or name in ("step", "time", "replicate"):
                 raise InputError(
-                    f"{table}.{name}: {name!r} cannot be used. Start with a letter, go on with letters, digits "
-                    "or _, and avoid step, time and replicate."
+                    f"{table}.{name}: {name!r} cannot be used. "
+                    "Start with a letter, go on with letters, digits or _, and avoid step, time and "
+                    "replicate."
                 )
     return tuple(stages)
 

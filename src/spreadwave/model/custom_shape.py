@@ -31,7 +31,8 @@ class Custom(Shape):
         self._log_mass = float(log_sum(masses)) if len(masses) else -math.inf
         if abs(self._log_mass) > 1e-3:
             raise InputError(
-                f"{place} integrates to {math.exp(min(self._log_mass, 700)):.6g}. A density must integrate to 1."
+                f"{place} integrates to {math.exp(min(self._log_mass, 700)):.6g}. "
+                "A density must integrate to 1."
             )
         order = np.argsort(points)
         cumulative = np.cumsum(np.exp(masses[order] - self._log_mass))

@@ -119,7 +119,7 @@ class Radial(_Projected):
         tilts, logs = abs(s) * np.cos(np.pi * nodes**2), np.log(2 * nodes * weights)
         if isinstance(self.law, _Distance):
             columns = {name: np.asarray(value)[..., None] for name, value in p.items()}
-            return log_sum(self.law.log_mgf(tilts, **columns) + logs)  # type: ignore[arg-type]
+            return log_sum(self.law.log_mgf(tilts, **columns) + logs)
         return log_sum(np.array([self.law.log_mgf(tilt, **p) for tilt in tilts]).T + logs)
 
     def log_density(self, z: np.ndarray, **p: float) -> np.ndarray:
@@ -141,7 +141,7 @@ class Radial(_Projected):
 
 @lru_cache(maxsize=64)
 def _radial_log_density(shape: Radial, settings: tuple[tuple[str, float], ...]) -> LogDensity:
-    """The projected density of z >= 0, splined in ln z where it is smooth, since each value is an integral."""
+    """The projected density of z >= 0, splined in ln z where smooth: each value is an integral."""
     from scipy.interpolate import CubicSpline
 
     p = dict(settings)

@@ -159,8 +159,9 @@ class Environment:
                     raise InputError(f"{place}.between: {name!r} is unknown. {suggest(name, self.processes)}")
                 if self.processes[name].noise != "normal":
                     raise InputError(
-                        f"{place}.between: {name} is not an ar1 or a continuous iid variable. Let one variable "
-                        "with states drive both rates, or resample both with the same `draw`."
+                        f"{place}.between: {name} is not an ar1 or a continuous iid variable. "
+                        "Let one variable with states drive both rates, or resample both with the same "
+                        "`draw`."
                     )
             if len(set(keys.between)) < 2 or frozenset(keys.between) in seen:
                 raise InputError(f"{place}.between: got {keys.between}. Name each pair of variables once.")
@@ -176,8 +177,9 @@ class Environment:
             variances, axes = np.linalg.eigh(matrix)
             if variances[0] < -1e-10:
                 raise InputError(
-                    f"correlations: no years can have these correlations between {', '.join(self._correlated)} "
-                    "together with each variable's own lag-one correlation. Weaken them."
+                    "correlations: no years can have these correlations between "
+                    f"{', '.join(self._correlated)} together with each variable's own lag-one correlation. "
+                    "Weaken them."
                 )
             roots.append(axes * np.sqrt(np.maximum(variances, 0)) @ axes.T)
         return roots

@@ -133,7 +133,8 @@ class KernelBuilder:
             shares = self._numbers(table[key], "zero or more", f"{place}.{key}")
             if len(shares) != len(values) or not shares.any():
                 raise InputError(
-                    f"{place}.{key} has {len(shares)} items for {len(values)} distances. Give one for each, not all zero."
+                    f"{place}.{key} has {len(shares)} items for {len(values)} distances. "
+                    "Give one for each, not all zero."
                 )
             shares = (
                 shares / shares.sum()
@@ -179,8 +180,9 @@ class KernelBuilder:
 def _geometry(table: Mapping[str, Any], place: str, choices: list[str]) -> str:
     if "geometry" not in table:
         raise InputError(
-            f'{place}.geometry is missing. Say how the distances were measured: "radial" (on the plane, in any '
-            'direction) or "line" (along the line of spread, half each way). The two give different speeds.'
+            f'{place}.geometry is missing. Say how the distances were measured: "radial" (on the plane, in '
+            'any direction) or "line" (along the line of spread, half each way). '
+            "The two give different speeds."
         )
     if table["geometry"] not in choices:
         raise InputError(

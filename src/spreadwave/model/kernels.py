@@ -21,8 +21,8 @@ def checked(formula: Formula, rule: str, values: Values, when: str, active: Any 
         if broken.any():
             step = int(broken.argmax())
             raise RunError(
-                f"{formula.place} is {np.broadcast_to(result, broken.shape)[step]:g} at step {step + 1} {when}. "
-                f"It must be {rule}: change the formula, or bound it with max(...)."
+                f"{formula.place} is {np.broadcast_to(result, broken.shape)[step]:g} at step {step + 1} "
+                f"{when}. It must be {rule}: change the formula, or bound it with max(...)."
             )
     return result
 
@@ -113,8 +113,8 @@ class Kernel:
         if wrong.any():
             step = int(wrong.argmax())
             raise RunError(
-                f"{self.parts[0].weight.place}: the weights sum to {total[step]:g} at step {step + 1} {when}. "
-                "They must sum to 1."
+                f"{self.parts[0].weight.place}: the weights sum to {total[step]:g} at step {step + 1} "
+                f"{when}. They must sum to 1."
             )
         return tuple(values)
 

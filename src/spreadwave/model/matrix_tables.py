@@ -150,7 +150,7 @@ class MatrixBuilder:
         return items
 
     def _groups(self, keys: MatrixKeys, place: str) -> Iterator[tuple[np.ndarray, Formula, Kernel | None]]:
-        """Split the matrix by the selections that each entry is in. Factors multiply; kernels may not overlap."""
+        """Split the matrix by the selections of each entry. Factors multiply; kernels may not overlap."""
         groups: list[tuple[np.ndarray, Formula, Kernel | None, int]] = [
             (np.ones((self.size, self.size), dtype=bool), ONE, None, 0)
         ]
@@ -169,8 +169,8 @@ class MatrixBuilder:
                 if mover and entries.kernel is not None and both.any():
                     to, origin = (self.scope.stages[i] for i in np.argwhere(both)[0])
                     raise InputError(
-                        f"{inner}: the entry from {origin!r} to {to!r} already has a kernel from entries.{mover}. "
-                        "Narrow `to` or `from`, so that each entry has one kernel."
+                        f"{inner}: the entry from {origin!r} to {to!r} already has a kernel from "
+                        f"entries.{mover}. Narrow `to` or `from`, so that each entry has one kernel."
                     )
                 moves = (old_kernel, mover) if entries.kernel is None else (kernel, number)
                 split += [

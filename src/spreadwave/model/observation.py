@@ -39,7 +39,8 @@ class Release:
             for i in np.flatnonzero(~((row >= 0) & (row < np.inf)))[:1]:
                 remedy = "" if np.isfinite(self.half_width) else " Use abs(x), or give release.half_width."
                 raise InputError(
-                    f"{formula.place} is {row[i]:g} at x = {x[i]:g}. It must be finite and zero or more.{remedy}"
+                    f"{formula.place} is {row[i]:g} at x = {x[i]:g}. "
+                    f"It must be finite and zero or more.{remedy}"
                 )
         return densities
 

@@ -99,8 +99,8 @@ def _quasi_periodic(keys: _Keys) -> Process:
     phases = keys.numbers("phases") if "phases" in keys.table else np.zeros(len(periods))
     if not len(amplitudes) == len(periods) == len(phases):
         raise InputError(
-            f"{keys.place} has {len(amplitudes)} amplitudes, {len(periods)} periods and {len(phases)} phases. "
-            "Give one of each for every wave."
+            f"{keys.place} has {len(amplitudes)} amplitudes, {len(periods)} periods and {len(phases)} "
+            "phases. Give one of each for every wave."
         )
     return QuasiPeriodic(keys.number("mean"), amplitudes, periods, phases)
 

@@ -170,7 +170,7 @@ class ExponentialPower(Shape):
 
 
 class TwoDt(Shape):
-    """The 2Dt kernel, proportional to (1 + r^2 / scale^2)^-(shape + 1) on the plane, projected on the line."""
+    """The 2Dt kernel, (1 + r^2 / scale^2)^-(shape + 1) on the plane up to a factor, projected on the line."""
 
     settings: ClassVar = {"scale": "positive", "shape": "positive"}
 

@@ -52,11 +52,12 @@ class MatrixFunction:
             )
         broken = ~((stack >= 0) & (stack < np.inf))
         if broken.any():
-            step = int(broken.any(axis=(1, 2))[index].argmax())
+            step = int(np.asarray(broken.any(axis=(1, 2)))[index].argmax())
             row, column = np.argwhere(broken[index[step]])[0]
             raise RunError(
-                f"{self.place} returned {stack[index[step], row, column]:g} in row {row + 1}, column {column + 1} "
-                f"at step {first_step + step + 1} {when}. Entries must be finite and zero or more."
+                f"{self.place} returned {stack[index[step], row, column]:g} in row {row + 1}, column "
+                f"{column + 1} at step {first_step + step + 1} {when}. "
+                "Entries must be finite and zero or more."
             )
         return stack, index
 

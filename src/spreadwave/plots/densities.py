@@ -127,7 +127,7 @@ def _row_at(kept: Profiles, time: int) -> int:
 
 
 def _evenly(count: int, most: int) -> list[int]:
-    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()  # type: ignore[no-any-return]
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
 
 
 def _occupied(x: np.ndarray, totals: np.ndarray, faintest: float) -> tuple[float, float]:

@@ -94,7 +94,7 @@ def _curves(
     ax: Axes, axes: list[_Axis], values: np.ndarray, errors: np.ndarray | None, simulated: np.ndarray | None
 ) -> None:
     x, (name, levels) = _places(ax.xaxis, axes[0][1]), axes[1]
-    order, handles = np.argsort(x), {}
+    order, handles = np.argsort(x), dict[str, Any]()
     for k, (level, colour) in enumerate(zip(levels, style.CYCLE, strict=False)):
         y = values[order, k]
         (line,) = ax.plot(x[order], y, ".-", color=colour)

@@ -1,6 +1,7 @@
 """The four figures of Schreiber & Ryan (2011), drawn from stored results."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -20,7 +21,7 @@ def figure1(result: Validation) -> Figure:
     figure = Figure((6.5, 4.4), layout="constrained")
     ax = paths.speeds(result.run, figure.subplots(), theory=result.theory)
     if law := result.right.normal:
-        inset = style.prepared(ax.inset_axes((0.54, 0.6, 0.42, 0.34)))  # type: ignore[arg-type]
+        inset = style.prepared(ax.inset_axes((0.54, 0.6, 0.42, 0.34)))
         paths.final_speeds(inset, result.right.paired.last, law, style.BLUE)
         inset.set_title(f"t = {law.time}, with the normal approximation", size="small")
         inset.set_xlabel("speed", size="small", labelpad=1)
@@ -54,7 +55,13 @@ def figure3(result: Sweep) -> Figure:
     }
     for k, (rho, face) in enumerate(zip(result.axes["rho"], (style.BLUE, "white", style.RED), strict=True)):
         colour = "0.25" if face == "white" else face
-        marks = {"fmt": "o-", "color": colour, "markerfacecolor": face, "markersize": 4, "linewidth": 0.9}
+        marks: dict[str, Any] = {
+            "fmt": "o-",
+            "color": colour,
+            "markerfacecolor": face,
+            "markersize": 4,
+            "linewidth": 0.9,
+        }
         for ax, (values, bars) in panels.items():
             name = f"{style.RHO} = {rho:g}".replace("-", style.MINUS)
             handles[name] = ax.errorbar(sds, values[:, k], bars[:, k], capsize=1.5, **marks)
@@ -100,4 +107,4 @@ def figure4(rows: Sequence[tuple[str, Sweep]]) -> Figure:
 
 
 def _speed_sd(result: Sweep) -> np.ndarray:
-    return result["sigma_right"] / (result["steepness_right"] * np.sqrt(_BAR_STEPS))  # type: ignore[no-any-return]
+    return result["sigma_right"] / (result["steepness_right"] * np.sqrt(_BAR_STEPS))

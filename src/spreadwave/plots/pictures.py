@@ -1,6 +1,7 @@
 """`plot`: the standard pictures of any result, written to files."""
 
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -66,7 +67,7 @@ def _plot_run(
     run._row(replicate)
     jobs: dict[Path, tuple[str, ...]]
     if stem is not None:
-        kinds = [kind] if kind else RUN_KINDS
+        kinds: tuple[str, ...] = (kind,) if kind else RUN_KINDS
         jobs = {path / f"{stem}_{x}.{'gif' if x == 'animation' else 'png'}": (x,) for x in kinds}
     elif kind == "animation" or (path.suffix.lower() == ".gif" and kind is None):
         jobs = {path: ("animation",)}
@@ -109,9 +110,7 @@ def _figure(result: Any, column: str | None) -> Figure:
     panels: list[Panel]
     if isinstance(result, Sweep):
         columns = [column] if column else _usual_columns(result)
-        return _side_by_side(
-            result.title, [lambda ax, x=x: plots.sweep(result, ax, column=x) for x in columns]
-        )  # type: ignore[misc]
+        return _side_by_side(result.title, [partial(plots.sweep, result, column=x) for x in columns])
     if isinstance(result, Tracking):
         panels = [lambda ax: plots.fronts(result.run, ax), lambda ax: plots.front_shape(result, ax)]
         return _side_by_side(result.run.title, panels)
@@ -138,7 +137,7 @@ def _side_by_side(title: str, panels: list[Panel]) -> Figure:
     down = -(-len(panels) // across)
     figure = Figure((0.8 + 5.7 * across, 0.4 + 4.0 * down), layout="constrained")
     # Subfigures, so that one panel's legend or colour bar does not narrow the others.
-    for panel, part in zip(panels, np.ravel(figure.subfigures(down, across)), strict=False):
+    for panel, part in zip(panels, figure.subfigures(down, across, squeeze=False).flat, strict=False):
         panel(part.subplots())
     if title:
         figure.suptitle(style.plain(title, 85 * across), size="medium")

@@ -33,7 +33,7 @@ class PaperFigure(Report):
         return str(self.results[0]._headline())
 
     def _tables(self) -> list[Rows]:
-        return [] if isinstance(self.results[0], Sweep) else self.results[0]._tables()  # type: ignore[no-any-return]
+        return [] if isinstance(self.results[0], Sweep) else self.results[0]._tables()
 
 
 def figure(
@@ -70,7 +70,7 @@ def figure(
     if number == 4:
         drawn = paper.figure4(list(zip(jobs.BAD_YEARS.values(), results, strict=True)))
     else:
-        drawn = (paper.figure1, paper.figure2, paper.figure3)[number - 1](results[0])  # type: ignore[operator]
+        drawn = (paper.figure1, paper.figure2, paper.figure3)[number - 1](results[0])
     for picture in pictures:
         save(drawn, picture, dpi=300)
     notes = jobs.figure4_notes(ants) if number == 4 else results[0].notes

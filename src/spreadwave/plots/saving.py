@@ -1,6 +1,7 @@
 """Figures and animations to files, whole or not at all."""
 
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.animation import FuncAnimation, PillowWriter
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from spreadwave.files.output import replacing
 
 # Journals ask for embedded TrueType fonts and editable text.
-_FOR_PRINT = {"pdf.fonttype": 42, "svg.fonttype": "none"}
+_FOR_PRINT: Any = {"pdf.fonttype": 42, "svg.fonttype": "none"}
 
 
 def save(picture: Figure | FuncAnimation, path: Path, dpi: int = 120) -> None:

@@ -50,13 +50,13 @@ class BandedFft:
 
 
 def _transform(rows: np.ndarray, size: int) -> np.ndarray:
-    return numpy_fft.rfft(rows, size, planner_effort="FFTW_ESTIMATE")  # type: ignore[no-any-return]
+    return numpy_fft.rfft(rows, size, planner_effort="FFTW_ESTIMATE")
 
 
 def _norms(rows: np.ndarray) -> np.ndarray:
     """2-norms along the last axis, of values whose squares are out of range."""
     peaks = np.maximum(rows.max(axis=-1, keepdims=True), 1e-300)
-    return peaks[..., 0] * np.sqrt(((rows / peaks) ** 2).sum(axis=-1))  # type: ignore[no-any-return]
+    return peaks[..., 0] * np.sqrt(((rows / peaks) ** 2).sum(axis=-1))
 
 
 def _cut(logs: np.ndarray) -> list[tuple[int, int]]:

@@ -31,8 +31,9 @@ class Terms:
         # One channel for each kernel and destination, however many transitions share them.
         self.channels: dict[tuple[Kernel, int], int] = {}
         for term in model.terms:
-            for stage in np.unique(term.rows).tolist() if term.kernel else ():
-                self.channels.setdefault((term.kernel, stage), self.size + len(self.channels))
+            if term.kernel:
+                for stage in np.unique(term.rows).tolist():
+                    self.channels.setdefault((term.kernel, stage), self.size + len(self.channels))
         self.compiled = [k for k, term in enumerate(model.terms) if _is_small(term)]
         self.products = [_Product(term, self._rows(term)) for term in model.terms if not _is_small(term)]
         small = [model.terms[k] for k in self.compiled]
@@ -63,7 +64,7 @@ class Terms:
         for (kernel, stage), row in self.channels.items():
             if kernel == term.kernel:
                 rows[stage] = row
-        return rows[term.rows]  # type: ignore[no-any-return]
+        return rows[term.rows]
 
     def in_years(self, linear: LinearYears) -> Demography:
         def by_step(series: list[Any]) -> np.ndarray:
@@ -138,16 +139,16 @@ class _Product:
             rates = np.full(state.shape[1], np.ravel(term.factor.evaluate(year))[0])
             if term.factor.uses_density and density.size:
                 rates[dense] = term.factor.evaluate({**year, DENSITY: density})
-                for cell in np.flatnonzero(~((rates[dense] >= 0) & (rates[dense] < np.inf))):
+                for cell in np.flatnonzero(~((rates[dense] >= 0) & (rates[dense] < np.inf))).tolist():
                     raise bad_rate(term, rates[dense][cell], density[:, cell].sum(), *moment)
             gains *= rates
-        return gains  # type: ignore[no-any-return]
+        return gains
 
     def _matrix(self, year: dict[str, Any], moment: tuple[int, str]) -> np.ndarray | None:
         if self.term.matrices is None:
             return None
         stack, index = self.term.matrices.in_years(year, moment[1], moment[0])
-        return stack[index[0]]  # type: ignore[no-any-return]
+        return stack[index[0]]
 
     def _block(self, matrix: np.ndarray | None) -> np.ndarray:
         return self._mask if matrix is None else matrix[self._rows, self._columns] * self._mask

@@ -19,7 +19,7 @@ _MOST_DIRECT_WEIGHTS = 400
 
 @dataclass(frozen=True)
 class Frame:
-    """How one pass sees the line. With direction -1 it is mirrored, so that the left front is on the right."""
+    """How one pass sees the line. Direction -1 mirrors it, so that the left front is on the right."""
 
     spacing: float
     direction: int
@@ -77,7 +77,9 @@ class Convolutions:
     def __init__(self, linear: LinearYears, channels: dict[tuple[Kernel, int], int], frame: Frame) -> None:
         self.frame = frame
         self._transforms: list[tuple[list[tuple[int, int]], list[Stencil], np.ndarray]] = []
-        recursions, laplace, sums, tables, weights = [], [], [], [], [np.zeros(0)]
+        laplace: list[np.ndarray] = []
+        tables: list[np.ndarray] = []
+        recursions, sums, weights = [], [], [np.zeros(0)]
         reaches = [np.zeros((1, 2))]
         for kernel, parts in linear.kernels.items():
             rows = [

@@ -88,7 +88,8 @@ class Pass:
             elif status == layout.OVERFLOW:
                 raise RunError(
                     f"The density left the range of floating point at step {self.step} {self.linear.when}. "
-                    "Give a rate some density dependence, such as a factor 1 / (1 + total), or lower run.steps."
+                    "Give a rate some density dependence, such as a factor 1 / (1 + total), or lower "
+                    "run.steps."
                 )
             else:
                 return status

@@ -49,7 +49,8 @@ def kernel_lengths(linear: LinearYears) -> Lengths:
         narrowest = min(narrowest, _low_end(np.sqrt(mean_square)))
     if not math.isfinite(narrowest):
         raise InputError(
-            'No transition has a kernel, so nothing spreads. Give one, as in kernel = { type = "laplace", scale = 1.0 }.'
+            "No transition has a kernel, so nothing spreads. "
+            'Give one, as in kernel = { type = "laplace", scale = 1.0 }.'
         )
     return Lengths(finest, narrowest)
 

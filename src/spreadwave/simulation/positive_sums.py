@@ -66,7 +66,7 @@ def add_direct(
     weights: np.ndarray,
     offset: int,
 ) -> None:
-    """A direct sum, four weights at a time; their number is a multiple of four. The first moves `offset` cells."""
+    """A direct sum of weights that come in fours. The first moves `offset` cells."""
     u, out = field[source], field[to]
     for tap in range(0, len(weights), 4):
         shift = offset + tap

@@ -129,13 +129,13 @@ def _rarer_operation(operation: int, a: float, b: float, c: float) -> float:
     if operation == WHERE:
         return b if a != 0 else c
     if operation == LOG:
-        return np.log(a)  # type: ignore[no-any-return]
+        return np.log(a)
     if operation == SQRT:
-        return np.sqrt(a)  # type: ignore[no-any-return]
+        return np.sqrt(a)
     if operation == SIN:
-        return np.sin(a)  # type: ignore[no-any-return]
+        return np.sin(a)
     if operation == COS:
-        return np.cos(a)  # type: ignore[no-any-return]
+        return np.cos(a)
     if b != b:
         return b
     if operation == MIN:
@@ -143,7 +143,7 @@ def _rarer_operation(operation: int, a: float, b: float, c: float) -> float:
     if operation == MAX:
         return a if a > b else b
     if operation == POWER:
-        return a**b  # type: ignore[no-any-return]
+        return a**b
     if operation == LESS:
         return 1.0 if a < b else 0.0
     if operation == AT_MOST:

@@ -32,8 +32,9 @@ class Start:
 def check_room(rows: int, cells: float, spacing: float) -> None:
     if (needed := 2 * 8 * rows * cells) > MAX_GRID_BYTES:
         raise InputError(
-            f"The grid would need {needed / 2**30:.3g} GiB: {cells:.3g} cells of spacing {spacing:.3g}. The limit is "
-            f"{MAX_GRID_BYTES / 2**30:g} GiB. Raise grid.spacing, or lower run.steps, release.half_width or grid.domain."
+            f"The grid would need {needed / 2**30:.3g} GiB: {cells:.3g} cells of spacing {spacing:.3g}. "
+            f"The limit is {MAX_GRID_BYTES / 2**30:g} GiB. "
+            "Raise grid.spacing, or lower run.steps, release.half_width or grid.domain."
         )
 
 
@@ -62,8 +63,8 @@ def extent(release: Release, threshold: float, log_growth: float) -> float:
     faded = logs[np.isfinite(logs)].min() < held + 20 and needed < held
     if faded or (logs[beyond] > needed).any():
         raise InputError(
-            "release.density has a tail that would matter beyond the range of floating point in a run this long. "
-            "Lower run.steps, or cut the tail with release.half_width."
+            "release.density has a tail that would matter beyond the range of floating point in a run this "
+            "long. Lower run.steps, or cut the tail with release.half_width."
         )
     return min(furthest, release.half_width)
 

@@ -92,7 +92,7 @@ class Simulator:
         return self._starts[growth]
 
     def _certain_pass(self, job: "_Job", direction: int, two_sided: bool) -> Pass:
-        """The linear model bounds the growth of whatever the window dropped. Go deeper until that is harmless."""
+        """The linear model bounds the growth of what the window drops. Go deeper until that is harmless."""
         depth = self.plan.depth
         while True:
             done = self._pass(job, direction, two_sided, depth, _NO_BOUND)
@@ -115,7 +115,7 @@ class Simulator:
         return needed
 
     def _accelerating(self, job: "_Job", fat_domains: int) -> Pass:
-        """Without a tilt, everything that can still grow to the threshold is kept, for as long as that is possible."""
+        """Without a tilt, keep all that can still grow to the threshold, for as long as that is possible."""
         needed = job.log_growth() + self.plan.depth + self._kernel_depth
         job.steps = int(np.argmax(np.append(needed, np.inf) > _DEEPEST)) - 1
         depth = 10 * math.ceil(needed[: job.steps + 1].max() / 10)
@@ -203,4 +203,4 @@ class _Job:
     def log_growth(self) -> np.ndarray:
         """At each time, the most that a rare population can have grown since any earlier time."""
         sizes = np.maximum(self.log_sizes(0.0), -1e300)
-        return sizes - np.minimum.accumulate(sizes)  # type: ignore[no-any-return]
+        return sizes - np.minimum.accumulate(sizes)

@@ -112,7 +112,8 @@ def _refined(model: Model, plan: Plan, years: Years, steps: int, finest: float, 
             break
         coarse, previous = fine, error
     note = (
-        f"The fronts still moved by {error:.2g} times the tolerance when the spacing was halved to {plan.spacing:.3g}. "
-        "A threshold within a chaotic wake, or a rate that jumps, converges slowly. Check with `spreadwave convergence`."
+        f"The fronts still moved by {error:.2g} times the tolerance when the spacing was halved to "
+        f"{plan.spacing:.3g}. A threshold within a chaotic wake, or a rate that jumps, converges slowly. "
+        "Check with `spreadwave convergence`."
     )
     return replace(plan, notes=(note,) * (error > 1))

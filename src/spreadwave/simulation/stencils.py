@@ -43,7 +43,7 @@ def is_laplace(part: PartValues) -> bool:
 
 
 def laplace_numbers(part: PartValues, spacing: float, direction: int = 1) -> np.ndarray:
-    """One row a year. The tails fall at the kernel's own rate, and their size and the centre fix three moments."""
+    """One row a year. Tails fall at the kernel's rate; their size and the centre fix three moments."""
     assert isinstance(part.shape, AsymmetricLaplace)
     left, right = (np.asarray(x) / spacing for x in part.shape.scales(**part.settings)[::direction])
     position = direction * np.asarray(part.shift) / spacing
@@ -98,7 +98,7 @@ def reach(part: PartValues, direction: int, tilt: float, depth: float) -> Any:
 def stencil(
     parts: KernelValues, spacing: float, tilts: tuple[float, float], depth: float, widest: int
 ) -> Stencil:
-    """One year's parts as one stencil, complete for the left and right tilts, within `widest` cells each way."""
+    """One year's parts as one stencil, complete for both tilts, within `widest` cells each way."""
     pieces = []
     for part in (part for part in parts if part.weight > 0):
         left, right = (
@@ -126,13 +126,13 @@ def _weights(part: PartValues, spacing: float, cells: np.ndarray) -> np.ndarray:
         return np.select([j < 0, j == 0, j == 1], [left, numbers[CENTRE], numbers[BESIDE]], right)
 
     def sampled() -> np.ndarray:
-        return part.weight * spacing * np.exp(shape.log_density(cells * spacing - part.shift, **settings))  # type: ignore[no-any-return]
+        return part.weight * spacing * np.exp(shape.log_density(cells * spacing - part.shift, **settings))
 
     if isinstance(shape, Gaussian) and settings["sd"] >= spacing:
         return sampled()  # Its error is exp(-2 pi^2 (sd / spacing)^2).
     away = np.abs(cells - part.shift / spacing)
     if away.max() <= _SMOOTH_BEYOND or min(shape.limit(side, **settings) for side in (-1, 1)) > 0:
-        return part.weight * _projected(part, spacing, cells)  # type: ignore[no-any-return]
+        return part.weight * _projected(part, spacing, cells)
     weights, near = sampled(), away <= _SMOOTH_BEYOND
     if shape.width(**settings) > _SMOOTH_BEYOND * spacing / 30:
         near[:] = True

@@ -100,7 +100,7 @@ def _begin_step(work: Work, demography: Demography, dispersal: Dispersal, window
             work.twin_shares[edge] = -1.0
     twins = TWINS if max(work.twin_shares[0], work.twin_shares[1]) >= 0 else 0
     stretches = (
-        (np.int64(0), twins, np.int64(0), True),
+        (0, twins, 0, True),
         (cursor.low, cursor.dense_low, cursor.shift, False),
         (cursor.dense_low, cursor.dense_high, cursor.shift, True),
         (cursor.dense_high, cursor.high, cursor.shift, False),

@@ -1,6 +1,7 @@
 """After each step: find the fronts, and drop the cells that cannot move them."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _BLOCK = 16
 _LN2 = math.log(2)
 # Values below the normal range lose their digits and are slow, so they count as empty.
 _EMPTY = 1e-290
+# Typed, because numba would compile a helper anew for each plain literal.
+_LEFT, _RIGHT, _DOWN, _UP = (cast(int, np.int64(x)) for x in (0, 1, -1, 1))
 
 
 @vectorised
@@ -80,7 +83,7 @@ def _trim(total: np.ndarray, start: int, stop: int, inward: int, log_level: floa
 def _follow_side(
     work: Work, window: Window, field: np.ndarray, side: int, whole: float
 ) -> tuple[float, int, bool]:
-    """Record this side's fronts. Returns the lowest tilted log density at one, the innermost, and if one is lost."""
+    """Record a side's fronts. Returns their lowest tilted log density, the innermost, and if one is lost."""
     cursor, total = work.cursor[0], work.total
     outward = 2 * side - 1
     tilt = window.right_tilt if side else window.left_tilt
@@ -148,24 +151,22 @@ def settle(work: Work, window: Window, linear_below: float) -> int:
     if abs(math.frexp(whole)[1] - TARGET_EXPONENT) > 40:
         whole = _rescale(work, field, stages, whole)
 
-    level, innermost, lost = _follow_side(work, window, field, np.int64(1), whole)
+    level, innermost, lost = _follow_side(work, window, field, _RIGHT, whole)
     if lost and cursor.bulk_cut:
         return LOST_FRONT
-    high = 1 + _trim(
-        total, cursor.high - 1, innermost, np.int64(-1), level - window.depth, -window.right_tilt
-    )
+    high = 1 + _trim(total, cursor.high - 1, innermost, _DOWN, level - window.depth, -window.right_tilt)
     if window.two_sided:
-        level, innermost, lost = _follow_side(work, window, field, np.int64(0), whole)
-        low = _trim(total, cursor.low, innermost, np.int64(1), level - window.depth, window.left_tilt)
+        level, innermost, lost = _follow_side(work, window, field, _LEFT, whole)
+        low = _trim(total, cursor.low, innermost, _UP, level - window.depth, window.left_tilt)
     else:
-        low = _trim(total, cursor.low, innermost, np.int64(1), level - window.depth, -window.right_tilt)
-        if _first_above(total, cursor.low, low, np.int64(1), 1e-3 * total[innermost]) != low:
+        low = _trim(total, cursor.low, innermost, _UP, level - window.depth, -window.right_tilt)
+        if _first_above(total, cursor.low, low, _UP, 1e-3 * total[innermost]) != low:
             cursor.bulk_cut = 1
     cursor.low, cursor.high = low, high
 
     dense = max(math.ldexp(linear_below, cursor.exponent), _EMPTY)
-    cursor.dense_low = _first_above(total, low, high, np.int64(1), dense)
-    cursor.dense_high = 1 + _first_above(total, high - 1, cursor.dense_low - 1, np.int64(-1), dense)
+    cursor.dense_low = _first_above(total, low, high, _UP, dense)
+    cursor.dense_high = 1 + _first_above(total, high - 1, cursor.dense_low - 1, _DOWN, dense)
     for tracker in range(len(window.thresholds)):
         if (
             work.fronts[tracker, 1, cursor.step] >= window.right_edge

@@ -62,7 +62,8 @@ def negative_density_dependence(model: Model) -> Assumption:
             if ratios.max() > worst:
                 worst, (_, to, origin) = ratios.max(), np.unravel_index(ratios.argmax(), ratios.shape)
                 rise = "positive, but 0" if worst == np.inf else f"{worst:.4g} times its value"
-                detail = f"{model.stages[origin]} -> {model.stages[to]} is {rise} at zero density, at total density {density.sum():.3g}"
+                entry = f"{model.stages[origin]} -> {model.stages[to]}"
+                detail = f"{entry} is {rise} at zero density, at total density {density.sum():.3g}"
         if detail:
             return Assumption(name, False, detail)
     return Assumption(name, True, "no rate rose above its value at zero density")

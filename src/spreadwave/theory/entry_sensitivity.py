@@ -57,10 +57,9 @@ def entry_responses(model: Model, estimator: Estimator, s: float) -> np.ndarray:
 def _mgfs_of_empty_entries(model: Model, linear: LinearYears, block: Block, s: float) -> np.ndarray:
     """An entry that is zero would move by the kernel that selects it, or else stay put."""
     mgfs = np.ones((block.count, linear.size, linear.size))
-    selections = [(*np.nonzero(mask), kernel) for mask, kernel in model.moved]
-    for rows, columns, kernel in selections + [
-        (t.rows, t.columns, t.kernel) for t in model.terms if t.kernel
-    ]:
+    selections = [(np.nonzero(mask), kernel) for mask, kernel in model.moved]
+    selections += [((t.rows, t.columns), t.kernel) for t in model.terms if t.kernel]
+    for (rows, columns), kernel in selections:
         values = linear.kernels.get(kernel) or kernel.in_years(linear.values, linear.when)
         mgfs[:, rows, columns] = block.mgf(values, s)[:, None]
     return mgfs

@@ -232,4 +232,4 @@ def few_years(model: Model, count: int) -> list[dict[str, float]]:
     """Up to `count` single years, spread over what occurs."""
     years, length = some_years(model, count)
     picks = np.unique(np.linspace(0, length - 1, count).astype(int))
-    return [{name: values[i] for name, values in years.items()} for i in picks]
+    return [{name: np.float64(values[i]) for name, values in years.items()} for i in picks]

@@ -21,7 +21,7 @@ _MOST_PRINTED_ENTRIES = 12
 
 @dataclass(frozen=True)
 class Effect:
-    """d(quantity) / d(x), and the elasticity d ln(quantity) / d ln(x). For matrix entries each is an array."""
+    """d(quantity) / d(x), and the elasticity d ln(quantity) / d ln(x). Arrays, for matrix entries."""
 
     derivative: Any
     derivative_se: Any
@@ -33,8 +33,8 @@ class Effect:
 class Sensitivity(Report):
     """`parameters[name][quantity]` and `entries[state][quantity]` are Effects.
 
-    The quantities are "growth_rate", "speed_right" and "speed_left", and for parameters also "sigma_right" and
-    "sigma_left". Arrays over entries have the axes (to, from), in the order of `stages`.
+    The quantities are "growth_rate", "speed_right" and "speed_left", and for parameters also "sigma_right"
+    and "sigma_left". Arrays over entries have the axes (to, from), in the order of `stages`.
     """
 
     values: dict[str, float]

@@ -56,7 +56,7 @@ class Speed(Report):
         verdict = {
             "spreads": "The population grows when rare, and spreads.",
             "declines": "The population does not grow when rare, so the linear theory gives it no speed.",
-            "no_finite_speed": "The population grows when rare, and its front accelerates: there is no finite speed.",
+            "no_finite_speed": "The population grows when rare, and its front accelerates: no finite speed.",
         }[self.status]
         source = (
             "exact"
@@ -115,7 +115,7 @@ def speed(
     estimates = {0.0: [estimator.growth(0.0)]}
     minima = {}
     if (first := estimates[0.0][0]).rate > 0:
-        # c* is flat in s at the minimum, so fewer years place s*, unless growth is so slow that s* is not settled.
+        # c* is flat in s at the minimum, so fewer years place s*, unless growth is very slow.
         settled = maker.is_sampled and length > 16 * _PILOT_YEARS and first.rate > 300 * first.rate_se
         minima = find_minima(maker, maker.make(length // 8) if settled else estimator, notes)
     tilts = {side: found.direction * found.steepness for side, found in minima.items() if found}
@@ -155,7 +155,7 @@ def speed(
 
 
 def gamma(model: Model, s: Any, *, years: int | None = None, seed: int | None = None) -> Any:
-    """gamma(s), the long-run growth rate of H_t(s), for a number or an array. Negative s is the left front."""
+    """gamma(s), the long-run growth rate of H_t(s), for a number or an array. s < 0 is the left front."""
     terms = analyse(model).terms
     maker = Estimators(model, terms, theory_seed(model, seed))
     estimator = maker.make(years or maker.affordable_years(_SAMPLE_YEARS // 8))
@@ -189,8 +189,8 @@ def find_minima(maker: Estimators, estimator: Estimator, notes: list[str]) -> di
         found.refine(estimator, *([] if maker.is_sampled else [1e-4]))
         if found.at_end and found.end == limit:
             notes.append(
-                f"{fronts}: the minimum of gamma(s)/s lies at the end of the kernel's domain, s = {limit:.6g}. "
-                "Rare long jumps set the speed, and a simulated front approaches it slowly."
+                f"{fronts}: the minimum of gamma(s)/s lies at the end of the kernel's domain, s = "
+                f"{limit:.6g}. Rare long jumps set the speed, and a simulated front approaches it slowly."
             )
         elif found.at_end:
             notes.append(

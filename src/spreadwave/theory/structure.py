@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def links(model: Model, densities: np.ndarray) -> np.ndarray:
         else:
             years = model.environment.probes(term.factor.names, most=2_000)
         if np.any(term.factor.evaluate({**years, **at}) > 0):
-            present: np.ndarray | bool = True
+            present: Any = True
             if isinstance(term.matrices, MatrixFunction):
                 present = term.entries(term.matrices.function.in_distinct_years({**years, **at})[0]).any(
                     axis=0
@@ -71,15 +72,16 @@ def analyse(model: Model) -> Structure:
     size = len(model.stages)
     linked = links(model, np.zeros(size))
     reach = _closure(linked)
-    kept, notes = np.ones(size, dtype=bool), []
+    kept, notes = np.ones(size, dtype=bool), list[str]()
     if not reach.all():
         kept, notes = _pulling_stages(model, linked, reach)
     core = np.ix_(kept, kept)
     period = _period(linked[core]) if kept.any() and reach[core].all() else 1
     if period > 1:
         notes.append(
-            f"The life cycle is imprimitive: its {period} cohorts never mix. The values are those of the cohort "
-            "that does best, and a front that counts only some stages comes and goes."
+            f"The life cycle is imprimitive: its {period} cohorts never mix. "
+            "The values are those of the cohort that does best, and a front that counts only some stages "
+            "comes and goes."
         )
     return Structure(
         kept, restricted(model.terms, kept), bool(reach.all() and linked.any() and period == 1), tuple(notes)
@@ -87,7 +89,7 @@ def analyse(model: Model) -> Structure:
 
 
 def _pulling_stages(model: Model, linked: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """In a reducible life cycle: the stages that the release reaches and that lead to a growing, counted class."""
+    """The stages that the release reaches and that lead to a growing, counted class."""
     kept, notes = np.ones(len(linked), dtype=bool), []
     peaks = model.release.peaks() if model.release else kept.astype(float)
     wider = _closure(linked | links(model, peaks))
@@ -112,7 +114,8 @@ def _pulling_stages(model: Model, linked: np.ndarray, reach: np.ndarray) -> tupl
     if not kept.all():
         names = [stage for stage, keep in zip(model.stages, kept, strict=True) if not keep]
         notes.append(
-            f"The life cycle is reducible. Left out of the theory: {', '.join(names[:8])}{', ...' * (len(names) > 8)}. "
+            "The life cycle is reducible. Left out of the theory: "
+            f"{', '.join(names[:8])}{', ...' * (len(names) > 8)}. "
             "The release never reaches them, or they lead to no growing stage that the front counts."
         )
     return kept, notes
@@ -148,7 +151,7 @@ def _probed_limit(model: Model, term: Term, direction: int, stretch: float) -> f
         active = active & (term.factor.evaluate({**probes, DENSITY: np.zeros((len(model.stages), 1))}) != 0)
     if isinstance(term.matrices, FixedMatrices):
         stack, index = term.matrices.in_years(probes, "")
-        active = active & term.entries(stack).any(axis=1)[index]
+        active = active & term.entries(stack)[index].any(axis=1)
     try:
         return term.kernel.limit(direction, probes, active)
     except OverflowError:  # A Python function met the extreme probes.
