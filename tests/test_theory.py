@@ -1,0 +1,146 @@
+"""The linear theory against closed forms and the values of tests/reference/README.md."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import integrate, optimize, special
+from support import LAPLACE, one_stage, reference
+
+import spreadwave
+
+# mu, sd of log f and rho; then gamma(0), c*, s* and sigma, by quadrature.
+JUVENILE_ADULT = [
+    (math.log(40), 0.5, 0.0, 1.32666, 2.26538, 0.8098, 0.2592),
+    (math.log(40), 0.1, 0.0, 1.30139, 2.23602, 0.8071, 0.0487),
+    (math.log(4) - 0.5, 1.0, -0.5, 0.23131, 0.68691, 0.5641, 0.4229),
+    (math.log(4) - 0.5, 1.0, 0.0, 0.17305, 0.57118, 0.5203, 0.4390),
+    (math.log(4) - 0.5, 1.0, 0.5, 0.13166, 0.48479, 0.4773, 0.6852),
+]
+ROUNDING = 5e-6
+
+
+def least_speed(growth, end=1.0):
+    found = optimize.minimize_scalar(
+        lambda s: growth(s) / s, bounds=(1e-6, end - 1e-9), options={"xatol": 1e-10}
+    )
+    return found.fun
+
+
+def with_matrix(matrix, moving="stage1", **keys):
+    entries = [{"to": moving, "kernel": LAPLACE}, {"factor": "1 / (1 + total)"}]
+    return spreadwave.Model(matrices=[{"values": matrix, "entries": entries}], **keys)
+
+
+@pytest.mark.parametrize(("mu", "sd", "rho", "growth", "speed", "steepness", "sigma"), JUVENILE_ADULT)
+def test_the_juvenile_adult_table(mu, sd, rho, growth, speed, steepness, sigma):
+    theory = spreadwave.speed(reference("juvenile_adult", {"mu": mu, "sigma": sd, "rho": rho}))
+    assert abs(theory.growth_rate - growth) < 4 * theory.growth_rate_se + ROUNDING
+    for front in (theory.right, theory.left):
+        assert abs(front.speed - speed) < 4 * front.speed_se + ROUNDING
+        assert front.speed_se < 1e-3 * speed
+        assert front.steepness == pytest.approx(steepness, abs=2e-3)
+        assert front.sigma == pytest.approx(sigma, rel=0.03)
+
+
+def test_a_declining_population_gets_a_plain_answer():
+    theory = spreadwave.speed(reference("juvenile_adult", {"mu": math.log(4) - 2, "sigma": 2.0}))
+    assert (theory.status, theory.right, theory.left) == ("declines", None, None)
+    assert abs(theory.growth_rate + 0.13024) < 4 * theory.growth_rate_se + ROUNDING
+
+
+@pytest.mark.parametrize(
+    ("name", "speed", "steepness"),
+    [("periodic", 1.07704828, 0.435285), ("two_stage_gaussian", 8.31537124, 0.116118)],
+)
+def test_exact_cases(name, speed, steepness):
+    front = spreadwave.speed(reference(name)).right
+    assert front.speed == pytest.approx(speed, abs=1e-7)
+    assert front.steepness == pytest.approx(steepness, abs=1e-6)
+    assert front.speed_se == front.sigma == 0
+
+
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@given(st.floats(1.001, 1e4), st.floats(1e-3, 1e3), st.floats(-5, 5))
+def test_a_shifted_gaussian_has_its_closed_form(growth, sd, drift):
+    theory = spreadwave.speed(one_stage({"type": "gaussian", "sd": sd, "shift": drift * sd}, growth))
+    root = math.sqrt(2 * math.log(growth))
+    assert theory.right.speed / sd == pytest.approx(root + drift, abs=1e-8)
+    assert theory.left.speed / sd == pytest.approx(root - drift, abs=1e-8)
+    assert theory.right.steepness * sd == pytest.approx(root, rel=1e-4)
+
+
+@pytest.mark.parametrize("rho", [-0.5, 0.5])
+def test_standard_errors_match_the_scatter_over_seeds(rho):
+    model = reference("juvenile_adult", {"mu": math.log(4) - 0.5, "sigma": 1.0, "rho": rho})
+    fronts = [spreadwave.speed(model, years=40_000, seed=seed).right for seed in range(100)]
+    for name in ("speed", "sigma"):
+        values, errors = (np.array([getattr(x, key) for x in fronts]) for key in (name, f"{name}_se"))
+        assert 0.75 < values.std(ddof=1) / errors.mean() < 1.25
+
+
+def test_sigma_holds_every_autocovariance():
+    years = {"x": {"process": "ar1", "mean": 1.0, "sd": 0.3, "correlation": 0.8}}
+    front = spreadwave.speed(one_stage(rate="exp(x)", environment=years)).right
+    assert front.sigma == pytest.approx(0.3 * math.sqrt(1.8 / 0.2), rel=0.03)
+    assert front.speed == pytest.approx(least_speed(lambda s: 1 - math.log(1 - s * s)), rel=1e-5)
+
+
+def test_a_stage_that_never_breeds_does_not_set_the_speed():
+    theory = spreadwave.speed(with_matrix([[2.0, 0.0], [0.5, 0.9]]))
+    assert theory.right.speed == pytest.approx(least_speed(lambda s: math.log(2 / (1 - s * s))))
+    assert "reducible" in theory.notes[0]
+
+
+def test_a_biennial_spreads_at_half_the_speed_of_a_generation():
+    keys = {
+        "release": {"density": [1, 0], "half_width": 1},
+        "front": {"threshold": 1e-3},
+        "run": {"steps": 600},
+    }
+    result = spreadwave.validate(with_matrix([[0.0, 8.0], [0.5, 0.0]], **keys))
+    assert result.theory.right.speed == pytest.approx(least_speed(lambda s: math.log(4 / (1 - s * s))) / 2)
+    assert result.verdict == "consistent" and "imprimitive" in result.notes[0]
+
+
+def test_years_with_no_seed():
+    years = {"f": {"process": "iid", "distribution": "categorical", "values": [0.0, 3.0]}}
+    annual = one_stage(rate="f / (1 + n)", environment=years)
+    assert spreadwave.speed(annual).status == "declines"
+    assert spreadwave.speed(annual).growth_rate == -math.inf
+    stays = {"from": "n", "to": "n", "rate": 0.7}
+    settings = {
+        "transitions": [*annual.definition["transitions"], stays],
+        "run.steps": 500,
+        "run.replicates": 50,
+    }
+    result = spreadwave.validate(annual.with_settings(settings))
+    exact = least_speed(lambda s: (math.log(0.7) + math.log(0.7 + 3 / (1 - s * s))) / 2)
+    assert result.theory.right.speed == pytest.approx(exact, rel=1e-4)
+    assert result.verdict == "consistent"
+
+
+def test_a_minimum_just_inside_the_domain():
+    def growth(s):
+        return math.log(10 * sum(math.exp(0.5 - 0.5 * math.sqrt(1 - 4 * x)) for x in (s, -s)))
+
+    theory = spreadwave.speed(one_stage({"type": "wald", "mean": 1, "shape": 0.5, "geometry": "line"}, 20))
+    assert theory.right.speed == pytest.approx(least_speed(growth, 0.25), rel=1e-8)
+
+
+def test_a_minimum_at_the_edge_of_the_domain():
+    def weighted(r):  # The density times I0(r / 4), in which the exponentials cancel.
+        return math.exp(0.5 - 0.25 / r) / math.sqrt(4 * math.pi * r**3) * special.i0e(r / 4)
+
+    theory = spreadwave.speed(one_stage({"type": "wald", "mean": 1, "shape": 0.5, "geometry": "radial"}, 200))
+    mgf = integrate.quad(weighted, 0, math.inf)[0]
+    assert theory.right.speed == pytest.approx(4 * math.log(200 * mgf), rel=1e-6)
+    assert theory.right.steepness == pytest.approx(0.25) and "end of the kernel's domain" in theory.notes[0]
+
+
+def test_gamma_is_infinite_beyond_the_domain():
+    assert spreadwave.gamma(one_stage(), [0.0, 0.5, -1.5]) == pytest.approx(
+        [math.log(2), math.log(8 / 3), math.inf]
+    )

@@ -1,0 +1,64 @@
+"""The test of the linearization conjecture."""
+
+import pytest
+from support import EXAMPLES, figure1, one_stage, reference
+
+import spreadwave
+
+
+def broken(result):
+    return [assumption.name for assumption in result.assumptions if assumption.holds is False]
+
+
+def test_figure_1_is_consistent():
+    result = spreadwave.validate(figure1())
+    assert result.verdict == "consistent" and abs(result.speed_gap) < 1e-3 and not broken(result)
+    assert result.right.normal.sd == pytest.approx(result.right.normal.predicted_sd, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("k", "verdict", "gap"), [(1.5, "consistent", -0.002), (2, "rejected", 0.032), (3, "rejected", 0.162)]
+)
+def test_a_weak_allee_effect_breaks_the_assumption_before_the_conjecture(k, verdict, gap):
+    result = spreadwave.validate(reference("weak_allee", {"k": k}))
+    assert result.verdict == verdict and result.speed_gap == pytest.approx(gap, abs=0.004)
+    assert len(broken(result)) == 1 and "density" in broken(result)[0]
+
+
+@pytest.mark.parametrize("run", [{"steps": 1}, {"steps": 30}, {"replicates": 1}, {"replicates": 3}], ids=str)
+def test_a_short_or_small_run_is_inconclusive(run):
+    result = spreadwave.validate(figure1(**run))
+    assert result.verdict == "inconclusive" and f"run.{next(iter(run))}" in result.reason
+
+
+def test_the_margin_decides():
+    run = spreadwave.simulate(reference("weak_allee", {"k": 2}))
+    margins = 0.01, spreadwave.validate(run).speed_gap, 0.1
+    verdicts = [spreadwave.validate(run, margin=margin).verdict for margin in margins]
+    assert verdicts == ["rejected", "inconclusive", "consistent"]
+
+
+def test_the_gaps_standard_error_matches_its_scatter():
+    results = [spreadwave.validate(figure1(steps=150, replicates=12, seed=seed)) for seed in range(30)]
+    mean = sum(x.speed_gap for x in results) / len(results)
+    scores = [(x.speed_gap - mean) ** 2 / x.speed_gap_se**2 for x in results]
+    assert 0.5 < sum(scores) / len(scores) < 2.2
+
+
+def test_vanished_fronts_are_counted():
+    years = {"x": {"process": "ar1", "mean": 0.3, "sd": 1.5, "correlation": 0.7}}
+    model = one_stage(
+        rate="exp(x) / (1 + n)", environment=years, run={"steps": 200, "replicates": 30, "seed": 1}
+    )
+    result = spreadwave.validate(model)
+    fronts = result.run.front_right
+    assert result.right.replicates_vanished == (fronts != fronts).any(axis=1).sum() > 0
+    assert any("nothing reached the threshold" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+def test_each_example_gets_its_verdict(path, tmp_path):
+    unusual = {"weak_allee": "rejected", "strong_allee": "not_applicable", "fat_tail": "not_applicable"}
+    model = spreadwave.load(spreadwave.example(path.stem, tmp_path))
+    assert spreadwave.validate(model).verdict == unusual.get(path.stem, "consistent")
+    assert "illustrative" in model.title
