@@ -64,10 +64,9 @@ def test_help_and_errors_load_no_heavy_library(arguments, tmp_path):
     assert "typer" in imports and "numba" not in imports and "matplotlib" not in imports
 
 
-@pytest.mark.parametrize("rate", ["3 - 2 * n", "3 * sqrt(1.1 - n)", lambda n: 3 - 2 * n * (n > 1.05) * 9])
+@pytest.mark.parametrize("rate", ["4.2 - 4 * n", "3 * sqrt(1.1 - n)", lambda n: 4.2 - 4 * n])
 def test_a_rate_that_turns_bad_names_the_transition_and_the_step(rate):
     model = one_stage(rate=rate, release={"density": 0.7, "half_width": 9}, steps=50)
-    model = model.with_settings({"transitions.1.rate": "4.2 - 4 * n"}) if rate == "3 - 2 * n" else model
     with pytest.raises(RunError, match=r"transitions.1.rate \(n -> n\) is (-[\d.e-]+|nan) at step \d+"):
         spreadwave.simulate(model)
 

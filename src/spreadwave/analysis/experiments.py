@@ -121,9 +121,10 @@ def with_profiles(run: Run, replicate: int | None = None, fewest: int = 1) -> Ru
 def _measure(run: Run, tracker: str | None, side: str, linear: FrontSpeed | None) -> MeasuredSpeed:
     front = run.model.trackers[tracker] if tracker else run.model.front
     assert front
-    trend = pair(run, side, linear.steepness if linear else None, tracker).trend
+    paired = pair(run, side, linear.steepness if linear else None, tracker)
     base, base_se = (linear.speed, linear.speed_se) if linear else (0.0, 0.0)
-    interval = base + trend.low - 1.96 * base_se, base + trend.high + 1.96 * base_se
+    trend, room = paired.trend, 1.96 * base_se + abs(paired.grid_effect)
+    interval = base + trend.low - room, base + trend.high + room
     lag = -trend.log_coefficient if linear else math.nan
     return MeasuredSpeed(
         tracker,

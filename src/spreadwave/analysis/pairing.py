@@ -17,8 +17,8 @@ from spreadwave.theory.speed import SIDES
 from spreadwave.theory.structure import analyse
 
 FEWEST_POINTS = 10
-# A transient in 1 / sqrt(t) biases the main fit by about this many times its difference from the late fit.
-_TRANSIENT_FACTOR = 2.5
+# A transient in 1 / sqrt(t) biases the main fit by about 2.5 times its difference from the late fit.
+_TRANSIENT_FACTOR = 3.0
 _KEPT_PATHS = 250
 # Without a linear front on the same grid, nothing cancels the grid's relative error in a speed.
 _GRID_ERROR = 1e-4

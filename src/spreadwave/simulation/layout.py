@@ -12,6 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spreadwave.errors import InputError
+from spreadwave.limits import MAX_GRID_BYTES
+
 TWINS = 4  # Right inside, right outside, left inside, left outside.
 TARGET_EXPONENT = 800
 
@@ -88,3 +91,12 @@ class Work(NamedTuple):
     twin_shares: np.ndarray  # The share of each edge cell that is inside the release; -1 once it is dropped.
     fronts: np.ndarray  # (tracker, (left, right), time), in cells
     levels: np.ndarray  # ((left, right), time): ln of the tilted density at the front
+
+
+def check_room(rows: int, cells: float, spacing: float) -> None:
+    if (needed := 2 * 8 * rows * cells) > MAX_GRID_BYTES:
+        raise InputError(
+            f"The grid would need {needed / 2**30:.3g} GiB: {cells:.3g} cells of spacing {spacing:.3g}. "
+            f"The limit is {MAX_GRID_BYTES / 2**30:g} GiB. "
+            "Raise grid.spacing, or lower run.steps, release.half_width or grid.domain."
+        )

@@ -8,8 +8,8 @@ from spreadwave.errors import InputError, RunError
 from spreadwave.simulation import layout
 from spreadwave.simulation.demography import Terms, bad_rate
 from spreadwave.simulation.dispersal import Convolutions
-from spreadwave.simulation.layout import TWINS, Demography, Window, Work
-from spreadwave.simulation.release import Start, check_room
+from spreadwave.simulation.layout import TWINS, Demography, Window, Work, check_room
+from spreadwave.simulation.release import Start
 from spreadwave.simulation.step import advance
 from spreadwave.theory.linear import LinearYears
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spreadwave.errors import InputError
-from spreadwave.limits import MAX_GRID_BYTES
 from spreadwave.model.observation import Release
 from spreadwave.model.quadrature import gauss_legendre
-from spreadwave.simulation.layout import TARGET_EXPONENT
+from spreadwave.simulation.layout import TARGET_EXPONENT, check_room
 
 _DEEPEST_TAIL = 1150.0  # In ln density below the peak: what the scaled field can hold.
 
@@ -27,15 +26,6 @@ class Start:
     def mirrored(self) -> "Start":
         twins = self.twins if self.edge < 0.5 else self.twins[:, [2, 3, 0, 1]]
         return Start(self.densities[:, ::-1], twins, self.shares, self.edge, self.exponent)
-
-
-def check_room(rows: int, cells: float, spacing: float) -> None:
-    if (needed := 2 * 8 * rows * cells) > MAX_GRID_BYTES:
-        raise InputError(
-            f"The grid would need {needed / 2**30:.3g} GiB: {cells:.3g} cells of spacing {spacing:.3g}. "
-            f"The limit is {MAX_GRID_BYTES / 2**30:g} GiB. "
-            "Raise grid.spacing, or lower run.steps, release.half_width or grid.domain."
-        )
 
 
 def core_width(release: Release) -> float:

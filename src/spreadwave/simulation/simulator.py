@@ -51,7 +51,7 @@ class Simulator:
             np.inf,
         ]
         if model.domain:
-            releases.check_room(self.rows, self._edges[1] - self._edges[0], plan.spacing)
+            layout.check_room(self.rows, self._edges[1] - self._edges[0], plan.spacing)
         self.used_python = False  # Whether any step so far left the compiled loop.
 
     def replicate(self, number: int, steps: int, seed: int, snapshots: tuple[int, ...] = ()) -> Replicate:

@@ -59,7 +59,7 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
             f"grid.spacing = {model.spacing:g} is coarse for kernels of scale {lengths.narrowest:.3g}. "
             "Leave it out, or see what it costs with `spreadwave convergence`."
         )
-        return replace(plan, notes=(note,) * coarse)
+        return replace(plan, notes=(note,) if coarse else ())
     jumps = any(term.factor.jumps_with_density for term in model.terms)
     scale = min(lengths.narrowest, releases.core_width(model.release), 1 / max(*plan.tilts, 1e-300))
     plan = replace(plan, spacing=scale / (_CELLS_A_SCALE_WITH_JUMPS if jumps else _CELLS_A_SCALE))
@@ -116,4 +116,4 @@ def _refined(model: Model, plan: Plan, years: Years, steps: int, finest: float, 
         f"{plan.spacing:.3g}. A threshold within a chaotic wake, or a rate that jumps, converges slowly. "
         "Check with `spreadwave convergence`."
     )
-    return replace(plan, notes=(note,) * (error > 1))
+    return replace(plan, notes=(note,) if error > 1 else ())

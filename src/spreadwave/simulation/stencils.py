@@ -10,8 +10,10 @@ import numpy as np
 from spreadwave.model.kernels import KernelValues, PartValues
 from spreadwave.model.quadrature import log_sum
 from spreadwave.model.shapes import AsymmetricLaplace, Gaussian
+from spreadwave.simulation.layout import check_room
 
 SMALLEST_LOG_WEIGHT = -690.0
+_ROWS_OF_SCRATCH = 16  # What quadrature and transforms need for each cell of a stencil.
 _SMOOTH_BEYOND = 1024  # Cells from the centre after which a fat tail is sampled, not integrated.
 
 # Columns of the numbers that describe a Laplace kernel: two centre cells, and a geometric tail each way.
@@ -105,6 +107,7 @@ def stencil(
             reach(part, side, tilt, depth) / spacing for side, tilt in zip((-1, 1), tilts, strict=True)
         )
         first, last = -math.ceil(min(left + 1, widest)), math.ceil(min(right + 1, widest))
+        check_room(_ROWS_OF_SCRATCH, max(first, last, 0) - min(first, last, 0), spacing)
         cells = np.arange(min(first, last), max(first, last) + 1)
         weights = _weights(part, spacing, cells)
         complete = max(left, right) + 1 < widest

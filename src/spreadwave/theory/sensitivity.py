@@ -1,6 +1,7 @@
 """Derivatives and elasticities of c*, gamma(0) and sigma."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +18,7 @@ from spreadwave.theory.structure import analyse
 _SAMPLES = 16
 _YEARS_A_SAMPLE = 2**15
 _MOST_PRINTED_ENTRIES = 12
+_ROUND_OFF = 1e-7
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Sensitivity(Report):
                 numbers = [
                     np.asarray(x)[index] for quantity in shown for x in _in_print_order(effects[quantity])
                 ]
-                result.append((name, *map(_short, numbers[::2], numbers[1::2])))
+                result.append((name, *_cells(numbers)))
             return result
 
         tables = [
@@ -91,7 +93,9 @@ class Sensitivity(Report):
         ]
         for state, effects in self.entries.items():
             ranked = self._ranked_entries(state, _MOST_PRINTED_ENTRIES if state == ALL_YEARS else 4)
-            tables.append(table(f"entry, {state}", [(name, effects, index) for name, index in ranked]))
+            rows = table(f"entry, {state}", [(name, effects, index) for name, index in ranked])
+            if all(rows[1:] != other[1:] for other in tables):  # Variables in one cycle share their years.
+                tables.append(rows)
         return tables
 
 
@@ -99,8 +103,12 @@ def _in_print_order(effect: Effect) -> tuple[Any, ...]:
     return effect.elasticity, effect.elasticity_se, effect.derivative, effect.derivative_se
 
 
-def _short(value: float, error: float) -> str:
-    return number(value + 0.0, error if error > 1e-4 * abs(value) else None)
+def _cells(numbers: list[Any]) -> Iterator[str]:
+    """From fours in print order. An effect that is only the round-off of a difference shows as 0."""
+    for elasticity, elasticity_se, derivative, derivative_se in np.reshape(numbers, (-1, 4)):
+        is_round_off = 0 < abs(elasticity) < _ROUND_OFF
+        for value, error in ((elasticity, elasticity_se), (derivative, derivative_se)):
+            yield "0" if is_round_off else number(value + 0.0, error if error > 1e-4 * abs(value) else None)
 
 
 def sensitivity(model: Model, *, years: int | None = None, seed: int | None = None) -> Sensitivity:
@@ -114,9 +122,8 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
     found = find_minima(maker, maker.make(_SAMPLES * length), []) if theory.status != "declines" else {}
     minima = {side: x for side, x in found.items() if x and not (model.symmetric and side == "left")}
     solver = Solver(maker, structure.kept, length, _SAMPLES if model.environment.is_random else 1, minima)
-    totals = {"growth_rate": theory.growth_rate}
-    for side in minima:
-        totals |= {f"speed_{side}": getattr(theory, side).speed, f"sigma_{side}": getattr(theory, side).sigma}
+    quantities = ["growth_rate", *(f"{name}_{side}" for side in minima for name in ("speed", "sigma"))]
+    totals = dict(zip(quantities, solver.solve(model).T, strict=True))
     alone = math.nan if theory.method == "record" else 0.0
     values, parameters, notes = named_numbers(model), {}, list(theory.notes)
     for name, value in list(values.items()):
@@ -148,10 +155,16 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
     )
 
 
-def _effect(derivatives: np.ndarray, by_log: np.ndarray, total: float, alone: float) -> Effect:
-    """Means and standard errors over the first axis. `alone` is the error of a single sample."""
+def _effect(derivatives: np.ndarray, by_log: np.ndarray, total: Any, alone: float) -> Effect:
+    """Means and standard errors over the first axis. `alone` is the error of a single sample.
+
+    `total` is the quantity itself. Given for each sample, its noise cancels from the elasticity.
+    """
     result = []
-    for samples in (derivatives, by_log / total if total else by_log * np.nan):
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = by_log / (np.mean(total) or math.nan)
+        shares -= shares.mean(axis=0) * (total / np.mean(total) - 1)
+    for samples in (derivatives, shares):
         count = len(samples)
         with np.errstate(invalid="ignore"):
             error = (

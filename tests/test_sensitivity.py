@@ -1,0 +1,99 @@
+"""Sensitivities against the eigenvector formula and finite differences."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize
+from support import EXAMPLES, figure1, reference
+
+import spreadwave
+
+
+def eigen_sensitivities(matrix):
+    """d ln(lambda) / d entry."""
+    (roots, right), (others, left) = np.linalg.eig(matrix), np.linalg.eig(matrix.T)
+    u, v = right[:, roots.real.argmax()].real, left[:, others.real.argmax()].real
+    return np.outer(v, u) / (v @ u) / roots.real.max()
+
+
+def test_a_constant_environment_matches_the_eigenvector_formula():
+    matrix = np.array([[0.1, 1.5, 6.0], [0.3, 0.4, 0.0], [0.0, 0.25, 0.8]])
+    model = spreadwave.Model(
+        parameters={"f": 6.0, "b": 2.0},
+        matrices=[
+            {
+                "values": [[0.1, 1.5, "f"], *matrix[1:].tolist()],
+                "entries": [{"to": "stage1", "kernel": {"type": "laplace", "scale": "b"}}],
+            }
+        ],
+    )
+
+    def mgfs(s):
+        return np.array([[1 / (1 - 4 * s * s)], [1], [1]])
+
+    def slope(s):  # Of gamma(s) / s, times s^2.
+        tilted = matrix * mgfs(s)
+        derivative = (eigen_sensitivities(tilted) * tilted)[0].sum() * 8 * s / (1 - 4 * s * s)
+        return s * derivative - math.log(np.linalg.eigvals(tilted).real.max())
+
+    s = optimize.brentq(slope, 0.01, 0.49, xtol=1e-14)
+    expected = {"growth_rate": eigen_sensitivities(matrix)}
+    expected["speed_right"] = eigen_sensitivities(matrix * mgfs(s)) * mgfs(s) / s
+    result = spreadwave.sensitivity(model)
+    for quantity, derivatives in expected.items():
+        assert result.entries["all years"][quantity].derivative == pytest.approx(derivatives, abs=1e-6)
+        assert result.parameters["f"][quantity].derivative == pytest.approx(derivatives[0, 2], abs=1e-6)
+    assert result.parameters["b"]["speed_right"].elasticity == pytest.approx(1, abs=1e-6)
+
+
+def test_a_random_environment_matches_finite_differences():
+    model = figure1().with_settings(mu=1.0, sigma=0.8, rho=0.3)
+    result = spreadwave.sensitivity(model)
+    for name in ("mu", "sigma", "rho", "s_J", "s_A"):
+        changed = (model.with_settings({name: model.parameters[name] + step}) for step in (0.002, -0.002))
+        high, low = (spreadwave.speed(x, years=2_000_000, seed=9) for x in changed)
+        differences = {
+            "growth_rate": high.growth_rate - low.growth_rate,
+            "speed_right": high.right.speed - low.right.speed,
+            "sigma_right": high.right.sigma - low.right.sigma,
+        }
+        for quantity, difference in differences.items():
+            effect = result.parameters[name][quantity]
+            assert effect.derivative == pytest.approx(difference / 0.004, abs=4 * effect.derivative_se)
+    entry, parameter = result.entries["all years"]["speed_right"], result.parameters["s_J"]["speed_right"]
+    assert entry.derivative[1, 0] == pytest.approx(parameter.derivative, abs=4 * entry.derivative_se[1, 0])
+
+
+def test_entries_in_each_state_and_the_frequency_of_a_state():
+    chain = {"process": "markov", "states": ["good", "bad"], "frequency": 0.7, "correlation": 0.4}
+    entries = [{"kernel": {"type": "gaussian", "sd": 1.0}}]
+    model = spreadwave.Model(
+        environment={"year": chain},
+        matrices=[{"by": "year", "values": {"good": [[3.0]], "bad": [[0.5]]}, "entries": entries}],
+    )
+    result, s = spreadwave.sensitivity(model), math.sqrt(2 * (0.7 * math.log(3) + 0.3 * math.log(0.5)))
+    exact = {"year = good": 0.7 / 3, "year = bad": 0.3 / 0.5}
+    for state, derivative in exact.items():
+        effect = result.entries[state]["speed_right"]
+        assert effect.derivative == pytest.approx(derivative / s, abs=4 * effect.derivative_se[0, 0])
+    effect = result.parameters["environment.year.frequency"]["growth_rate"]
+    assert effect.derivative == pytest.approx(math.log(6), abs=4 * effect.derivative_se + 1e-6)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [reference("two_stage_gaussian"), spreadwave.load(EXAMPLES / "matrices.toml")],
+    ids=["gaussian", "distances"],
+)
+def test_elasticities_to_kernel_lengths_sum_to_one(model):
+    effects = [x for name, x in spreadwave.sensitivity(model).parameters.items() if ".kernel." in name]
+    assert sum(x["speed_right"].elasticity for x in effects) == pytest.approx(1, abs=1e-6)
+
+
+def test_parameters_are_ranked_by_elasticity():
+    sizes = [
+        abs(x["speed_right"].elasticity)
+        for x in spreadwave.sensitivity(reference("periodic")).parameters.values()
+    ]
+    assert len(sizes) == 10 and sizes == sorted(sizes, reverse=True)

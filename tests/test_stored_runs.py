@@ -1,0 +1,113 @@
+"""The stored format: what it holds, who can read it, and what it refuses."""
+
+import csv
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+from support import EXAMPLES, LAPLACE, ROOT, command, figure1, one_stage
+
+import spreadwave
+from spreadwave import InputError
+
+FORMAT_1 = ROOT / "tests" / "format_1"
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return spreadwave.simulate(figure1(steps=12, replicates=3, snapshots=[0, 12]), tmp_path / "run.h5")
+
+
+def test_xarray_opens_it_with_named_dimensions(stored):
+    with xarray.open_datatree(stored.path, engine="h5netcdf") as tree:
+        assert tree["front_right"].dims == tree["front_left"].dims == ("replicate", "time")
+        assert tree["environment/log_f"].dims == ("replicate", "step")
+        assert tree["snapshots/density"].dims == ("replicate", "snapshot_time", "stage", "x")
+        assert tree.attrs["format_version"] == 1 and tree.attrs["complete"] == 1
+        assert np.array_equal(tree["front_right"], stored.to_xarray()["front_right"])
+
+
+def test_it_reruns_from_its_own_contents_to_the_same_bits(tmp_path):
+    source = spreadwave.example("matrices", tmp_path / "source")
+    model = spreadwave.load(source, {"run": {"steps": 60, "replicates": 3}})
+    first = spreadwave.simulate(model, tmp_path / "run.h5")
+    shutil.rmtree(source.parent)
+    command("simulate", "run.h5", "-o", "again.h5", cwd=tmp_path)
+    assert spreadwave.open_run(tmp_path / "again.h5").front_right.tobytes() == first.front_right.tobytes()
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+def test_every_kind_of_model_survives_being_stored(path, tmp_path):
+    first = spreadwave.simulate(spreadwave.load(path, {"run": {"steps": 8}}), tmp_path / "run.h5")
+    assert spreadwave.simulate(spreadwave.open_run(first.path).model).to_xarray().equals(first.to_xarray())
+
+
+def test_a_format_1_run_opens_whole():
+    run = spreadwave.open_run(FORMAT_1 / "run.h5")
+    with (FORMAT_1 / "run.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["tracker"] == "[front]"]
+    assert run.front_right.ravel().tolist() == [float(row["front_right"]) for row in rows]
+    assert (run.seed, run.complete, run.stages, run.units.length) == (
+        1,
+        True,
+        ("seedling", "rosette", "adult"),
+        "m",
+    )
+    again = spreadwave.simulate(run.model.with_settings({"grid.spacing": run.spacing}))
+    assert np.array_equal(again.environment["year"], run.environment["year"])
+    assert again.front("left", "faint") == pytest.approx(run.front("left", "faint"), abs=0.05)
+    assert again.profiles(1).density.sum() == pytest.approx(run.profiles(1).density.sum(), rel=1e-3)
+
+
+def test_a_format_1_sweep_opens_whole():
+    result = spreadwave.open_sweep(FORMAT_1 / "sweep.h5")
+    again = spreadwave.sweep(result.model, result.axes)
+    assert result["status"].tolist() == again["status"].tolist() == ["spreads", "spreads"]
+    assert result["speed_left"] == pytest.approx(again["speed_left"])
+
+
+def test_a_model_with_functions_is_asked_for_again(tmp_path):
+    model = one_stage(LAPLACE, lambda n: 2 / (1 + n), steps=200)
+    spreadwave.simulate(model, tmp_path / "run.h5")
+    with pytest.raises(InputError, match="pass the model again"):
+        spreadwave.validate(spreadwave.open_run(tmp_path / "run.h5"))
+    assert spreadwave.validate(spreadwave.open_run(tmp_path / "run.h5", model)).verdict == "consistent"
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[:5000])
+
+
+def make_foreign(path):
+    with h5py.File(path, "w") as file:
+        file["front_right"] = [1.0]
+
+
+def make_newer(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 2
+
+
+def flip_a_front(path):
+    with h5py.File(path) as file:
+        offset = file["front_right"].id.get_chunk_info(0).byte_offset
+    content = bytearray(path.read_bytes())
+    content[offset + 30] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (truncate, "truncated"),
+        (make_foreign, "did not write it"),
+        (make_newer, "Upgrade"),
+        (flip_a_front, "damaged"),
+    ],
+)
+def test_a_spoilt_file_gets_a_clear_error(stored, spoil, words, tmp_path):
+    spoil(stored.path)
+    assert words in command("export", "run.h5", cwd=tmp_path, status=2).stderr
+    assert not list(tmp_path.glob("*.csv"))
