@@ -20,6 +20,7 @@ FEWEST_POINTS = 10
 # A transient in 1 / sqrt(t) biases the main fit by about 2.5 times its difference from the late fit.
 _TRANSIENT_FACTOR = 3.0
 _KEPT_PATHS = 250
+_PROBED_PATHS = 8
 # Without a linear front on the same grid, nothing cancels the grid's relative error in a speed.
 _GRID_ERROR = 1e-4
 
@@ -77,7 +78,7 @@ def pair(run: Run, side: str, steepness: float | None, tracker: str | None = Non
     front = model.trackers[tracker] if tracker else model.front
     assert front
     linear_front = LinearFront(model, front) if steepness else None
-    fits, last, vanished, grid_effect = [], [], 0, 0.0
+    fits, last, vanished, grid_effect, shortfall = [], [], 0, 0.0, 0.0
     kept: list[np.ndarray] = []
     for rows in run._chunks():
         distances = SIDES[side] * (run.front(side, tracker, rows)[:, : steps + 1] - run.centre)
@@ -88,19 +89,38 @@ def pair(run: Run, side: str, steepness: float | None, tracker: str | None = Non
             on_grid = linear_front.positions(linear, side, steepness, run.spacing)
             lags = distances - np.where(np.isfinite(on_grid), on_grid, np.nan)
             if not kept:
-                grid_effect = _grid_effect(on_grid[0], linear_front.positions(linear, side, steepness)[0])
+                few = min(len(distances), _PROBED_PATHS)
+                probed = linear_front.in_years({name: x[:few] for name, x in years.items()}, steps, few)
+                grid_effect = _grid_effect(on_grid[0], linear_front.positions(probed, side, steepness)[0])
+                shortfall = _expected_shortfall(probed, SIDES[side] * steepness)
         seen = np.isfinite(distances)
         vanished += int(((np.maximum.accumulate(seen, axis=1) & ~seen).any(axis=1) | ~seen[:, -1]).sum())
         fits.append(_fit_paths(lags, model.environment.period, with_log=bool(steepness)))
         last.append(distances[:, -1].copy())
         kept = kept or [distances[:_KEPT_PATHS], lags[:_KEPT_PATHS]]
-    trend = _pool(np.concatenate(fits), model.environment.is_random, 0.0 if steepness else _GRID_ERROR)
+    grid_error = 0.0 if steepness else _GRID_ERROR
+    trend = _pool(np.concatenate(fits), model.environment.is_random, grid_error, shortfall)
     return Paired(trend, grid_effect, vanished, np.concatenate(last), *kept)
 
 
 def _grid_effect(on_grid: np.ndarray, exact: np.ndarray) -> float:
     time = np.flatnonzero(np.isfinite(on_grid) & np.isfinite(exact)).max(initial=0)
     return float(on_grid[time] - exact[time]) / time if time else 0.0
+
+
+def _expected_shortfall(linear: LinearYears, s: float) -> float:
+    """How far the fitted slope of a pulled front can fall short in a run this long.
+
+    After ln t, the next term of its position is -3 sqrt(2 pi / (gamma''(s*) t)) / s*^2 (Ebert & van Saarloos
+    2000). It is doubled here, because later terms add up to as much again.
+    """
+    with np.errstate(invalid="ignore"):
+        sizes = [linear.log_sizes(s * share)[:, -1].mean() for share in (1.0, 0.99, 0.98)]
+        curvature = (sizes[0] - 2 * sizes[1] + sizes[2]) / (0.01 * s) ** 2 / linear.steps
+    if not curvature > 0:
+        return 0.0
+    term = 6 * np.sqrt(2 * np.pi / curvature / np.maximum(np.arange(linear.steps + 1), 1)) / s**2
+    return float(np.nan_to_num(_fit_paths(term[None], 1, with_log=True)[0, 0]))
 
 
 def _fit_paths(paths: np.ndarray, period: int, with_log: bool) -> np.ndarray:
@@ -146,7 +166,7 @@ def _last_coefficient(
     return coefficients[:, -1], np.sqrt(variance * (solver[-1] @ solver[-1]))
 
 
-def _pool(fits: np.ndarray, is_random: bool, relative_error: float) -> Trend:
+def _pool(fits: np.ndarray, is_random: bool, relative_error: float, shortfall: float) -> Trend:
     from scipy.special import stdtrit
 
     slopes, within, late, logs = fits[np.isfinite(fits[:, 0])].T
@@ -161,5 +181,6 @@ def _pool(fits: np.ndarray, is_random: bool, relative_error: float) -> Trend:
         se, drift_se, quantile = float(within.mean()), 0.0, stdtrit(FEWEST_POINTS - 3, 0.975)
     slope = float(slopes.mean())
     se = math.hypot(se, relative_error * slope)
-    reach = float(quantile * se + _TRANSIENT_FACTOR * max(abs(drift.mean()) - drift_se, 0))
-    return Trend(slope, se, slope - reach, slope + reach, float(logs.mean()), count)
+    transient = _TRANSIENT_FACTOR * max(abs(drift.mean()) - drift_se, 0)
+    low, high = slope - quantile * se - transient, slope + quantile * se + max(transient, shortfall)
+    return Trend(slope, se, float(low), float(high), float(logs.mean()), count)

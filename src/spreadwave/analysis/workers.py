@@ -11,6 +11,7 @@ from concurrent import futures
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from spreadwave.analysis.progress import progress_bar
 from spreadwave.errors import InputError, RunError, import_extra
 
 Result = TypeVar("Result")
@@ -56,7 +57,7 @@ class Workers:
         if not frees_gil and self.count is None and total * seconds_each < _SECONDS_WORTH_PROCESSES:
             count = 1
         with contextlib.ExitStack() as stack:
-            advance = stack.enter_context(_progress_bar(label, total, self.progress))
+            advance = stack.enter_context(progress_bar(label, total, self.progress))
             if self.client is not None:
                 results = _bounded(*stack.enter_context(_cluster(self.client)), function, batches)
             elif count > 1:
@@ -157,20 +158,3 @@ def _cluster(client: Any) -> Iterator[tuple[Any, Callable[[], int]]]:
             raise RunError(
                 f"The cluster failed ({error!r}). Finished batches are kept: use --resume."
             ) from None
-
-
-@contextlib.contextmanager
-def _progress_bar(label: str, total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
-    if not wanted:
-        yield lambda count: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    console = Console(stderr=True, force_jupyter=False)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda count: bar.advance(task, count)
