@@ -5,7 +5,6 @@ import shlex
 import tomllib
 
 import numpy as np
-import openpyxl
 import pytest
 import rdata
 from support import ROOT, command
@@ -46,18 +45,13 @@ def test_the_model_file_page_builds_one_model():
         assert run.front_right[0, -1] > 10
 
 
-def test_the_data_files_page_loads(tmp_path):
+def test_the_data_files_page_loads(tmp_path, workbook):
     np.savetxt(tmp_path / "a.csv", MATRIX, delimiter=",")
     (tmp_path / "t.tab").write_text("site year a11 a12 a21 a22\nCarlon 2000 1 2 3 4\nCarlon 2001 1 1 1 1\n")
     years = {name: np.array(MATRIX) for name in ("plot2 1982", "plot2 1984")}
     rdata.write_rda(tmp_path / "calathea.rda", {"calathea": years})
-    block = [[], [], *([None, *row] for row in MATRIX)]
-    for name, title, rows in (("x", "2019", block), ("weather", "yearly", [["site", "rain"], ["Carlon", 3]])):
-        book = openpyxl.Workbook()
-        book.active.title = title
-        for row in rows:
-            book.active.append(row)
-        book.save(tmp_path / f"{name}.xlsx")
+    workbook("x.xlsx", **{"2019": [[], [], *([None, *row] for row in MATRIX)]})
+    workbook("weather.xlsx", yearly=[["site", "rain"], ["Carlon", 3]])
     text = "".join(text for _, text in blocks(ROOT / "docs" / "data-files.md", "toml"))
     chain = '[environment.{}]\nprocess = "periodic"\nstates = {}\n'
     text += chain.format("kind", ["good", "bad"]) + chain.format("year", ["2000", "2001"])

@@ -1,20 +1,16 @@
 """Projection matrices in text files and workbooks."""
 
 import zipfile
-from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import FIELD_DATA, needs_field_data
 
 from spreadwave.errors import InputError
 from spreadwave.files.matrices import parse_brackets, read_matrices
 from spreadwave.limits import MAX_FILE_BYTES, MAX_STAGES
-
-SHARED = Path(__file__).parents[2] / "shared" / "data"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="other people's data are not in the repository")
 
 MATRIX = [[0, 2.5], [0.3, 0.4]]
 STAGES = ("seed", "adult")
@@ -34,20 +30,6 @@ def read(tmp_path):
         return read_matrices(tmp_path / "a.csv", **options)
 
     return read
-
-
-@pytest.fixture
-def workbook(tmp_path):
-    def workbook(**sheets):
-        book = openpyxl.Workbook()
-        for title, rows in sheets.items():
-            sheet = book.create_sheet(title)
-            for row in rows:
-                sheet.append(row)
-        book.save(tmp_path / "a.xlsx")
-        return tmp_path / "a.xlsx"
-
-    return workbook
 
 
 @pytest.mark.parametrize(
@@ -293,7 +275,7 @@ def test_any_text_gives_matrices_or_an_input_error(tmp_path_factory, text):
         assert "any.txt" in str(error)
 
 
-@needs_shared
+@needs_field_data
 @pytest.mark.parametrize(
     ("file", "name", "growth", "tolerance"),
     [
@@ -305,11 +287,11 @@ def test_any_text_gives_matrices_or_an_input_error(tmp_path_factory, text):
     ],
 )
 def test_published_growth_rates(file, name, growth, tolerance):
-    (matrix,) = read_matrices(SHARED / file, name=name).values()
+    (matrix,) = read_matrices(FIELD_DATA / file, name=name).values()
     assert max(abs(np.linalg.eigvals(matrix.values))) == pytest.approx(growth, abs=tolerance)
 
 
-@needs_shared
+@needs_field_data
 @pytest.mark.parametrize(
     ("file", "count", "size"),
     [
@@ -321,5 +303,12 @@ def test_published_growth_rates(file, name, growth, tolerance):
     ],
 )
 def test_published_collections(file, count, size):
-    matrices = read_matrices(SHARED / file).values()
+    matrices = read_matrices(FIELD_DATA / file).values()
     assert [matrix.values.shape for matrix in matrices] == [(size, size)] * count
+
+
+@pytest.mark.parametrize(
+    "text", ["adult,seed,\n2.5,0,seed\n0.4,0.3,adult\n", "to,,adult,seed\nseed,,2.5,0\nadult,,0.4,0.3\n"]
+)
+def test_row_labels_count_wherever_they_stand(read, text):
+    assert read(text)["a"].ordered(STAGES).tolist() == MATRIX

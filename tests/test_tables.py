@@ -1,12 +1,11 @@
 """Decoding text files, and reading series and distances from tables."""
 
 import codecs
-from pathlib import Path
 
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import FIELD_DATA, needs_field_data
 
 from spreadwave.errors import InputError
 from spreadwave.files.cells import MAX_CELLS
@@ -14,7 +13,6 @@ from spreadwave.files.columns import read_column
 from spreadwave.files.text import read_text
 from spreadwave.limits import MAX_FILE_BYTES
 
-SHARED = Path(__file__).parents[2] / "shared" / "data"
 RAIN = [28.6, 71.0, 0.5]
 SITES = 'site,year,rain\nA,2000,1.5\nA,2001,2.5\n"B, west",2000,3.5\n"B, west",pooled,4.5\n'
 
@@ -27,20 +25,6 @@ def write(tmp_path):
         return path
 
     return write
-
-
-@pytest.fixture
-def workbook(tmp_path):
-    def workbook(**sheets):
-        book = openpyxl.Workbook()
-        for title, rows in sheets.items():
-            sheet = book.create_sheet(title)
-            for row in rows:
-                sheet.append(row)
-        book.save(tmp_path / "book.xlsx")
-        return tmp_path / "book.xlsx"
-
-    return workbook
 
 
 @pytest.mark.parametrize(
@@ -281,7 +265,13 @@ def test_any_text_gives_values_or_an_input_error(tmp_path_factory, text, column)
         assert "any.csv" in str(error)
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="other people's data are not part of the repository")
+@needs_field_data
 def test_published_columns():
-    assert len(read_column(SHARED / "Pausas2Ellner.csv", "dist", kind="non-negative")) == 157
-    assert len(read_column(SHARED / "pepperweed_years.csv")) == 1000
+    assert len(read_column(FIELD_DATA / "Pausas2Ellner.csv", "dist", kind="non-negative")) == 157
+    assert len(read_column(FIELD_DATA / "pepperweed_years.csv")) == 1000
+
+
+@pytest.mark.parametrize("content", ["Осадки".encode("cp1251"), "pluie d'été".encode() + b"\xe9"])
+def test_another_code_page_is_named_in_a_warning(write, content):
+    with pytest.warns(UnicodeWarning, match="Save it as UTF-8"):
+        assert list(read_column(write(content + b",rain\na,1.5\n"), "rain", kind="numbers")) == [1.5]

@@ -28,13 +28,22 @@ def grid_matrix(table: Table) -> LabelledMatrix:
     values = [
         [table.number(row, column, non_negative=True) for column in block.columns] for row in block.rows
     ]
-    row_labels = block.down(block.columns.start - 1)
+    row_labels = _row_labels(block)
     if any(label and is_missing(label) and folded(label) != "none" for label in row_labels):
         raise InputError(f"{table.source}: the row labels {listed(row_labels)} have a gap. Name every stage.")
     column_labels = _header(table, block, row_labels)
     if table.extent and not column_labels and not any(row_labels):
         _refuse_unfilled_range(table, table.extent, len(values))
     return labelled_matrix(np.array(values), table.source, row_labels, column_labels)
+
+
+def _row_labels(block: Block) -> list[str]:
+    """The column that lists the header's names, wherever it stands, or else the one before the numbers."""
+    before = block.down(block.columns.start - 1)
+    header = sorted(map(folded, block.cells_of(block.above))) if block.above else []
+    width = max(len(row.cells) for row in block.rows)
+    others = (block.down(column) for column in range(width) if column not in block.columns)
+    return next((x for x in (before, *others) if all(x) and sorted(map(folded, x)) == header), before)
 
 
 def _refuse_unfilled_range(table: Table, extent: Extent, size: int) -> None:

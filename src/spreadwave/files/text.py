@@ -20,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+# Western text rarely has three accents in a row, or the pairs that UTF-8 accents turn into.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3,}|[\xc2\xc3][\xa0-\xbf]")
 _OTHER_LINE_ENDS = ("\r\r\n", "\r\n", "\r")
 
 
@@ -59,7 +61,7 @@ def _nearest_file(path: Path) -> str:
 
 def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with plain newlines."""
-    text = _decode(read_bytes(Path(path), max_bytes))
+    text = _decode(read_bytes(Path(path), max_bytes), path)
     if text is not None:
         # Programs from DOS end their files with Ctrl-Z.
         text = text.lstrip("\ufeff").removesuffix("\x1a")
@@ -70,12 +72,20 @@ def read_text(path: Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     return text
 
 
-def _decode(data: bytes) -> str | None:
+def _decode(data: bytes, path: Path) -> str | None:
     for encoding in _possible_encodings(data):
         try:
-            return data.decode(encoding)
+            text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and (garbled := _GARBLED.search(text)):
+            warnings.warn(
+                f"{path} is not UTF-8, and as Windows-1252 it has the text {garbled[0][:20]!r}. "
+                "Numbers are read correctly, but names may be garbled. Save it as UTF-8.",
+                UnicodeWarning,
+                stacklevel=2,
+            )
+        return text
     return None
 
 
