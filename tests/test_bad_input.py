@@ -149,3 +149,47 @@ def test_any_formula_is_read_or_refused_plainly(tokens):
 )
 def test_formulas_follow_the_usual_precedence(formula, value):
     assert one_stage(parameters={"p": formula}).parameters["p"] == value
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda model: spreadwave.speed("model.toml"), "spreadwave.load"),
+        (lambda model: spreadwave.forecast(model, [10, 20]), "whole number"),
+        (lambda model: spreadwave.sweep(model, "a=1:2:3"), "a dict"),
+        (lambda model: spreadwave.plots.fronts(model), "a Run"),
+        (lambda model: spreadwave.gamma(model, np.nan), "Give a number"),
+        (lambda model: spreadwave.load("run.h5"), "open_run"),
+        (lambda model: spreadwave.simulate(model, "run.csv"), "run.h5"),
+        (lambda model: spreadwave.export(spreadwave.simulate(model), "run.xlsx"), ".csv"),
+        (lambda model: one_stage({"type": "normal", "sd": 1}), "Did you mean 'gaussian'"),
+    ],
+)
+def test_mix_ups_in_python_get_a_remedy(call, words):
+    with pytest.raises(InputError, match=words):
+        call(one_stage())
+
+
+def test_a_model_changes_only_as_asked():
+    model = figure1().with_settings(run={"steps": 20})
+    assert (model.run.steps, model.run.replicates, model.run.seed) == (20, 250, 1)
+    with pytest.raises(TypeError):
+        model.parameters["sigma"] = 9
+
+
+def test_force_never_replaces_data_that_has_a_usual_name(tmp_path):
+    for name in ("seeds.csv", "other_environment.csv"):
+        (tmp_path / name).write_text("precious")
+    spreadwave.simulate(figure1(steps=3, replicates=1), tmp_path / "seeds.h5")
+    assert "seeds_2.csv" in command("export", "seeds.h5", "--force", cwd=tmp_path).stdout
+    command("export", "seeds.h5", "-o", "other.csv", "--force", cwd=tmp_path, status=2)
+    command("sweep", FIGURE1, "--over", "b=1,2", "--years", "1e3", "-o", "seeds.h5", "--force", cwd=tmp_path)
+    assert {(tmp_path / name).read_text() for name in ("seeds.csv", "other_environment.csv")} == {"precious"}
+
+
+def test_formulas_can_name_stages_that_have_spaces():
+    transitions = [
+        {"from": "Large rosette", "to": "Large rosette", "rate": "2 / (1 + Large_rosette)", "kernel": LAPLACE}
+    ]
+    spaced = spreadwave.simulate(one_stage(stages=["Large rosette"], transitions=transitions))
+    assert np.array_equal(spaced.front_right, spreadwave.simulate(one_stage()).front_right)

@@ -72,3 +72,9 @@ def test_an_accelerating_front_is_simulated():
     result = spreadwave.forecast(model)
     assert result.right.mean == spreadwave.simulate(model).front_right[0, 20]
     assert np.isnan(result.right.normal_mean)
+
+
+def test_a_far_arrival_is_waited_for():
+    model = spreadwave.load(EXAMPLES / "strong_allee.toml", {"run.steps": 20})
+    fronts = spreadwave.simulate(model.with_settings({"run.steps": 1100})).front_right[0]
+    assert spreadwave.forecast(model, distance=1000).right.arrival.mean == np.argmax(fronts >= 1000)

@@ -312,3 +312,8 @@ def test_published_collections(file, count, size):
 )
 def test_row_labels_count_wherever_they_stand(read, text):
     assert read(text)["a"].ordered(STAGES).tolist() == MATRIX
+
+
+def test_a_named_value_may_stand_below_the_matrix(workbook):
+    (matrix,) = read_matrices(workbook(one=[*LABELLED, [], ["lambda", 1.3]])).values()
+    assert matrix.ordered(STAGES).tolist() == MATRIX

@@ -62,3 +62,10 @@ def test_each_example_gets_its_verdict(path, tmp_path):
     model = spreadwave.load(spreadwave.example(path.stem, tmp_path))
     assert spreadwave.validate(model).verdict == unusual.get(path.stem, "consistent")
     assert "illustrative" in model.title
+
+
+@pytest.mark.parametrize("steps", [60, 100, 150, 250])
+def test_a_pulled_front_that_is_still_settling_is_not_rejected(steps):
+    result = spreadwave.validate(spreadwave.load(EXAMPLES / "matrices.toml", {"run.steps": steps}))
+    low, high = result.speed_gap_interval
+    assert result.verdict == "inconclusive" and low <= 0 <= high

@@ -5,6 +5,9 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+# The nearest spelling would mislead: "normal" is no "lognormal".
+_SYNONYMS = (("normal", "gaussian"), ("laplace", "double_exponential"), ("wald", "inverse_gaussian"))
+
 
 class SpreadwaveError(Exception):
     """Base of every error that spreadwave raises on purpose."""
@@ -22,7 +25,9 @@ def suggest(name: object, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else the choices."""
     names = list(known)
     by_folded = {candidate.casefold(): candidate for candidate in names}
-    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    folded = str(name).casefold()
+    synonyms = [x for group in _SYNONYMS if folded in group for x in group if x in by_folded]
+    nearest = synonyms or difflib.get_close_matches(folded, by_folded, n=1)
     if nearest:
         return f"Did you mean {by_folded[nearest[0]]!r}?"
     if not names:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spreadwave._arguments import checked
 from spreadwave.analysis.resuming import seeded
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
@@ -58,6 +59,7 @@ class Convergence(Report):
         return [rows]
 
 
+@checked
 def convergence(model: Model, *, replicates: int = 3) -> Convergence:
     """Check the grid on a few replicates, against 0.02% of the distance plus 5% of the kernel's scale."""
     if replicates < 1:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from spreadwave._arguments import checked
 from spreadwave.analysis.resuming import check_same, describe, seeded
 from spreadwave.analysis.workers import Workers
 from spreadwave.errors import InputError
@@ -29,6 +30,7 @@ _TIMED_STEPS = 32
 _MOST_DEFAULT_PROFILES = 200
 
 
+@checked
 def simulate(
     model: Model,
     output: str | PathLike[str] | None = None,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.pairing import pair
 from spreadwave.analysis.validation import why_unpaired
@@ -87,6 +88,7 @@ class Tracking(Report):
         return [speeds, shapes]
 
 
+@checked
 def track(subject: Model | Run, *, workers: int | None = None, progress: bool = True) -> Tracking:
     """Speeds with intervals for [front] and each of [trackers], and the first replicate's front shapes.
 

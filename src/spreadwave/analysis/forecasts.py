@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from spreadwave._arguments import checked
 from spreadwave.analysis.forecast_paths import Paths, calibrated_paths, ensemble_paths, why_not_linear
 from spreadwave.analysis.resuming import seeded
 from spreadwave.analysis.workers import Workers
@@ -22,6 +23,7 @@ _MOST_LAG_NOISE = 0.35
 _THEORY_YEARS = 2**17
 _FAN_TIMES = 60
 _LONGEST_WAIT = 20_000
+_MOST_ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,12 @@ class Forecast(Report):
 
         header = ("mean", "sd", *(f"{q:.0%}" for q in QUANTILES), "normal mean", "normal sd")
         fronts = {side: getattr(self, side) for side in SIDES}
+        unit = f" ({self.model.units.length})" if self.model.units.length else ""
         tables = [
-            [(f"position at t = {self.time}", *header), *((side, *cells(x)) for side, x in fronts.items())]
+            [
+                (f"position{unit} at t = {self.time}", *header),
+                *((side, *cells(x)) for side, x in fronts.items()),
+            ]
         ]
         if self.right.arrival:
             rows = ((side, *cells(x.arrival), f"{x.arrival.probability:.1%}") for side, x in fronts.items())
@@ -105,6 +111,7 @@ class Forecast(Report):
         return tables
 
 
+@checked
 def forecast(
     model: Model,
     time: int | None = None,
@@ -129,11 +136,12 @@ def forecast(
     longest = min(model.environment.records.values(), default=max(_LONGEST_WAIT, time or 0))
     horizon = min(max(time or 1, _first_horizon(model, theory, distance)), longest)
     reason = why_not_linear(model, theory) if model.environment.is_random else ""
-    for _ in range(4):
+    for _ in range(_MOST_ATTEMPTS):
         paths, reason = _paths(model, theory, horizon, time, distance, reason, replicates, pool)
-        if horizon == longest or paths.steps_done < horizon or not _worth_waiting(paths, distance):
+        wait = _further_wait(paths, distance) if paths.steps_done == horizon < longest else 0
+        if not wait:
             break
-        horizon = min(2 * horizon, longest)
+        horizon = min(max(2 * horizon, math.ceil(1.2 * (horizon + wait))), longest)
     time = time or paths.steps_done
     times = np.unique(np.linspace(0, paths.steps_done, _FAN_TIMES + 1).round().astype(int))
     assert model.release and model.run.seed is not None
@@ -150,6 +158,11 @@ def forecast(
             "Nothing in this model is random, so there is one future. "
             'For recorded years, try process = "resample".'
         )
+    if any(x.arrival and x.arrival.probability < 0.99 for x in fronts):
+        end = (
+            "the recorded series ends there" if model.environment.records else "give a later --time to go on"
+        )
+        notes.append(f"Some fronts have not arrived by t = {paths.steps_done}: {end}.")
     method = "ensemble" if paths.lag_noise is None else "calibrated"
     sizes = len(paths.distances["right"]), paths.nonlinear_runs
     return Forecast(
@@ -227,13 +240,15 @@ def _arrivals(distances: np.ndarray, distance: float) -> np.ndarray:
     return np.where(past.any(axis=1), past.argmax(axis=1), np.inf)
 
 
-def _worth_waiting(paths: Paths, distance: float | None) -> bool:
-    """Whether many paths that have not arrived are still moving outward."""
+def _further_wait(paths: Paths, distance: float | None) -> float:
+    """Steps until the late paths arrive at their recent speed; 0 unless many are still moving outward."""
+    wait = 0.0
     for x in paths.distances.values() if distance else ():
         late = x[np.isinf(_arrivals(x, distance or 0))]
-        if len(late) > 0.001 * len(x) and (late[:, -1] > late[:, x.shape[1] // 2]).mean() > 0.5:
-            return True
-    return False
+        speeds = (late[:, -1] - late[:, x.shape[1] // 2]) / (x.shape[1] / 2)
+        if len(late) > 0.001 * len(x) and (moving := speeds > 0).mean() > 0.5:
+            wait = max(wait, float(np.median(((distance or 0) - late[moving, -1]) / speeds[moving])))
+    return wait
 
 
 def _front(

@@ -1,7 +1,7 @@
 """Fronts against the linear front in the same years, and fits of their difference."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -58,7 +58,8 @@ class Trend:
     se: float
     low: float
     high: float
-    log_coefficient: float
+    log_coefficient: float  # Of ln t alone, over the last half.
+    log_beside_slope: float  # Of ln t in the fit that gives the slope.
     used: int
 
 
@@ -100,7 +101,18 @@ def pair(run: Run, side: str, steepness: float | None, tracker: str | None = Non
         kept = kept or [distances[:_KEPT_PATHS], lags[:_KEPT_PATHS]]
     grid_error = 0.0 if steepness else _GRID_ERROR
     trend = _pool(np.concatenate(fits), model.environment.is_random, grid_error, shortfall)
+    if steepness:
+        trend = _with_pulled_fit(trend, steepness, steps)
     return Paired(trend, grid_effect, vanished, np.concatenate(last), *kept)
+
+
+def _with_pulled_fit(trend: Trend, steepness: float, steps: int) -> Trend:
+    """In a short run, ln t and t can stand in for each other.
+
+    So a gap counts only as far as it also shows with ln t held at a pulled front's factor.
+    """
+    slope = (trend.log_coefficient + 1.5 / steepness) / (0.75 * max(steps, 1))
+    return replace(trend, low=min(trend.low, max(slope, 0.0)), high=max(trend.high, min(slope, 0.0)))
 
 
 def _grid_effect(on_grid: np.ndarray, exact: np.ndarray) -> float:
@@ -124,10 +136,10 @@ def _expected_shortfall(linear: LinearYears, s: float) -> float:
 
 
 def _fit_paths(paths: np.ndarray, period: int, with_log: bool) -> np.ndarray:
-    """For each path: the slope, its own error, the slope over the last half, and the factor of ln t."""
+    """For each path: the slope, its own error, the slope over the last half, and two factors of ln t."""
     steps = paths.shape[1] - 1
     time = np.arange(steps + 1)
-    result = np.full((len(paths), 4), np.nan)
+    result = np.full((len(paths), 5), np.nan)
     usable = np.isfinite(paths) & (time >= max(steps / 5, 1))
     groups: dict[bytes, list[int]] = {}
     for row, mask in enumerate(usable):
@@ -142,6 +154,7 @@ def _fit_paths(paths: np.ndarray, period: int, with_log: bool) -> np.ndarray:
         result[rows, 0], result[rows, 1] = _last_coefficient(paths[rows], main, bases, cycle)
         result[rows, 2] = _last_coefficient(paths[rows], late, bases, cycle)[0]
         result[rows, 3] = _last_coefficient(paths[rows], late, [np.log], cycle)[0]
+        result[rows, 4] = _last_coefficient(paths[rows], main, bases[::-1], cycle)[0]
     return result
 
 
@@ -169,10 +182,10 @@ def _last_coefficient(
 def _pool(fits: np.ndarray, is_random: bool, relative_error: float, shortfall: float) -> Trend:
     from scipy.special import stdtrit
 
-    slopes, within, late, logs = fits[np.isfinite(fits[:, 0])].T
+    slopes, within, late, *logs = fits[np.isfinite(fits[:, 0])].T
     count = len(slopes)
     if count == 0:
-        return Trend(math.nan, math.nan, math.nan, math.nan, math.nan, 0)
+        return Trend(math.nan, math.nan, math.nan, math.nan, math.nan, math.nan, 0)
     drift = late - slopes
     if is_random and count > 1:
         se, drift_se = (float(x.std(ddof=1)) / math.sqrt(count) for x in (slopes, drift))
@@ -183,4 +196,4 @@ def _pool(fits: np.ndarray, is_random: bool, relative_error: float, shortfall: f
     se = math.hypot(se, relative_error * slope)
     transient = _TRANSIENT_FACTOR * max(abs(drift.mean()) - drift_se, 0)
     low, high = slope - quantile * se - transient, slope + quantile * se + max(transient, shortfall)
-    return Trend(slope, se, float(low), float(high), float(logs.mean()), count)
+    return Trend(slope, se, float(low), float(high), float(logs[0].mean()), float(logs[1].mean()), count)

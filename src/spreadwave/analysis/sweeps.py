@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from spreadwave._arguments import checked
 from spreadwave.analysis import ensemble
 from spreadwave.analysis.resuming import check_same, describe, seeded
 from spreadwave.analysis.validation import check_margin, judge
@@ -84,6 +85,7 @@ class _Points:
         return row
 
 
+@checked
 def sweep(
     model: Model,
     over: Mapping[str, Iterable[Any]],

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.pairing import Paired, pair
 from spreadwave.errors import InputError
@@ -105,6 +106,7 @@ def check_margin(margin: float) -> None:
         raise InputError(f"margin is {margin:g}. Give a share of c* between 0 and 1, such as 0.01 for 1%.")
 
 
+@checked
 def validate(
     subject: Model | Run,
     output: str | PathLike[str] | None = None,

@@ -27,7 +27,9 @@ Resume = Annotated[bool, Option("--resume", help="Complete an interrupted job, o
 Force = Annotated[bool, Option("--force", help="Replace outputs that exist.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Margin = Annotated[float, Option(metavar="SHARE", help="The largest gap to c* that counts as consistent.")]
-Years = Annotated[int | None, Option(metavar="N", help="Random years to sample for the theory.")]
+Replicates = Annotated[int | None, Option(metavar="N", help="Short for --set run.replicates=N.")]
+# Read as a float, so that 1e6 is allowed.
+Years = Annotated[Any, Option(metavar="N", parser=float, help="Random years to sample for the theory.")]
 
 
 def parse_settings(texts: list[str] | None) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from spreadwave.cli.arguments import (
     Margin,
     ModelPath,
     Output,
+    Replicates,
     Resume,
     Scheduler,
     Settings,
@@ -29,9 +30,10 @@ from spreadwave.cli.console import (
     picture_path,
     show,
     stored_path,
+    table_path,
 )
 from spreadwave.errors import InputError
-from spreadwave.files.output import unused
+from spreadwave.files.output import PICTURES, check_picture, names_folder, unused
 
 
 def example(
@@ -42,7 +44,9 @@ def example(
 ) -> None:
     """List the shipped models, or write a commented copy of one."""
     if name is not None:
-        show(None, as_json, [spreadwave.example(name, output, force=force)])
+        path = spreadwave.example(name, output, force=force)
+        text = path.read_text(encoding="utf-8")
+        show(None, as_json, [path, *(x for x in sorted(path.parent.glob("*.csv")) if f'"{x.name}"' in text)])
     elif as_json:
         print(json.dumps({"examples": spreadwave.examples()}))
     else:
@@ -69,6 +73,7 @@ def simulate(
     source: ModelPath,
     output: Output = None,
     settings: Settings = None,
+    replicates: Replicates = None,
     replicate: Annotated[int | None, Option(metavar="K", help="Run this one alone, with profiles.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -77,7 +82,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Simulate the nonlinear ensemble, and store it."""
-    model, stem = open_model(source, settings, runnable=True), source.stem
+    model, stem = open_model(source, _with_replicates(settings, replicates), runnable=True), source.stem
     if replicate is not None:
         stem += f"_replicate{replicate}"
     elif is_stored(source) and resume:
@@ -93,6 +98,7 @@ def validate(
     source: Annotated[Path, Argument(metavar="MODEL|RUN.h5", help="A model to simulate, or a stored run.")],
     output: Output = None,
     settings: Settings = None,
+    replicates: Replicates = None,
     margin: Margin = 0.01,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -102,8 +108,9 @@ def validate(
 ) -> None:
     """Test whether the front moves at c*: a verdict and a picture.
 
-    For a model, -o names the run, and the picture goes beside it. For a stored run, -o names the picture.
+    -o names the run or the picture, and the other goes beside it.
     """
+    settings = _with_replicates(settings, replicates)
     if is_stored(source):
         _refuse_changes(source, settings)
         run, stored = spreadwave.open_run(source), []
@@ -112,9 +119,12 @@ def validate(
     else:
         model = open_model(source, settings, runnable=True)
         stored = [stored_path(output, source.stem, source)]
+        picture = unused(stored[0].with_suffix(".png"), force)
+        if stored[0].suffix.lower() in PICTURES:
+            picture, stored = stored[0], [stored[0].with_suffix(".h5")]
+            check_picture(picture, force)
         options: dict[str, Any] = {"workers": workers, "client": scheduler, "resume": resume, "force": force}
         result = spreadwave.validate(model, stored[0], margin=margin, **options)
-        picture = unused(stored[0].with_suffix(".png"), force)
     show(result, as_json, [*stored, *spreadwave.plot(result, picture, force=force)])
 
 
@@ -183,7 +193,7 @@ def sweep(
     path = stored_path(output, f"{source.stem}_sweep", source)
     options: dict[str, Any] = {"workers": workers, "client": scheduler, "resume": resume, "force": force}
     result = spreadwave.sweep(model, axes, path, simulate=simulate, years=years, margin=margin, **options)
-    table = spreadwave.export(result, unused(path.with_suffix(".csv"), force), force=force)
+    table = spreadwave.export(result, table_path(path.with_suffix(".csv"), force), force=force)
     picture = spreadwave.plot(result, unused(path.with_suffix(".png"), force), force=force)
     show(result, as_json, [path, *table, *picture])
 
@@ -237,11 +247,10 @@ def plot(
 def export(source: StoredPath, output: Output = None, force: Force = False, as_json: Json = False) -> None:
     """Write a stored run or sweep as tidy CSV."""
     result = open_stored(source)
-    show(
-        None,
-        as_json,
-        spreadwave.export(result, output_path(output, f"{source.stem}.csv", source), force=force),
-    )
+    path = output_path(output, f"{source.stem}.csv", source)
+    if names_folder(output):
+        path = table_path(path, force)
+    show(None, as_json, spreadwave.export(result, path, force=force))
 
 
 def figure(
@@ -264,6 +273,10 @@ def figure(
     options: dict[str, Any] = {"workers": workers, "client": scheduler, "resume": resume, "force": force}
     result = spreadwave.figure(number, output, data=data, ants=ants, settings=changes, **options)
     show(result, as_json, result.files)
+
+
+def _with_replicates(settings: list[str] | None, replicates: int | None) -> list[str] | None:
+    return settings if replicates is None else [*(settings or ()), f"run.replicates={replicates}"]
 
 
 def _refuse_changes(source: Path, settings: list[str] | None) -> None:

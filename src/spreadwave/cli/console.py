@@ -54,10 +54,14 @@ def output_path(output: str | None, usual_name: str, source: Path) -> Path:
 
 
 def stored_path(output: str | None, stem: str, source: Path) -> Path:
-    path = output_path(output, f"{stem}.h5", source)
-    if path.suffix.lower() in (".png", ".pdf", ".svg", ".csv", ".toml"):
-        raise InputError(f"-o is {path}, but it names the HDF5 file. Give {path.with_suffix('.h5')}.")
-    return path
+    return output_path(output, f"{stem}.h5", source)
+
+
+def table_path(usual: Path, force: bool) -> Path:
+    """A table's usual name, numbered if it is taken. Not even --force replaces a file of the user's own."""
+    from spreadwave.files.export import is_users_file
+
+    return unused(usual, force and not is_users_file(usual))
 
 
 def picture_path(output: str | None, stem: str, source: Path, force: bool) -> Path:

@@ -67,6 +67,8 @@ def _blocks(table: Table) -> Iterator[Block]:
             if has_values:
                 while len(rows) > 2 and _is_title(rows[0], rows[1], slice(start, stop)):
                     above = rows.pop(0)
+                while len(rows) > 2 and _is_footer(rows[-1], slice(start, stop)):
+                    rows.pop()
                 numeric = {
                     column
                     for row in rows
@@ -91,6 +93,12 @@ def _is_title(row: Row, next_row: Row, strip: slice) -> bool:
         return True
     stands_apart = next_row.after_empty_row or len(cells) != len(below)
     return stands_apart and is_word(cells[0]) and sum(map(is_number, cells)) == 1
+
+
+def _is_footer(row: Row, strip: slice) -> bool:
+    """A named value set apart below the matrix, such as its lambda."""
+    cells = [cell for cell in row.cells[strip] if cell != ""]
+    return row.after_empty_row and len(cells) == 2 and is_word(cells[0]) and is_number(cells[1])
 
 
 def _without_numeric_labels(block: Block) -> Block:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import InputError, RunError
-from spreadwave.files.output import check_free, exclusive, replacing
+from spreadwave.files.output import PICTURES, check_free, exclusive, replacing
 
 Arrays = dict[str, np.ndarray]
 
@@ -103,8 +103,10 @@ def checkpoints_for(output: Path | None, resume: bool, force: bool) -> Iterator[
             raise InputError("resume needs the output of the run to be resumed. Give `output`.")
         yield Checkpoints()
         return
+    if output.suffix.lower() in (*PICTURES, ".gif", ".csv", ".xlsx", ".toml"):
+        raise InputError(f"The output {output} would hold HDF5. Give {output.with_suffix('.h5')}.")
     folder = partial_folder(output)
-    remedy = "Give --force to replace it, --resume to extend it, or another name with -o."
+    remedy = "Give it as the input, --force to replace it, --resume to extend it, or another name with -o."
     check_free(output, force=force or resume, remedy=remedy)
     with exclusive(output):
         check_free(output, force=force or resume, remedy=remedy)  # Another command may just have finished.

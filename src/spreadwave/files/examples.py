@@ -5,6 +5,7 @@ import tomllib
 from os import PathLike
 from pathlib import Path
 
+from spreadwave._arguments import checked
 from spreadwave.errors import InputError, suggest
 from spreadwave.files.output import check_free, names_folder, replacing
 
@@ -23,12 +24,13 @@ def examples() -> dict[str, str]:
     return {path.stem: tomllib.loads(path.read_text(encoding="utf-8"))["title"] for path in paths}
 
 
-def example(name: str, path: str | PathLike[str] | None = None, *, force: bool = False) -> Path:
+@checked
+def example(name: str, output: str | PathLike[str] | None = None, *, force: bool = False) -> Path:
     """Write a commented copy of a shipped model, with its data files beside it, and return its path."""
     if name not in (known := examples()):
         raise InputError(f"There is no example {name!r}. {suggest(name, known)}")
     source = next(configs_folder().rglob(f"{name}.toml"))
-    target = Path(path or ".") / source.name if path is None or names_folder(path) else Path(path)
+    target = Path(output or ".") / source.name if names_folder(output) else Path(output or ".")
     copies = {source: target} | {
         data: target.with_name(data.name) for data in source.parent.glob(f"{name}_*.csv")
     }

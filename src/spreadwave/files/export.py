@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from spreadwave._arguments import checked
 from spreadwave.errors import InputError
 from spreadwave.files.checkpoints import Arrays
 from spreadwave.files.output import check_free, replacing
@@ -16,13 +17,16 @@ from spreadwave.files.run import Run
 from spreadwave.files.stored_sweep import Sweep
 
 
-def export(result: Run | Sweep, path: str | PathLike[str], *, force: bool = False) -> list[Path]:
+@checked
+def export(result: Run | Sweep, output: str | PathLike[str], *, force: bool = False) -> list[Path]:
     """Write tidy CSV, and return the files' names.
 
-    A run's fronts go to `path`; its years and profiles, if it has any, go to *_environment.csv and
+    A run's fronts go to `output`; its years and profiles, if it has any, go to *_environment.csv and
     *_profiles.csv beside it.
     """
-    path = Path(path)
+    path = Path(output)
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"The output {path} would hold CSV. End its name in .csv.")
     tables: dict[Path, Iterable[Arrays]]
     if isinstance(result, Sweep):
         tables = {path: [result._tidy()]}
@@ -44,10 +48,22 @@ def export(result: Run | Sweep, path: str | PathLike[str], *, force: bool = Fals
         ]
     if result.path and any(name.resolve() == result.path.resolve() for name in tables):
         raise InputError(f"The output {path} is the stored file itself. Choose another name with -o.")
+    for name in filter(is_users_file, list(tables)[1:]):
+        raise InputError(f"{name} is in the way, and is no earlier export. Choose another name with -o.")
     check_free(*tables, force=force)
     for name, parts in tables.items():
         write_csv(name, parts, texts)
     return list(tables)
+
+
+def is_users_file(path: Path) -> bool:
+    """Whether something other than an export has this name. It may be the model's own data."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            header = file.readline(10_000).rstrip()
+    except OSError:
+        return path.exists()
+    return not (header.startswith(("replicate,time,", "replicate,step,")) or ",status,growth_rate," in header)
 
 
 def write_csv(path: Path, parts: Iterable[Arrays], texts: Sequence[str]) -> None:

@@ -98,6 +98,8 @@ def _reading(source: Source) -> Iterator[h5py.File]:
                 f"{source} is not finished. Complete it by running its command again with --resume."
             )
         raise InputError(f"{source} is not a file. Check the path.")
+    if isinstance(source, Path) and source.suffix.lower() == ".toml":
+        raise InputError(f"{source} is a model, not a stored run. Make a run of it first, with `simulate`.")
     try:
         with h5py.File(source, "r") as file:
             yield file
@@ -154,7 +156,7 @@ class Stored(Report):
     def model(self) -> Model:
         """The model, with its seed and all the data that it read."""
         if self._given_model:
-            return self._given_model.with_settings({"run": self._definition["run"]})
+            return Model(**self._given_model.definition | {"run": self._definition["run"]})
         if f'{{"{PYTHON_OBJECT}":' in self._attributes["model"]:
             raise InputError(
                 f"The model of {self.path} has Python functions, and a stored file holds no code. "

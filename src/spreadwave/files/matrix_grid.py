@@ -138,6 +138,10 @@ def _not_square(table: Table, block: Block) -> InputError:
         remedy += " If the block holds more than the matrix, choose that with `range`."
     elif table.delimiter == "," and width > height:
         remedy += " If the commas are decimal commas, write points, or separate cells by semicolons."
+    if height > width + 1:
+        remedy += (
+            " For several matrices, use a file or a sheet each, or a row each with columns a11, a12, ..."
+        )
     span = slice(block.columns.start, block.columns.stop)
     counts = [sum(cell != "" for cell in row.cells[span]) for row in block.rows]
     frequency = Counter(counts)

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from spreadwave._arguments import checked
 from spreadwave.errors import InputError
 from spreadwave.files.columns import read_column
 from spreadwave.files.matrices import parse_brackets, read_matrices
@@ -19,11 +20,12 @@ _TABLE_OPTIONS = ("sheet", "range", "where")
 _MATRIX_OPTIONS = (*_TABLE_OPTIONS, "name", "label")
 
 
-def load(path: str | PathLike[str], settings: Mapping[str, Any] | None = None) -> Model:
-    """Read a model file. `settings` replaces parameters or dotted keys first, as `--set` does."""
+@checked
+def load(path: str | PathLike[str], settings: Mapping[str, Any] | None = None, **parameters: Any) -> Model:
+    """Read a model file. `settings` and `parameters` change it first, as `--set` does."""
     path = Path(path)
     try:
-        definition = with_settings(_read_toml(path), settings or {})
+        definition = with_settings(_read_toml(path), {**(settings or {}), **parameters})
         _read_data(definition, path.parent)
         return Model(**definition)
     except InputError as error:
@@ -32,6 +34,8 @@ def load(path: str | PathLike[str], settings: Mapping[str, Any] | None = None) -
 
 
 def _read_toml(path: Path) -> Definition:
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        raise InputError("this is a stored file, not a model file. Use open_run(path).model.")
     text = read_text(path, MAX_MODEL_FILE_BYTES)
     try:
         return tomllib.loads(text)

@@ -9,6 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from spreadwave._arguments import checked
 from spreadwave.errors import InputError, import_extra, suggest
 from spreadwave.files.checkpoints import Arrays
 from spreadwave.files.hdf5 import Stored
@@ -189,6 +190,7 @@ class Run(Stored):
             yield batch
 
 
+@checked
 def open_run(path: str | PathLike[str], model: Model | None = None) -> Run:
     """Open a stored run. `model` is needed only if it had Python functions, which a file cannot hold."""
     return Run(path, model)

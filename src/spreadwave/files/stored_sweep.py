@@ -8,6 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from spreadwave._arguments import checked
 from spreadwave.errors import InputError, import_extra, suggest
 from spreadwave.files.checkpoints import Arrays
 from spreadwave.files.hdf5 import Source, Stored, add_array, add_axis, creating
@@ -100,6 +101,7 @@ class Sweep(Stored):
         return [[tuple(shown), *rows, *more]]
 
 
+@checked
 def open_sweep(path: str | PathLike[str], model: Model | None = None) -> Sweep:
     """Open a stored sweep. `model` is as for `open_run`."""
     return Sweep(path, model)

@@ -3,6 +3,7 @@
 import graphlib
 from collections.abc import Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,10 @@ class Model:
         self.title: str = keys.title
         self.stages: tuple[str, ...] = _checked_stages(keys)
         self.definition["stages"] = list(self.stages)
-        self.parameters: dict[str, float] = _resolve_parameters(keys.parameters)
-        self.environment = Environment(keys.environment, keys.correlations, Scope(self.parameters))
+        self._parameters = _resolve_parameters(keys.parameters)
+        self.environment = Environment(keys.environment, keys.correlations, Scope(self._parameters))
         scope = Scope(
-            self.parameters, tuple(self.environment.processes), self.environment.states, self.stages
+            self._parameters, tuple(self.environment.processes), self.environment.states, self.stages
         )
         self._build_terms(keys, scope)
         self.release = build_release(keys.release, scope) if keys.release else None
@@ -53,8 +54,15 @@ class Model:
         self.domain = tuple(scope.number(end, "grid.domain") for end in keys.grid.domain or ())
         self._check_domain()
 
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """Read-only: `with_settings` changes them."""
+        return MappingProxyType(self._parameters)
+
     def with_settings(self, settings: Mapping[str, Any] | None = None, /, **parameters: Any) -> "Model":
         """A changed copy: `model.with_settings({"run.steps": 100}, sigma=0.1)`."""
+        if not isinstance(settings, Mapping | None):
+            raise InputError(f'settings is {settings!r}. Give a dict, as in {{"run.steps": 100}}.')
         return Model(**plain_data.with_settings(self.definition, {**(settings or {}), **parameters}))
 
     def __repr__(self) -> str:

@@ -3,6 +3,7 @@
 import inspect
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -171,16 +172,28 @@ class Scope:
                 arguments[name] = self._leaf(name, place)
         return Function(call, arguments, self.states)
 
+    @cached_property
+    def _spelt_stages(self) -> tuple[str, ...]:
+        """As a formula can name them: "Large rosette" is Large_rosette."""
+        return tuple(x if x.isidentifier() else re.sub(r"\W+", "_", x).strip("_") for x in self.stages)
+
     def _known(self) -> list[str]:
-        return [*self.parameters, *self.variables, *self.stages, *(["total"] if self.stages else []), "pi"]
+        return [
+            *self.parameters,
+            *self.variables,
+            *self._spelt_stages,
+            *(["total"] if self.stages else []),
+            "pi",
+        ]
 
     def _leaf(self, name: str, place: str) -> Tree:
         if name in self.parameters:
             return ("number", self.parameters[name])
         if name in self.variables:
             return ("name", name)
-        if name in self.stages:
-            return ("stage", self.stages.index(name))
+        for spellings in (self.stages, self._spelt_stages):
+            if spellings.count(name) == 1 and (spellings is self.stages or name not in ("total", "pi")):
+                return ("stage", spellings.index(name))
         if name == "total" and self.stages:
             return ("total",)
         if name == "pi":

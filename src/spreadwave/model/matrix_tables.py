@@ -34,6 +34,8 @@ def stages_of(matrices: list[MatrixKeys]) -> list[str]:
     for matrix in every:
         if getattr(matrix, "stages", None):
             return list(matrix.stages)
+        if hasattr(matrix, "columns") and all(isinstance(label, str) for label in matrix.index):
+            return list(matrix.index)
     for matrix in every:
         rows = matrix.values if hasattr(matrix, "ordered") else matrix
         if isinstance(rows, list | tuple) or np.ndim(rows) == 2:

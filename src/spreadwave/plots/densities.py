@@ -9,6 +9,7 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
+from spreadwave._arguments import checked
 from spreadwave.analysis.experiments import Tracking
 from spreadwave.errors import InputError
 from spreadwave.files.run import Profiles, Run
@@ -20,6 +21,7 @@ _MOST_COLUMNS = 2000
 _MOST_ANIMATED_STAGES = 6
 
 
+@checked
 def profiles(
     run: Run,
     ax: Axes | None = None,
@@ -30,7 +32,8 @@ def profiles(
 ) -> Axes:
     """The total density against position, at `times` or at up to five of the run's snapshots."""
     ax, kept, handles = style.prepared(ax), _simulated(run, replicate), {}
-    rows = _evenly(len(kept.time), _MOST_CURVES) if times is None else [_row_at(kept, t) for t in times]
+    visible = np.flatnonzero(kept.density.max(axis=(1, 2)) > 1e-2 * _threshold(run)).max(initial=0) + 1
+    rows = _evenly(visible, _MOST_CURVES) if times is None else [_row_at(kept, t) for t in times]
     totals = kept.density[rows].sum(axis=1)
     for row, total, colour in zip(rows, totals, _time_colours(len(rows)), strict=True):
         (handles[f"t = {kept.time[row]}"],) = ax.plot(kept.x, total, color=colour, lw=1, zorder=-row)
@@ -41,10 +44,12 @@ def profiles(
         handles["threshold"] = ax.axhline(_threshold(run), color="black", linestyle=":", linewidth=1)
     ax.set_xlim(_occupied(kept.x, totals, _threshold(run) * (1e-9 if log else 1e-2)))
     ax.set(xlabel=_position(run), ylabel=style.label("total density", run.units.density))
+    ax.locator_params(axis="x", nbins=5)
     style.legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
+@checked
 def spacetime(run: Run, ax: Axes | None = None, *, replicate: int | None = None) -> Axes:
     """The total density over position and time, on a log scale, with both fronts."""
     ax, kept = style.prepared(ax), _simulated(run, replicate)
@@ -63,9 +68,11 @@ def spacetime(run: Run, ax: Axes | None = None, *, replicate: int | None = None)
         ax.plot(run.front(side, rows=slice(row, row + 1))[0], run.time, color="white", linewidth=0.8)
     ax.set(xlim=(left, right), ylim=(0, max(kept.time[-1], 1)))
     ax.set(xlabel=_position(run), ylabel=style.label("time", run.units.time))
+    ax.locator_params(axis="x", nbins=5)
     return ax
 
 
+@checked
 def animation(run: Run, ax: Axes | None = None, *, replicate: int | None = None) -> FuncAnimation:
     """The stages' profiles in motion. Show it with `.to_jshtml()`, or write it with `.save("x.gif")`."""
     ax, kept = style.prepared(ax), _simulated(run, replicate)
@@ -89,6 +96,7 @@ def animation(run: Run, ax: Axes | None = None, *, replicate: int | None = None)
     return FuncAnimation(ax.figure, show, len(rows), interval=100)  # type: ignore[arg-type]
 
 
+@checked
 def front_shape(tracking: Tracking, ax: Axes | None = None, *, side: str = "right") -> Axes:
     """The front's profile in its moving frame at several times, against the slope s*."""
     ax, run, handles = style.prepared(ax), tracking.run, {}

@@ -3,14 +3,17 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from spreadwave._arguments import checked
 from spreadwave.errors import InputError, suggest
 from spreadwave.plots import style
 from spreadwave.theory.entry_sensitivity import ALL_YEARS
 from spreadwave.theory.sensitivity import Sensitivity
 
-_MOST_BARS = 14
+_MOST_BARS = 12
+_LONGEST_LABEL = 40
 
 
+@checked
 def sensitivity(result: Sensitivity, ax: Axes | None = None, *, state: str | None = None) -> Axes:
     """Elasticities to the parameters, or with `state` (such as "all years") to the matrix entries in it.
 
@@ -46,7 +49,16 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None, *, state: str | Non
         places = np.arange(len(rows)) - 0.4 + (number + 0.5) * height
         handles[names[quantity]] = ax.barh(places, values, height, xerr=2 * errors, color=colour)
     ax.axvline(0, color="black", linewidth=0.8)
-    ax.set_yticks(range(len(rows)), [style.plain(name, 36) for name, _, _ in rows])
+    ax.set_yticks(range(len(rows)), [_short(name) for name, _, _ in rows], size="small")
     ax.set(ylim=(max(len(rows), 5) - 0.5, -0.5), xlabel="elasticity: % change for a 1% change")
     style.legend(ax, handles, loc="lower right")
     return ax
+
+
+def _short(name: str) -> str:
+    """At most two lines: a long entry has one for each stage, and loses its middle if it must."""
+    if len(name) <= _LONGEST_LABEL:
+        return style.plain(name)
+    half = _LONGEST_LABEL // 2
+    lines = name.replace(" -> ", " ->\n", 1).splitlines()
+    return style.plain("\n".join(x if len(x) <= _LONGEST_LABEL else f"{x[:half]}…{x[-half:]}" for x in lines))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from spreadwave._arguments import checked
 from spreadwave.analysis.forecasts import QUANTILES, Forecast
 from spreadwave.plots import style
 from spreadwave.theory.speed import SIDES
@@ -12,6 +13,7 @@ from spreadwave.theory.speed import SIDES
 _NORMAL_95TH_PERCENTILE = 1.6448536
 
 
+@checked
 def forecast(result: Forecast, ax: Axes | None = None, *, side: str = "right") -> Axes:
     """The median and the 50% and 90% intervals of one front, beside the paper's normal approximation."""
     ax, time, units, colour = (
@@ -40,10 +42,11 @@ def forecast(result: Forecast, ax: Axes | None = None, *, side: str = "right") -
         handles[f"distance {result.distance:g}"] = ax.axhline(target, color=style.RED, linewidth=1)
     ax.set(xlabel=style.label("time", units.time), ylabel=style.label(f"{side} front Xₜ", units.length))
     ax.set_xlim(0, max(time[-1], 1))
-    style.legend(ax, handles)
+    style.legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
+@checked
 def arrival(result: Forecast, ax: Axes | None = None) -> Axes:
     """The chance that each front has reached the forecast's distance, against time."""
     from scipy.special import ndtr
@@ -66,5 +69,5 @@ def arrival(result: Forecast, ax: Axes | None = None) -> Axes:
             (handles["normal law"],) = ax.plot(fine, law, **style.THEORY_LINE)
     ax.set(xlabel=style.label("time", units.time), xlim=(0, max(front.horizon, 1)), ylim=(-0.02, 1.02))
     ax.set_ylabel(style.plain(f"chance of having reached {result.distance:g} {units.length}".strip()))
-    style.legend(ax, handles, loc="upper left")
+    style.legend(ax, handles)
     return ax

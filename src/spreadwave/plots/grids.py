@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, ListedColormap
 from matplotlib.patches import Patch
 
+from spreadwave._arguments import checked
 from spreadwave.errors import InputError, suggest
 from spreadwave.files.stored_sweep import Sweep
 from spreadwave.plots import style
@@ -19,6 +20,7 @@ _SIGNED = ("growth_rate", "speed_gap")
 _Axis = tuple[str, np.ndarray]
 
 
+@checked
 def sweep(
     result: Sweep, ax: Axes | None = None, *, column: str = "speed_right", at: Mapping[str, Any] | None = None
 ) -> Axes:
@@ -47,13 +49,16 @@ def sweep(
             {"cmap": "RdBu_r", "norm": CenteredNorm()} if column in _SIGNED else {"cmap": style.SEQUENTIAL}
         )
         ax.figure.colorbar(_cells(ax, axes, grid(column), **colours), ax=ax, label=name)
+        if np.isnan(grid(column)).any():
+            causes = ", ".join(np.unique(grid("status")[np.isnan(grid(column))])).replace("_", " ")
+            ax.set_title(f"grey: no value ({causes})", loc="right", size="small")
     else:
         beside = [x if x in result.columns else None for x in (f"{column}_se", f"simulated_{column}")]
         _curves(ax, axes, grid(column), *(grid(x) if x else None for x in beside))
         ax.set_ylabel(name)
     ax.set_xlabel(style.plain(axes[0][0]))
     fixed = ", ".join(f"{name} = {result.axes[name][i]}" for name, i in held.items())
-    ax.set_title(style.plain(fixed, 50), size="medium")
+    ax.set_title(style.plain(fixed, 50), loc="left", size="medium")
     return ax
 
 
@@ -106,6 +111,9 @@ def _curves(
         handles.setdefault("simulated", ax.plot(x, simulated[:, k], "o", color=colour, mfc="none")[0])  # type: ignore[index]
     ax.update_datalim([(end, np.nanmean(values[np.isfinite(values)])) for end in (x.min(), x.max())])
     ax.autoscale_view()
+    ax.ticklabel_format(axis="y", useOffset=False)
+    if np.ptp(ax.get_ylim()) < 1e-6 * (level := np.abs(ax.get_ylim()).max()):  # Only round-off varies.
+        ax.set_ylim(*np.mean(ax.get_ylim()) + np.array([-0.05, 0.05]) * level)
     style.legend(ax, handles)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from spreadwave._arguments import checked
 from spreadwave.analysis.validation import NormalComparison
 from spreadwave.files.run import Run
 from spreadwave.plots import style
@@ -13,6 +14,7 @@ from spreadwave.theory.speed import SIDES, Speed
 _FIRST_REPLICATES = slice(250)
 
 
+@checked
 def fronts(run: Run, ax: Axes | None = None) -> Axes:
     """Both fronts of the first 250 replicates, with one colour for [front] and each of [trackers]."""
     ax, handles = style.prepared(ax), {}
@@ -26,6 +28,7 @@ def fronts(run: Run, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@checked
 def speeds(run: Run, ax: Axes | None = None, *, theory: Speed | None = None) -> Axes:
     """The outward mean speed (X_t - x_0) / t of the first 250 replicates, with c* if `theory` is given."""
     ax, time, shown = style.prepared(ax), run.time[1:], []

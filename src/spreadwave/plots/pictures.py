@@ -11,6 +11,7 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.figure import Figure
 
 from spreadwave import plots
+from spreadwave._arguments import checked
 from spreadwave.analysis.experiments import Tracking, with_profiles
 from spreadwave.analysis.forecasts import Forecast
 from spreadwave.analysis.validation import Validation
@@ -30,6 +31,7 @@ _FEWEST_FRAMES = 20
 Panel = Callable[[Any], Any]
 
 
+@checked
 def plot(
     result: Run | Sweep | Validation | Tracking | Forecast | Sensitivity,
     output: str | PathLike[str] | None = None,
@@ -118,11 +120,9 @@ def _figure(result: Any, column: str | None) -> Figure:
         panels = [lambda ax: plots.forecast(result, ax)]
         panels += [lambda ax: plots.forecast(result, ax, side="left")] * (not result.model.symmetric)
         panels += [lambda ax: plots.arrival(result, ax)] * bool(result.distance)
-    elif isinstance(result, Sensitivity):
+    else:
         panels = [lambda ax: plots.sensitivity(result, ax)] * bool(result.parameters)
         panels += [lambda ax: plots.sensitivity(result, ax, state=ALL_YEARS)]
-    else:
-        raise InputError(f"Cannot plot a {type(result).__name__}. Give a run, a sweep or another result.")
     return _side_by_side(result.model.title, panels)
 
 

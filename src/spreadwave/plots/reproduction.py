@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from spreadwave._arguments import checked
 from spreadwave.analysis import paper as jobs
 from spreadwave.analysis.validation import Validation
 from spreadwave.files.export import export
@@ -36,6 +37,7 @@ class PaperFigure(Report):
         return [] if isinstance(self.results[0], Sweep) else self.results[0]._tables()
 
 
+@checked
 def figure(
     number: int,
     output: str | PathLike[str] | None = None,

@@ -60,7 +60,7 @@ def on_screen(size: tuple[float, float]) -> Figure:
 def legend(ax: Axes, artists: Mapping[str, Any], **options: Any) -> None:
     """Labels are set afterwards, because matplotlib hides those that start with an underscore."""
     if artists:
-        options = {"frameon": False, "fontsize": "small", **options}
+        options = {"edgecolor": "none", "framealpha": 0.85, "fontsize": "small", **options}
         box = ax.legend(list(artists.values()), ["-"] * len(artists), **options)
         for text, name in zip(box.get_texts(), artists, strict=True):
             text.set_text(plain(name))

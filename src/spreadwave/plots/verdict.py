@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spreadwave._arguments import checked
 from spreadwave.analysis.validation import FrontTest, Validation
 from spreadwave.plots import paths, style
 
@@ -16,6 +17,7 @@ _MOST_LAGS = 50
 _MARKS = {True: ("holds", style.BLUE), False: ("BROKEN", style.RED), None: ("unchecked", style.GREY)}
 
 
+@checked
 def validation(result: Validation, axes: Sequence[Axes] | None = None) -> list[Axes]:
     """Five panels: mean speeds, the normal law, the paired lags, the gap and the assumptions."""
     speeds, law, lags, gap, assumptions = panels(style.on_screen(SIZE), result) if axes is None else axes
@@ -74,10 +76,10 @@ def _lags(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
         start = max(result.steps // 5, 1)
         if len(known := (column := test.paired.lags[:, start])[np.isfinite(column)]):
             linear, later = getattr(result.theory, side), time[start:]
-            pulled = known.mean() - 1.5 / linear.steepness * np.log(later / start)
+            pulled = known.mean() + test.paired.trend.log_beside_slope * np.log(later / start)
             drift = result.margin * abs(linear.speed) * (later - start)
             band = ax.fill_between(later, pulled - drift, pulled + drift, color="0.5", alpha=0.15, lw=0)
-            (handles[f"pulled front: {style.MINUS}(3 / 2s*) ln t"],) = ax.plot(
+            (handles["speed c*, with the fitted lag in ln t"],) = ax.plot(
                 later, pulled, zorder=3, **style.THEORY_LINE
             )
             handles[f"speed within {100 * result.margin:g}% of c*"] = band

@@ -24,12 +24,29 @@ _BACKWARD = {0: 1.5, -1: -2.0, -2: 0.5}
 def named_numbers(model: Model) -> dict[str, float]:
     """The parameters, and by their dotted keys the plain numbers in kernels and environments."""
     definition = model.definition
-    tables = [(f"environment.{name}", table) for name, table in definition.get("environment", {}).items()]
+    # The values of a variable that picks a matrix or a kernel are labels.
+    pickers = set(_pickers(definition))
+    tables = [
+        (
+            f"environment.{name}",
+            {key: x for key, x in table.items() if key != "values" or name not in pickers},
+        )
+        for name, table in definition.get("environment", {}).items()
+    ]
     owners = [(f"transitions.{i}", x) for i, x in enumerate(definition.get("transitions", []), 1)]
     for i, matrix in enumerate(definition.get("matrices", []), 1):
         owners += [(f"matrices.{i}.entries.{j}", x) for j, x in enumerate(matrix.get("entries", []), 1)]
     tables += [(f"{place}.kernel", owner.get("kernel")) for place, owner in owners]
-    return model.parameters | {key: value for place, table in tables for key, value in _numbers(table, place)}
+    return dict(model.parameters) | {
+        key: value for place, table in tables for key, value in _numbers(table, place)
+    }
+
+
+def _pickers(item: Any) -> Iterator[Any]:
+    if isinstance(item, dict) and isinstance(item.get("by"), str):
+        yield item["by"]
+    for inner in item.values() if isinstance(item, dict) else item if isinstance(item, list) else ():
+        yield from _pickers(inner)
 
 
 def _numbers(item: Any, place: str) -> Iterator[tuple[str, float]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from spreadwave._arguments import checked
 from spreadwave.model.core import Model
 from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.theory.entry_sensitivity import ALL_YEARS, entry_responses, states_of
@@ -64,7 +65,8 @@ class Sensitivity(Report):
             "speed_right": "c* right",
             "speed_left": "c* left",
             "growth_rate": "gamma(0)",
-            "sigma_right": "sigma",
+            "sigma_right": "sigma right",
+            "sigma_left": "sigma left",
         }
         if self.model.symmetric:
             labels = {"speed_right": "c*", "growth_rate": "gamma(0)", "sigma_right": "sigma"}
@@ -73,7 +75,7 @@ class Sensitivity(Report):
             shown = [
                 x
                 for x in labels
-                if rows and x in rows[0][1] and not (x == "sigma_right" and self.theory.method == "exact")
+                if rows and x in rows[0][1] and not (x.startswith("sigma") and self.theory.method == "exact")
             ]
             result: Rows = [
                 (title, *(f"{kind} {labels[x]}" for x in shown for kind in ("elasticity of", "d")))
@@ -111,6 +113,7 @@ def _cells(numbers: list[Any]) -> Iterator[str]:
             yield "0" if is_round_off else number(value + 0.0, error if error > 1e-4 * abs(value) else None)
 
 
+@checked
 def sensitivity(model: Model, *, years: int | None = None, seed: int | None = None) -> Sensitivity:
     """Sensitivities to every parameter, ranked by elasticity, and to every matrix entry in each state.
 

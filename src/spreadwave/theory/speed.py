@@ -1,14 +1,16 @@
 """The linear speed c* in both directions, and its normal approximation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from spreadwave._arguments import checked
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
-from spreadwave.report import Report, Rows, number
+from spreadwave.model.schema import Units
+from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.theory.estimators import Estimator, Estimators, Growth
 from spreadwave.theory.minimum import Minimum, search_end
 from spreadwave.theory.structure import analyse, steepness_limit
@@ -51,6 +53,7 @@ class Speed(Report):
     method: str
     years: int
     notes: tuple[str, ...]
+    units: Units = field(metadata=DATA)
 
     def _headline(self) -> str:
         verdict = {
@@ -58,6 +61,8 @@ class Speed(Report):
             "declines": "The population does not grow when rare, so the linear theory gives it no speed.",
             "no_finite_speed": "The population grows when rare, and its front accelerates: no finite speed.",
         }[self.status]
+        if self.right and math.isinf(self.right.steepness):
+            verdict = "The population grows when rare, but its front stands still."
         source = (
             "exact"
             if self.method == "exact"
@@ -68,7 +73,8 @@ class Speed(Report):
         )
 
     def _tables(self) -> list[Rows]:
-        rows: Rows = [("front", "speed c*", "steepness s*", "sigma", "sd of speed at time t")]
+        unit = f" ({self.units.length} per {self.units.time})" if self.units.length else ""
+        rows: Rows = [("front", f"speed c*{unit}", "steepness s*", "sigma", "sd of speed at time t")]
         for side in SIDES:
             if front := getattr(self, side):
                 spread = f"{front.speed_sd(1):.4g} / sqrt(t)" if front.sigma > 0 else "-"
@@ -90,6 +96,7 @@ def theory_seed(model: Model, seed: int | None) -> int:
     return (model.run.seed or 0) if seed is None else seed
 
 
+@checked
 def speed(
     model: Model,
     *,
@@ -151,11 +158,15 @@ def speed(
         estimator.method,
         used,
         tuple(dict.fromkeys(notes)),
+        model.units,
     )
 
 
+@checked
 def gamma(model: Model, s: Any, *, years: int | None = None, seed: int | None = None) -> Any:
     """gamma(s), the long-run growth rate of H_t(s), for a number or an array. s < 0 is the left front."""
+    if np.asarray(s).dtype.kind not in "fiu" or np.isnan(s).any():
+        raise InputError(f"s is {s!r}. Give a number, or an array of numbers.")
     terms = analyse(model).terms
     maker = Estimators(model, terms, theory_seed(model, seed))
     estimator = maker.make(years or maker.affordable_years(_SAMPLE_YEARS // 8))
