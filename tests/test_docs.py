@@ -41,7 +41,7 @@ def test_the_model_file_page_builds_one_model():
             if key in ("environment", "transitions") and key in model:
                 value = model[key] | value if key == "environment" else model[key] + value
             model[key] = value
-        run = spreadwave.simulate(spreadwave.Model(**model).with_settings({"run": {"steps": 20}}))
+        run = spreadwave.simulate(spreadwave.Model(**model).with_settings(run={"steps": 20, "replicates": 1}))
         assert run.front_right[0, -1] > 10
 
 

@@ -78,3 +78,14 @@ def test_a_far_arrival_is_waited_for():
     model = spreadwave.load(EXAMPLES / "strong_allee.toml", {"run.steps": 20})
     fronts = spreadwave.simulate(model.with_settings({"run.steps": 1100})).front_right[0]
     assert spreadwave.forecast(model, distance=1000).right.arrival.mean == np.argmax(fronts >= 1000)
+
+
+def test_rare_storms_bend_the_calibration_and_get_an_ensemble():
+    years = {
+        "y": {"process": "markov", "states": ["storm", "calm"], "frequency": 0.02},
+        "w": {"process": "ar1", "mean": 0, "sd": 0.2},
+    }
+    model = one_stage(
+        {"type": "gaussian", "sd": "where(y == 'storm', 15, 1)"}, "2 * exp(w - n)", environment=years
+    )
+    assert spreadwave.forecast(model, 100, replicates=20).method == "ensemble"

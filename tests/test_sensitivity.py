@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import optimize
-from support import EXAMPLES, figure1, reference
+from support import EXAMPLES, figure1, one_stage, reference
 
 import spreadwave
 
@@ -97,3 +97,40 @@ def test_parameters_are_ranked_by_elasticity():
         for x in spreadwave.sensitivity(reference("periodic")).parameters.values()
     ]
     assert len(sizes) == 10 and sizes == sorted(sizes, reverse=True)
+
+
+def test_a_rate_of_zero_that_would_close_the_life_cycle():
+    model = spreadwave.Model(parameters={"e": 0.0}, matrices=[{"values": [[2, "e"], [1, 0.5]]}])
+    assert spreadwave.sensitivity(model).parameters["e"]["growth_rate"].derivative == pytest.approx(1 / 3)
+
+
+def test_entries_in_a_short_series():
+    matrix, years = np.array([[0.9, 0.02], [3, 0.97]]), {"w": {"process": "series", "values": [1.0] * 8}}
+    result = spreadwave.sensitivity(spreadwave.Model(environment=years, matrices=[{"values": matrix}]))
+    assert result.entries["all years"]["growth_rate"].derivative == pytest.approx(eigen_sensitivities(matrix))
+
+
+def test_a_markov_probability_near_one():
+    moves = {"g": {"g": "p", "b": "1 - p"}, "b": {"b": 0.9, "g": 0.1}}
+    years = {"y": {"process": "markov", "probabilities": moves}}
+    model = one_stage(None, "where(y == 'g', 4, 0.5)", parameters={"p": 0.98}, environment=years)
+    effect = spreadwave.sensitivity(model).parameters["p"]["growth_rate"]
+    assert effect.derivative == pytest.approx(math.log(8) * 0.1 / 0.12**2, abs=4 * effect.derivative_se)
+
+
+def test_a_threshold_on_a_continuous_variable():
+    years = {"w": {"process": "ar1", "mean": 20, "sd": 0.5}}
+    result = spreadwave.sensitivity(
+        one_stage(None, "where(w > top, 4, 1)", parameters={"top": 20}, environment=years)
+    )
+    for name, sign in (("top", -1), ("environment.w.mean", 1)):
+        effect, exact = result.parameters[name]["growth_rate"], math.log(4) / math.sqrt(math.pi / 2)
+        assert effect.derivative == pytest.approx(sign * exact, abs=4 * effect.derivative_se)
+
+
+def test_a_parameter_at_a_jump_is_left_out():
+    years = {"w": {"process": "periodic", "values": [1, 2, 3]}}
+    result = spreadwave.sensitivity(
+        one_stage(rate="where(w >= top, 4, 1)", parameters={"top": 2}, environment=years)
+    )
+    assert "top" not in result.parameters and "top is left out" in result.notes[0]

@@ -176,17 +176,24 @@ def test_a_long_run_is_not_slowed_by_underflow():
     assert abs(spreadwave.validate(model).right.speed_gap) < 5e-6
 
 
-@pytest.mark.parametrize(("level", "scale"), [(0.2, 1.0), (0.05, 2.5)])
-def test_a_step_growth_function_spreads_at_its_known_speed(level, scale):
+@pytest.mark.parametrize(
+    ("level", "scale", "rate"),
+    [
+        (0.2, 1.0, "where(n > 0.2, 1 / n, 0)"),
+        (0.05, 2.5, "min(1, max(0, (n - 0.05) * 1e6)) / max(n, 1e-9)"),
+        (0.49, 1.0, lambda n: (n > 0.49) / np.maximum(n, 0.49)),
+    ],
+)
+def test_a_step_growth_function_spreads_at_its_known_speed(level, scale, rate):
     model = one_stage(
         {"type": "laplace", "scale": scale},
-        f"where(n > {level}, 1 / n, 0)",
+        rate,
         steps=60,
         release={"density": 1.0, "half_width": 5 * scale},
     )
     result = spreadwave.validate(model)
     assert result.verdict == "not_applicable"
-    assert result.right.simulated_speed == pytest.approx(scale * math.log(1 / (2 * level)), rel=1e-3)
+    assert result.right.simulated_speed == pytest.approx(scale * math.log(1 / (2 * level)), abs=5e-4 * scale)
 
 
 def test_a_strong_allee_effect_agrees_with_direct_sums():

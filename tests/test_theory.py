@@ -144,3 +144,36 @@ def test_gamma_is_infinite_beyond_the_domain():
     assert spreadwave.gamma(one_stage(), [0.0, 0.5, -1.5]) == pytest.approx(
         [math.log(2), math.log(8 / 3), math.inf]
     )
+
+
+def test_a_steep_kernel_does_not_overflow_the_search():
+    theory = spreadwave.speed(one_stage({"type": "exponential_power", "scale": 1, "shape": 1.3}))
+    assert theory.right.speed == pytest.approx(1.239629, abs=1e-6)
+
+
+def test_a_far_shift_adds_to_the_speed():
+    theory = spreadwave.speed(one_stage({"type": "gaussian", "sd": 1, "shift": 100}))
+    assert theory.right.speed == pytest.approx(100 + math.sqrt(2 * math.log(2)), abs=1e-7)
+
+
+def test_fast_growth_advances_by_the_longest_jump():
+    kernel = {"type": "distances", "values": [1, 2, 5], "geometry": "line"}
+    result = spreadwave.validate(one_stage(kernel, "100 / (1 + n)", steps=100))
+    assert result.theory.right.speed == pytest.approx(5) and result.verdict == "not_applicable"
+
+
+def test_a_rare_state_with_a_wide_kernel():
+    years = {"y": {"process": "markov", "states": ["storm", "calm"], "frequency": 1e-4}}
+    model = one_stage({"type": "gaussian", "sd": "where(y == 'storm', 100, 1)"}, environment=years)
+    front, variance = spreadwave.speed(model, seed=4).right, 2 - 1e-4
+    assert abs(front.speed - math.sqrt(2 * math.log(2) * variance)) < 4 * front.speed_se
+    assert abs(front.sigma - math.log(2) * 9999 * 0.01 / variance) < 4 * front.sigma_se
+    assert "rare state" in spreadwave.speed(model, years=100_000).notes[0]
+
+
+def test_a_short_series_of_equal_years_is_a_constant_model():
+    matrix = np.diag([0.9] * 19, -1)
+    matrix[0, 15:] = 6
+    recorded = with_matrix(matrix, environment={"w": {"process": "series", "values": [1.0] * 12}})
+    constant = spreadwave.speed(with_matrix(matrix))
+    assert spreadwave.speed(recorded).right.speed == pytest.approx(constant.right.speed, rel=1e-5)

@@ -69,3 +69,23 @@ def test_a_pulled_front_that_is_still_settling_is_not_rejected(steps):
     result = spreadwave.validate(spreadwave.load(EXAMPLES / "matrices.toml", {"run.steps": steps}))
     low, high = result.speed_gap_interval
     assert result.verdict == "inconclusive" and low <= 0 <= high
+
+
+def test_a_run_that_holds_too_few_storms_is_not_rejected():
+    years = {"y": {"process": "markov", "states": ["storm", "calm"], "frequency": 0.002}}
+    kernel = {"type": "laplace", "scale": "where(y == 'storm', 5, 1)"}
+    result = spreadwave.validate(
+        one_stage(kernel, environment=years, run={"steps": 300, "replicates": 30, "seed": 1})
+    )
+    assert result.speed_gap_interval[1] < -0.01 and result.verdict == "inconclusive"
+
+
+def test_a_front_that_stays_slower_than_the_linear_one_is_rejected():
+    """The fast group sets c*, but levels off below the threshold."""
+    transitions = [
+        {"from": "fast", "to": "fast", "rate": "2 / (1 + 1e6 * fast)", "kernel": {"type": "gaussian", "sd": 3}},
+        {"from": "slow", "to": "slow", "rate": "2 / (1 + slow)", "kernel": {"type": "gaussian", "sd": 1}},
+    ]
+    keys = {"stages": ["fast", "slow"], "transitions": transitions, "steps": 400}
+    result = spreadwave.validate(one_stage(**keys))
+    assert result.verdict == "rejected" and result.speed_gap == pytest.approx(-2 / 3, abs=0.01)

@@ -77,6 +77,9 @@ def convergence(model: Model, *, replicates: int = 3) -> Convergence:
     base, finest = fronts(plan), kernel_lengths(typical_years(model)).finest
     variants = replace(plan, spacing=plan.spacing / 2), replace(plan, depth=2 * plan.depth, windowed=False)
     finer, wider = (_change(base, fronts(variant), finest) for variant in variants)
+    if plan.jumps:  # Half the spacing can lock to the same wrong speed.
+        unlocked = _change(base, fronts(replace(plan, spacing=0.47 * plan.spacing)), finest)
+        finer = max(finer, unlocked, key=lambda change: change.share_of_tolerance)
     converged = max(finer.share_of_tolerance, wider.share_of_tolerance) <= 1
     return Convergence(converged, plan.spacing, finer, wider, count, seed, plan.notes)
 

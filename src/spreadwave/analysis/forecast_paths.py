@@ -20,6 +20,7 @@ _MOST_LINEAR_STEPS = 20_000_000
 _CALIBRATION_STEPS = 6000  # Spread over as many nonlinear runs as that allows, within these bounds.
 _FEWEST_RUNS, _MOST_RUNS = 20, 200
 _WORST_PATHS = 2
+_QUARTILE_PATHS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,9 @@ class Paths:
     nonlinear_runs: int
     steps_done: int
     notes: tuple[str, ...] = ()
-    lag_noise: np.ndarray | None = None  # At each time: the lag's sd over the linear front's.
+    lag_noise: np.ndarray | None = (
+        None  # At each time: the calibration's error over the linear front's spread.
+    )
 
 
 def why_not_linear(model: Model, theory: Speed) -> str:
@@ -62,6 +65,14 @@ def calibrated_paths(model: Model, theory: Speed, steps: int) -> Paths | None:
     sizes = np.maximum(linear.log_sizes(0.0, linear_front.start, linear_front.weights), -1e300)
     risks = -sizes[:, 1:].min(axis=1), (np.maximum.accumulate(sizes, axis=1) - sizes).max(axis=1)
     worst = {int(path) for risk in risks for path in np.argsort(risk)[-_WORST_PATHS:]}
+    sides = ["right"] if simulator.symmetric else list(SIDES)
+    positions = {
+        side: linear_front.positions(linear, side, getattr(theory, side).steepness) for side in sides
+    }
+    # These test the calibration where the interval ends.
+    ranks = [count // 50, -count // 50]
+    outer = sorted({int(path) for x in positions.values() for path in np.argsort(x[:, -1])[ranks]})
+    worst |= set(outer)
     fronts = {}
     for path in [*worst, *(path for path in range(runs) if path not in worst)]:
         own = {name: values[path] for name, values in years.items()}
@@ -71,16 +82,18 @@ def calibrated_paths(model: Model, theory: Speed, steps: int) -> Paths | None:
         if np.isnan(fronts[path][:, 1:]).any():
             return None
     distances, noise = {}, np.zeros(steps + 1)
-    for side in ["right"] if simulator.symmetric else SIDES:
+    for side in sides:
         nonlinear = SIDES[side] * np.array([fronts[path][int(side == "right")] for path in range(runs)])
-        positions = linear_front.positions(linear, side, getattr(theory, side).steepness)
-        distances[side], side_noise = _calibrate(positions, nonlinear)
+        known = {path: SIDES[side] * fronts[path][int(side == "right")] for path in outer}
+        distances[side], side_noise = _calibrate(positions[side], nonlinear, known)
         noise = np.maximum(noise, side_noise)
     distances.setdefault("left", distances["right"])
     return Paths(distances, len(fronts), steps, plan.notes, noise)
 
 
-def _calibrate(positions: np.ndarray, nonlinear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _calibrate(
+    positions: np.ndarray, nonlinear: np.ndarray, outer: dict[int, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
     runs = len(nonlinear)
     positions[:, ~np.isfinite(positions).all(axis=0)] = 0.0  # The counted stages may be empty at first.
     positions -= positions[:runs].mean(axis=0)
@@ -93,8 +106,11 @@ def _calibrate(positions: np.ndarray, nonlinear: np.ndarray) -> tuple[np.ndarray
         where=squares > 1e-18 * mean**2,
     )
     residuals = (nonlinear - mean - slope * known) * np.sqrt(runs / (runs - 2))
-    noise = residuals.std(axis=0) / (np.abs(slope) * known.std(axis=0) + 1e-9 * np.abs(mean) + 1e-300)
     positions *= slope
+    misses = np.max([np.abs(mean + positions[path] - x) for path, x in outer.items()], axis=0)
+    # From the quartiles, so that a few far paths cannot hide a poor fit of the rest.
+    spread = np.ptp(np.quantile(positions[:_QUARTILE_PATHS], [0.25, 0.75], axis=0), axis=0) / 1.35
+    noise = np.maximum(residuals.std(axis=0), misses / 3) / (spread + 1e-9 * np.abs(mean) + 1e-300)
     for first in range(0, len(positions), runs):
         positions[first : first + runs] += (mean + residuals)[: len(positions) - first]
     return positions, noise

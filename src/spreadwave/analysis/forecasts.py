@@ -19,7 +19,7 @@ from spreadwave.theory.speed import SIDES, FrontSpeed, Speed, speed
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
-_MOST_LAG_NOISE = 0.35
+_MOST_LAG_NOISE = 0.25
 _THEORY_YEARS = 2**17
 _FAN_TIMES = 60
 _LONGEST_WAIT = 20_000

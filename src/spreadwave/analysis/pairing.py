@@ -99,8 +99,10 @@ def pair(run: Run, side: str, steepness: float | None, tracker: str | None = Non
         fits.append(_fit_paths(lags, model.environment.period, with_log=bool(steepness)))
         last.append(distances[:, -1].copy())
         kept = kept or [distances[:_KEPT_PATHS], lags[:_KEPT_PATHS]]
-    grid_error = 0.0 if steepness else _GRID_ERROR
-    trend = _pool(np.concatenate(fits), model.environment.is_random, grid_error, shortfall)
+    pooled = np.concatenate(fits)
+    grid_error = 0.0 if steepness else _GRID_ERROR * np.nan_to_num(np.abs(pooled[:, 0])).mean()
+    grid_error += run._can_lock * run.spacing / math.sqrt(12)
+    trend = _pool(pooled, model.environment.is_random, grid_error, shortfall)
     if steepness:
         trend = _with_pulled_fit(trend, steepness, steps)
     return Paired(trend, grid_effect, vanished, np.concatenate(last), *kept)
@@ -179,7 +181,7 @@ def _last_coefficient(
     return coefficients[:, -1], np.sqrt(variance * (solver[-1] @ solver[-1]))
 
 
-def _pool(fits: np.ndarray, is_random: bool, relative_error: float, shortfall: float) -> Trend:
+def _pool(fits: np.ndarray, is_random: bool, grid_error: float, shortfall: float) -> Trend:
     from scipy.special import stdtrit
 
     slopes, within, late, *logs = fits[np.isfinite(fits[:, 0])].T
@@ -193,7 +195,7 @@ def _pool(fits: np.ndarray, is_random: bool, relative_error: float, shortfall: f
     else:  # Without chance every replicate is the same, so more of them add nothing.
         se, drift_se, quantile = float(within.mean()), 0.0, stdtrit(FEWEST_POINTS - 3, 0.975)
     slope = float(slopes.mean())
-    se = math.hypot(se, relative_error * slope)
+    se = math.hypot(se, grid_error)
     transient = _TRANSIENT_FACTOR * max(abs(drift.mean()) - drift_se, 0)
     low, high = slope - quantile * se - transient, slope + quantile * se + max(transient, shortfall)
     return Trend(slope, se, float(low), float(high), float(logs[0].mean()), float(logs[1].mean()), count)

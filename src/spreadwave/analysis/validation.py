@@ -10,6 +10,7 @@ import numpy as np
 from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.pairing import Paired, pair
+from spreadwave.analysis.settling import why_unsettled
 from spreadwave.errors import InputError
 from spreadwave.files.run import Run
 from spreadwave.model.core import Model
@@ -141,6 +142,8 @@ def why_unpaired(model: Model, theory: Speed) -> str:
         return "The front accelerates, so there is no finite speed to test."
     if any(getattr(theory, side).speed == 0 for side in SIDES):
         return "Nothing that grows also disperses, so there is no speed to test."
+    if any(getattr(theory, side).open_ended for side in SIDES):
+        return "The front advances by the longest possible jumps, so no linear front can be paired with it."
     if not (release := steep_release(model, theory)).holds:
         return f"The release is not compact: {release.detail}."
     return ""
@@ -246,6 +249,9 @@ def _verdict(run: Run, theory: Speed, tests: tuple[FrontTest, ...], margin: floa
             f"Only {used} of {replicates} replicates kept a front for long enough. Lower front.threshold.",
         )
     intervals = [test.speed_gap_interval for test in tests]
+    for side, (low, high) in zip(SIDES, intervals, strict=True):
+        if (low > margin or high < -margin) and (doubt := why_unsettled(run, theory, side, low > margin)):
+            return "inconclusive", doubt
     if any(low > margin for low, _ in intervals):
         return (
             "rejected",

@@ -49,6 +49,7 @@ class Run(Stored):
         self.stages: tuple[str, ...] = tuple(self._definition["stages"])
         self.trackers: tuple[str, ...] = tuple(self._definition.get("trackers", ()))
         self.units = Units(**self._definition.get("units", {}))
+        self._can_lock = bool(json.loads(self._attributes["plan"])["jumps"])
         self.centre = float(self._attributes["centre"])
         self._states = {
             name: json.loads(x.attrs.get("states", "[]")) for name, x in file["environment"].items()

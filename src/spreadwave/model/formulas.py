@@ -110,10 +110,6 @@ class Formula:
         own = any(node[0] in ("stage", "total") for node in self.nodes)
         return own or any(function.uses_density for function in self.functions)
 
-    @cached_property
-    def jumps_with_density(self) -> bool:
-        return any(node[0] in _COMPARISONS and Formula(node).uses_density for node in self.nodes)
-
     @property
     def constant(self) -> float | None:
         return self.tree[1] if self.tree[0] == "number" else None

@@ -1,6 +1,5 @@
 """A model's terms laid out for the step: small ones for the compiled loop, large ones for matrix products."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from spreadwave.model.kernels import Kernel
 from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.simulation.layout import TWINS, Demography, Work
 from spreadwave.simulation.program import Program
-from spreadwave.theory.estimators import few_years
+from spreadwave.simulation.rate_probes import linear_below
 from spreadwave.theory.linear import LinearYears
 
 _MOST_COMPILED_ENTRIES = 400
@@ -39,7 +38,7 @@ class Terms:
         small = [model.terms[k] for k in self.compiled]
         dependent = [term.factor for term in small if term.factor.uses_density]
         self.program = Program(dependent)
-        self.linear_below = _linear_below(model)
+        self.linear_below = linear_below(model)
         self._by = list(dict.fromkeys(t.matrices for t in small if t.matrices and t.matrices.names))
         entries = [t.entries(getattr(t.matrices, "stack", None)) for t in small]
         self._values = np.concatenate([np.zeros(0), *(x.ravel() for x in entries)])
@@ -163,36 +162,3 @@ def _is_small(term: Term) -> bool:
         f.uses_density for f in term.factor.functions
     )
     return not in_python and len(term.rows) <= _MOST_COMPILED_ENTRIES
-
-
-def _linear_below(model: Model) -> float:
-    """A total density below which every rate equals its value at zero density, to round-off."""
-    size = len(model.stages)
-    levels = np.concatenate([[0.0], 10.0 ** np.arange(-300, 101)])
-    some = few_years(model, 8)
-    first_change = len(levels)
-    checks = {term.factor for term in model.terms if term.factor.uses_density}
-    sources = {
-        term.matrices
-        for term in model.terms
-        if isinstance(term.matrices, MatrixFunction) and term.matrices.uses_density
-    }
-    singles = np.eye(size)[np.unique(np.linspace(0, size - 1, 12).astype(int))]
-    for mix in (np.ones(size), *singles) if checks or sources else ():
-        for year in some:
-            for factor in checks:
-                rates = np.broadcast_to(
-                    factor.evaluate({**year, DENSITY: np.outer(mix, levels)}), levels.shape
-                )
-                changed = ~(np.abs(rates - rates[0]) <= 1e-13 * rates[0])
-                first_change = min(first_change, changed.argmax() if changed.any() else len(levels))
-        for source in sources:
-            with np.errstate(all="ignore"):
-                empty = source.function.in_one_year({**some[0], DENSITY: 0 * mix})
-                for index in range(1, first_change, 4):
-                    matrix = source.function.in_one_year({**some[0], DENSITY: levels[index] * mix})
-                    if not np.allclose(matrix, empty, rtol=1e-13, atol=0):
-                        first_change = max(index - 3, 1)
-                        break
-    # The margin covers years and mixes of stages that were not probed.
-    return 1e-3 * float(levels[max(first_change - 1, 0)]) if checks or sources else math.inf

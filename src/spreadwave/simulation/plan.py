@@ -25,6 +25,7 @@ class Plan:
     depth: float = 23.0  # See layout.Window.
     tail: str = "thin"  # Or "fat", or "unbounded" for thin tails whose scale has no bound.
     notes: tuple[str, ...] = ()
+    jumps: bool = False  # Whether a rate jumps with density, which can lock the speed to whole cells a step.
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def hints(model: Model) -> Plan:
         return Plan(math.nan)
     tilts, outward = [], True
     for found, (limit, _) in zip((left, right), limits, strict=True):
-        usable = found.end == limit or not found.at_end
+        usable = not found.open_ended
         tilts.append((found.steepness if found.steepness < limit else 0.9 * limit) if usable else 0.0)
         outward &= usable and estimator.growth(found.direction * found.steepness).rate > 0
     return Plan(math.nan, (tilts[0], tilts[1]), outward)

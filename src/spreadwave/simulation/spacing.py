@@ -10,6 +10,7 @@ from spreadwave.model.core import Model
 from spreadwave.model.environment import Years
 from spreadwave.simulation import release as releases
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths, typical_years
+from spreadwave.simulation.rate_probes import sharpness
 from spreadwave.simulation.simulator import Simulator
 from spreadwave.simulation.stencils import grid_log_mgf
 from spreadwave.theory.estimators import some_years
@@ -18,6 +19,8 @@ from spreadwave.theory.linear import LinearYears
 _CELLS_A_SCALE = 2.5
 # A rate that jumps with density converges at first order only, and locks the speed to whole cells a step.
 _CELLS_A_SCALE_WITH_JUMPS = 1000
+_SHARPNESS_OF_A_JUMP = 25
+_REFINEMENT = 0.53  # Not 1/2, at which both grids can lock to the same speed.
 _LINEAR_SPEED_ERROR = 2e-5
 _TRIAL_STEPS = 50
 _MOST_TRIALS = 5
@@ -49,7 +52,11 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
     years = model.environment.replicate(0, steps, seed)
     LinearYears(model.terms, len(model.stages), years, steps, "of replicate 0")
     lengths = kernel_lengths(typical_years(model))
-    plan = hints(model)
+    sharp = sharpness(model)
+    plan = replace(hints(model), jumps=sharp > _SHARPNESS_OF_A_JUMP)
+    if plan.jumps:
+        note = "A rate jumps with density, so a pushed front's speed may be off by up to half a cell a step."
+        plan = replace(plan, notes=(note,))
     if model.spacing:
         plan = replace(plan, spacing=model.spacing)
         Simulator(model, plan).run(_first(years, 1), 1, "of replicate 0", fat_domains=1)
@@ -59,10 +66,10 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
             f"grid.spacing = {model.spacing:g} is coarse for kernels of scale {lengths.narrowest:.3g}. "
             "Leave it out, or see what it costs with `spreadwave convergence`."
         )
-        return replace(plan, notes=(note,) if coarse else ())
-    jumps = any(term.factor.jumps_with_density for term in model.terms)
+        return replace(plan, notes=(*plan.notes, note) if coarse else plan.notes)
+    cells = _CELLS_A_SCALE_WITH_JUMPS if plan.jumps else max(_CELLS_A_SCALE, 2 * sharp)
     scale = min(lengths.narrowest, releases.core_width(model.release), 1 / max(*plan.tilts, 1e-300))
-    plan = replace(plan, spacing=scale / (_CELLS_A_SCALE_WITH_JUMPS if jumps else _CELLS_A_SCALE))
+    plan = replace(plan, spacing=scale / cells)
     for _ in range(8):
         if _linear_speed_error(model, plan) <= _LINEAR_SPEED_ERROR:
             break
@@ -73,7 +80,7 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
         _first(years, _TRIAL_STEPS),
         min(steps, _TRIAL_STEPS),
         lengths.finest,
-        2 if jumps else _MOST_TRIALS,
+        2 if plan.jumps else _MOST_TRIALS,
     )
 
 
@@ -103,17 +110,17 @@ def _refined(model: Model, plan: Plan, years: Years, steps: int, finest: float, 
 
     coarse, previous = fronts(plan.spacing), math.inf
     for trial in range(1, trials + 1):
-        fine = fronts(plan.spacing / 2)
+        fine = fronts(plan.spacing * _REFINEMENT)
         error = share_of_tolerance(coarse, fine, finest)
         if error <= _MOST_TRIAL_ERROR:
             return plan
-        plan = replace(plan, spacing=plan.spacing / 2)
+        plan = replace(plan, spacing=plan.spacing * _REFINEMENT)
         if error <= 2 * _MOST_TRIAL_ERROR or (trial > 2 and error > previous):
             break
         coarse, previous = fine, error
     note = (
-        f"The fronts still moved by {error:.2g} times the tolerance when the spacing was halved to "
+        f"The fronts still moved by {error:.2g} times the tolerance when the spacing was refined to "
         f"{plan.spacing:.3g}. A threshold within a chaotic wake, or a rate that jumps, converges slowly. "
         "Check with `spreadwave convergence`."
     )
-    return replace(plan, notes=(note,) if error > 1 else ())
+    return replace(plan, notes=(*plan.notes, note) if error > 1 else plan.notes)

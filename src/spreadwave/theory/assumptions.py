@@ -155,6 +155,6 @@ def _mixing(model: Model) -> Assumption:
     memory = max(process.memory for process in environment.processes.values() if process.noise)
     return Assumption(
         name,
-        10 * memory <= (model.run.steps or math.inf),
+        bool(10 * memory <= (model.run.steps or math.inf)),
         f"the environment forgets its past in about {memory:.3g} step(s)",
     )

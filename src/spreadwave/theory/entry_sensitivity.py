@@ -36,8 +36,7 @@ def entry_responses(model: Model, estimator: Estimator, s: float) -> np.ndarray:
     for block in linear.blocks(dense=True):
         carry_through(linear.dense(block, s), structures[block.first : block.first + block.count + 1])
     states = np.array(list(states_of(model, linear).values()), dtype=float)
-    # A sample's last years have no future to give them reproductive values.
-    counted = range(estimator.burn_in, linear.steps - estimator.burn_in * (estimator.method == "sampled"))
+    counted = range(estimator.burn_in, linear.steps - estimator.run_out)
     states[:, : counted.start] = states[:, counted.stop :] = 0
     result = np.zeros((2, len(states), linear.size, linear.size))
     for block in linear.blocks(dense=True, backwards=True):

@@ -13,6 +13,7 @@ from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.theory.linear import LinearYears
 
 _LONGEST_EXACT_CYCLE = 20_000
+_SETTLING_YEARS = 1000
 _GROUPS = 512
 _FEWEST_BATCHES = 64
 _BURN_IN_BATCHES = 2
@@ -44,7 +45,9 @@ class Estimator:
 
     method: str
     linear: LinearYears
-    burn_in = 0
+    burn_in = 0  # Years at the start that only settle the stage structure,
+    run_out = 0  # and at the end that only give the others reproductive values.
+    rarest_state = math.inf  # How often a sample holds it.
 
     def growth(self, s: float) -> Growth:
         raise NotImplementedError
@@ -87,9 +90,14 @@ class Record(Estimator):
     def __init__(self, model: Model, terms: Sequence[Term], burn_in: int | None) -> None:
         length = min(model.environment.records.values())
         years = model.environment.path(length, 0, ())
-        if burn_in is None:  # One pass through the record settles the stage structure, and no year is lost.
-            years = {name: np.tile(values, 2) for name, values in years.items()}
-            burn_in, length = length, 2 * length
+        self.passes = 1
+        if (
+            burn_in is None
+        ):  # The record is a cycle, so no year is lost. Whole dozens of passes suit most cohorts.
+            self.passes = 12 * -(-_SETTLING_YEARS // (12 * length)) if length < _SETTLING_YEARS else 1
+            order = np.arange(-_SETTLING_YEARS, self.passes * length + _SETTLING_YEARS)
+            years = {name: values.take(order, mode="wrap") for name, values in years.items()}
+            burn_in, self.run_out, length = _SETTLING_YEARS, _SETTLING_YEARS, len(order)
         elif not 0 <= burn_in < length:
             raise InputError(
                 f"burn_in is {burn_in}, but the series has {length} values. Give 0 to {length - 1}."
@@ -97,14 +105,17 @@ class Record(Estimator):
         self.burn_in = burn_in
         self.linear = LinearYears(terms, len(model.stages), years, length, "of the series")
 
+    @property
+    def years(self) -> int:
+        return (self.linear.steps - self.burn_in - self.run_out) // self.passes
+
     def growth(self, s: float) -> Growth:
-        sizes = self.linear.log_sizes(s)[0, self.burn_in :]
+        sizes = self.linear.log_sizes(s)[0, self.burn_in :][: self.passes * self.years + 1]
         if sizes[-1] == -math.inf:
             return Growth(-math.inf)
-        sigma, sigma_se = _long_run_sd(sizes, 1, lag=round(self.years ** (1 / 3)))
-        return Growth(
-            float(sizes[-1] - sizes[0]) / self.years, sigma / math.sqrt(self.years), sigma, sigma_se
-        )
+        sigma, sigma_se = _long_run_sd(sizes[: self.years + 1], 1, lag=round(self.years ** (1 / 3)))
+        rate = float(sizes[-1] - sizes[0]) / (len(sizes) - 1)
+        return Growth(rate, sigma / math.sqrt(self.years), sigma, sigma_se)
 
 
 class Sample(Estimator):
@@ -119,10 +130,15 @@ class Sample(Estimator):
         self.groups = min(_GROUPS, batches // 2)
         self.per_group = batches // self.groups
         self.batch, self.burn_in = batch, _BURN_IN_BATCHES * batch
+        self.run_out = self.burn_in
         self.is_random = model.environment.is_random
         steps = self.burn_in + self.groups * self.per_group * batch
         drawn = model.environment.path(steps, seed, (THEORY_STREAM, number))
         self.linear = LinearYears(terms, len(model.stages), drawn, steps, "of the theory's sample of years")
+        for name, process in model.environment.processes.items():
+            if process.noise and process.levels is not None and len(process.levels) <= 32:
+                visits = min(int(np.count_nonzero(drawn[name] == level)) for level in process.levels)
+                self.rarest_state = min(self.rarest_state, visits)
         self._design = self._regressors(model.environment.controls(drawn))
         self._solver = np.linalg.pinv(self._design, rcond=1e-9)
 
@@ -162,7 +178,12 @@ def _long_run_sd(sizes: np.ndarray, stride: int, lag: int = 1) -> tuple[float, f
     short, long = (float(np.var(sizes[k:] - sizes[:-k])) / (1 - k / (lag * count)) for k in (lag, 2 * lag))
     variance = long - short if long > short else long / 2
     sigma = math.sqrt(variance / (lag * stride))
-    return sigma, (sigma * math.sqrt(1.5 / count) * max(1, short / variance) if variance else 0.0)
+    if not variance:
+        return 0.0, 0.0
+    # Rare, large years make a variance less certain than normal ones do.
+    squares = (np.diff(sizes[::lag]) - (sizes[-1] - sizes[0]) / count) ** 2
+    tails = max(1.0, squares.var() / (2 * squares.mean() ** 2 or 1.0))
+    return sigma, sigma * math.sqrt((1 + tails / 2) / count) * max(1, short / variance)
 
 
 class Estimators:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from spreadwave.theory.estimators import Estimator
 
 # The search runs over u, with s = end / (1 + exp(-u)), which resolves both ends of the domain.
 _LOWEST, _HIGHEST = -24.0, 26.0
-_LARGEST_LOG_MGF = 250.0
+_LARGEST_LOG_MGF = 500.0
 _PARABOLA_STEP = 0.02
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
@@ -19,18 +20,19 @@ def search_end(estimator: Estimator, limit: float, direction: int) -> float:
     """The end of the domain, or for kernels without one, an s far beyond any minimum."""
     kernels = [[part.select(slice(256)) for part in kernel] for kernel in estimator.linear.kernels.values()]
     lengths = [np.mean(np.abs(p.shift) + p.shape.width(**p.settings)) for kernel in kernels for p in kernel]
-    end = 0.25 / float(max(lengths))
-    for _ in range(24):
-        if end >= limit:
-            break
+    # Sampled years are rescaled one by one, so a rare wide kernel need not hold the search back.
+    typical: Any = np.max if estimator.method == "exact" else np.median
+
+    def in_range(s: float) -> bool:
         with np.errstate(over="ignore"):
-            logs = [np.abs(log_mgf(tuple(kernel), direction * end)) for kernel in kernels]
-        if (
-            max(np.mean(x, where=np.isfinite(x)) if np.isfinite(x).any() else 0 for x in logs)
-            > _LARGEST_LOG_MGF / 4
-        ):
-            break
-        end *= 2
+            logs = [np.abs(log_mgf(tuple(kernel), direction * s)) for kernel in kernels]
+        return all(typical(np.nan_to_num(x, posinf=0.0)) <= _LARGEST_LOG_MGF for x in logs)
+
+    end = 0.25 / float(max(lengths))
+    for factor in (2.0, 1.1):
+        for _ in range(24):
+            if end < limit and in_range(min(factor * end, (1 - 1e-9) * limit)):
+                end *= factor
     return min(end, limit)
 
 
@@ -40,6 +42,7 @@ class Minimum:
     def __init__(self, direction: int, end: float) -> None:
         self.direction, self.end = direction, end
         self.u = 0.0
+        self.open_ended = False  # Whether it lies beyond an `end` that is not that of the domain.
 
     @property
     def steepness(self) -> float:

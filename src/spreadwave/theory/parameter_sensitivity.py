@@ -1,21 +1,24 @@
 """How the theory responds to a parameter: differences of nearby models in the same random years."""
 
+import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from spreadwave.errors import SpreadwaveError
+from spreadwave.errors import InputError, SpreadwaveError
 from spreadwave.model.core import Model
-from spreadwave.theory.estimators import Estimator, Estimators
+from spreadwave.model.formulas import Formula
+from spreadwave.theory.estimators import Estimator, Estimators, some_years
 from spreadwave.theory.minimum import Minimum, search_end
-from spreadwave.theory.structure import restricted, steepness_limit
+from spreadwave.theory.structure import analyse, restricted, steepness_limit
 
 _MOST_LISTED = 24
 # Shares must sum to 1, so none can change alone, and measured values are data.
 _NOT_SETTINGS = ("weight", "weights", "counts", "probabilities", "draw", "states")
+_MOST_HALVINGS = 10
 _CENTRAL = {-1: -0.5, 1: 0.5}
 _FORWARD = {0: -1.5, 1: 2.0, 2: -0.5}
 _BACKWARD = {0: 1.5, -1: -2.0, -2: 0.5}
@@ -33,6 +36,7 @@ def named_numbers(model: Model) -> dict[str, float]:
         )
         for name, table in definition.get("environment", {}).items()
     ]
+    tables += [(f"correlations.{i}", x) for i, x in enumerate(definition.get("correlations", []), 1)]
     owners = [(f"transitions.{i}", x) for i, x in enumerate(definition.get("transitions", []), 1)]
     for i, matrix in enumerate(definition.get("matrices", []), 1):
         owners += [(f"matrices.{i}.entries.{j}", x) for j, x in enumerate(matrix.get("entries", []), 1)]
@@ -82,11 +86,13 @@ class Solver:
         """One row a sample: gamma(0), then c* and sigma for each side."""
         terms = restricted(model.terms, self.kept)
         limits = {side: steepness_limit(model, terms, x.direction)[0] for side, x in self.minima.items()}
+        if 0 in limits.values():
+            raise InputError("This model has no finite speed.")
         rows = []
         for estimator in self.estimators(model):
             row = [estimator.growth(0.0).rate]
             for side, base in self.minima.items():
-                if row[0] <= 0 or limits[side] == 0:
+                if row[0] <= 0:
                     row += [math.nan, math.nan]
                     continue
                 found = Minimum(base.direction, search_end(estimator, limits[side], base.direction))
@@ -100,20 +106,54 @@ class Solver:
         return np.array(rows)
 
     def derivative(self, name: str, value: float) -> np.ndarray | None:
-        """As `solve`, differentiated. One-sided at the end of a parameter's range; None if it cannot move."""
-        model = self.base.model
+        """As `solve`, differentiated. One-sided at the end of a range; None if there is no slope."""
         for weights in (_CENTRAL, _FORWARD, _BACKWARD):
-            try:
-                step = (1e-4 if self.base.is_sampled else 1e-5) * (abs(value) or 1.0)
-                if self.base.is_sampled and _jumps(model) != _jumps(
-                    model.with_settings({name: value + max(weights, key=abs) * step})
-                ):
-                    step = 0.04 * abs(value) or 0.02
-                models = {k: model.with_settings({name: value + k * step}) for k in weights}
-                return sum(weight * self.solve(models[k]) for k, weight in weights.items()) / step  # type: ignore[return-value]
-            except SpreadwaveError:
-                continue
+            with contextlib.suppress(SpreadwaveError):
+                return self._settled_difference(name, value, weights)
         return None
+
+    def _settled_difference(self, name: str, value: float, weights: dict[int, float]) -> np.ndarray | None:
+        """Halves the step until that changes nothing beyond the noise."""
+        model, scale = self.base.model, abs(value) or 1.0
+        step = (2e-4 if self.base.is_sampled else 2e-5) * scale
+        moved = model.with_settings({name: value + max(weights, key=abs) * step})
+        is_coarse = self.base.is_sampled and _jumps(model) != _jumps(moved)
+        # A rate that leaves 0 may bring in stages that the base model does without.
+        solver = replace(self, kept=self.kept | analyse(moved).kept)
+        checker = solver if is_coarse else replace(solver, samples=1)
+
+        def difference(used: Solver, size: float) -> np.ndarray:
+            models = {k: model.with_settings({name: value + k * size}) for k in weights}
+            return np.sum([weight * used.solve(models[k]) for k, weight in weights.items()], axis=0) / size
+
+        if is_coarse:
+            step = _widest_step(model, name, value, weights)
+        sizes, coarse = np.abs(checker.solve(model)).mean(axis=0), difference(checker, step)
+        for _ in range(_MOST_HALVINGS):
+            step /= 2
+            fine = difference(checker, step)
+            changes = fine - coarse
+            noise = 2.5 * changes.std(axis=0) / math.sqrt(max(len(changes) - 1, 1))
+            allowed = noise + 1e-4 * np.abs(fine).mean(axis=0) + (1e-6 * sizes + 1e-9) / scale
+            if not (np.abs(changes.mean(axis=0)) > allowed).any():
+                if is_coarse:  # What remains of the step's bias is a third of the last change.
+                    return fine + changes.mean(axis=0) / 3 * (np.abs(changes.mean(axis=0)) > noise)
+                return fine if self.samples == 1 else difference(solver, step)
+            coarse = fine
+        return None
+
+
+def _widest_step(model: Model, name: str, value: float, weights: dict[int, float]) -> float:
+    """Up to 8% of the value, within the parameter's range."""
+    step = 0.08 * abs(value) or 0.04
+    for _ in range(_MOST_HALVINGS):
+        try:
+            for k in weights:
+                model.with_settings({name: value + 2 * k * step})
+            break
+        except SpreadwaveError:
+            step /= 2
+    return step
 
 
 def _jumps(model: Model) -> list[Any]:
@@ -127,10 +167,8 @@ def _jumps(model: Model) -> list[Any]:
     formulas = [term.factor for term in model.terms] + [
         x for k in model.kernels for part in k.parts for x in part.formulas
     ]
-    return chances + [
-        node
-        for formula in formulas
-        if not formula.functions
-        for node in formula.nodes
-        if node[0] in ("<", "<=", ">", ">=")
-    ]
+    nodes = [node for formula in formulas if not formula.functions for node in formula.nodes]
+    thresholds = [node for node in nodes if node[0] in ("<", "<=", ">", ">=") and Formula(node).names]
+    compared = sorted(set().union(*(Formula(node).names for node in thresholds)))
+    years = some_years(model, 4)[0]
+    return [chances, thresholds, [years[name].tolist() for name in compared]]

@@ -20,6 +20,7 @@ _SAMPLES = 16
 _YEARS_A_SAMPLE = 2**15
 _MOST_PRINTED_ENTRIES = 12
 _ROUND_OFF = 1e-7
+_DIFFERENCE_ERROR = 1e-5  # What remains where the controls explain all of the sampling noise.
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
         samples = solver.derivative(name, value) if math.isfinite(theory.growth_rate) else None
         if samples is None:
             notes.append(
-                f"{name} is left out: the theory is not defined on either side of {values.pop(name):g}."
+                f"{name} is left out: the theory has no measurable slope in it at {values.pop(name):g}."
             )
             continue
         columns = zip(totals.items(), samples.T, strict=True)
@@ -175,6 +176,7 @@ def _effect(derivatives: np.ndarray, by_log: np.ndarray, total: Any, alone: floa
                 if count > 1
                 else np.full(samples.shape[1:], alone)
             )
+        error = np.hypot(error, _DIFFERENCE_ERROR * samples.mean(axis=0) * (count > 1))
         result += [x if x.ndim else float(x) for x in (samples.mean(axis=0), error)]
     return Effect(*result)
 

@@ -1,7 +1,7 @@
 """The linear speed c* in both directions, and its normal approximation."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -20,6 +20,7 @@ SIDES = {"right": 1, "left": -1}
 _SAMPLE_YEARS = 2**21
 _PILOT_YEARS = 4096
 _MOST_SAMPLES = 24
+_FEWEST_VISITS = 50
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class FrontSpeed:
     steepness: float
     sigma: float
     sigma_se: float
+    # True where gamma(s) / s keeps falling, so that `steepness` is only where the search ended.
+    open_ended: bool = field(default=False, metadata=DATA, repr=False)
 
     def speed_sd(self, time: Any) -> Any:
         """The sd of the mean speed up to `time` in the normal approximation: sigma / (s* sqrt(t))."""
@@ -124,6 +127,7 @@ def speed(
     if (first := estimates[0.0][0]).rate > 0:
         # c* is flat in s at the minimum, so fewer years place s*, unless growth is very slow.
         settled = maker.is_sampled and length > 16 * _PILOT_YEARS and first.rate > 300 * first.rate_se
+        settled = settled and estimator.rarest_state > 8000
         minima = find_minima(maker, maker.make(length // 8) if settled else estimator, notes)
     tilts = {side: found.direction * found.steepness for side, found in minima.items() if found}
     estimates |= {s: [estimator.growth(s)] for s in set(tilts.values())}
@@ -138,6 +142,12 @@ def speed(
     fronts = {
         side: _front(Growth.pooled(estimates[s]), abs(s), maker.is_sampled) for side, s in tilts.items()
     }
+    for side, found in minima.items():
+        if found and not math.isfinite(fronts[side].speed):
+            notes.append(f"The {side} front: no finite speed, because a kernel's scale has no bound.")
+            del fronts[side]
+        elif found and found.open_ended:
+            fronts[side] = _limit_of(fronts[side], estimator, found)
     status: Any = "no_finite_speed" if len(fronts) < len(minima) else "spreads"
     if growth.rate <= 1e-13:
         status, fronts = "declines", {}
@@ -147,6 +157,11 @@ def speed(
         )
         fronts = dict.fromkeys(SIDES, FrontSpeed(0.0, 0.0, math.inf, 0.0, 0.0))
     notes += _caveats(model, growth, fronts, tolerance if maker.is_sampled and not years else math.inf)
+    if estimator.rarest_state < _FEWEST_VISITS:
+        notes.append(
+            f"A rare state occurred only {estimator.rarest_state:g} times in a sample of years, so the standard "
+            "errors may be too small. Ask for more `years`."
+        )
     used = estimator.years * len(estimates[0.0])
     return Speed(
         status,
@@ -198,6 +213,7 @@ def find_minima(maker: Estimators, estimator: Estimator, notes: list[str]) -> di
         found = minima[side] = Minimum(direction, search_end(pilot, limit, direction))
         found.search(pilot, 0.01)
         found.refine(estimator, *([] if maker.is_sampled else [1e-4]))
+        found.open_ended = found.at_end and found.end < limit
         if found.at_end and found.end == limit:
             notes.append(
                 f"{fronts}: the minimum of gamma(s)/s lies at the end of the kernel's domain, s = "
@@ -205,7 +221,7 @@ def find_minima(maker: Estimators, estimator: Estimator, notes: list[str]) -> di
             )
         elif found.at_end:
             notes.append(
-                f"{fronts}: gamma(s)/s still falls at s = {found.end:.6g}, so c* is an upper bound. "
+                f"{fronts}: gamma(s)/s still falls at s = {found.end:.6g}, so c* is its limit. "
                 "The front advances by the longest possible jumps, or not at all."
             )
     return minima
@@ -216,6 +232,16 @@ def _front(growth: Growth, steepness: float, sampled: bool) -> FrontSpeed:
     # Where the controls explain everything, the search for s* is the error that remains.
     error = max(growth.rate_se / steepness, 1e-7 * abs(value)) if sampled else growth.rate_se / steepness
     return FrontSpeed(value, error, steepness, growth.sigma, growth.sigma_se)
+
+
+def _limit_of(front: FrontSpeed, estimator: Estimator, found: Minimum) -> FrontSpeed:
+    """gamma is convex, so c* lies between its slope and gamma(s) / s. A settled slope is c* itself."""
+    rates = [estimator.growth(found.direction * x * front.steepness).rate for x in (0.5, 0.51, 0.99, 1.0)]
+    earlier, slope = np.diff(rates)[::2] / (0.01 * front.steepness)
+    excess = max(rates[-1] / front.steepness - slope, 0.0)
+    doubt = 0.0 if abs(slope - earlier) < 1e-6 * excess else excess / 2
+    value, error = front.speed - excess + doubt, math.hypot(front.speed_se, doubt)
+    return replace(front, speed=float(value), speed_se=error, open_ended=True)
 
 
 def _caveats(model: Model, growth: Growth, fronts: dict[str, FrontSpeed], tolerance: float) -> list[str]:
