@@ -184,3 +184,21 @@ def test_an_unbounded_laplace_scale_has_no_speed():
     laws = [stats.laplace(0, b) for b in result.run.environment["b"][0]]
     exact = direct_sums.fronts(lambda t, n: [(0, 0, 2 / (1 + n[0]), laws[t])], [1.0], 1.0, 20, 100, 0.125)
     assert share_of_tolerance(result.run.front_right[0], exact[1], 0.5) <= 1
+
+
+@pytest.mark.parametrize(
+    ("kernel", "law"),
+    [
+        ({"type": "gaussian", "sd": "w"}, lambda w: stats.norm(0, w)),
+        ({"type": "exponential_power", "scale": "w", "shape": 1.5}, lambda w: stats.gennorm(1.5, 0, w)),
+    ],
+)
+def test_a_kernel_that_follows_a_continuous_variable(kernel, law):
+    years = {"w": {"process": "iid", "distribution": "uniform", "low": 0.7, "high": 1.4}}
+    model = one_stage(kernel, steps=30, environment=years)
+    run = spreadwave.simulate(model)
+    laws = [law(w) for w in run.environment["w"][0]]
+    exact = direct_sums.fronts(lambda t, n: [(0, 0, 2 / (1 + n[0]), laws[t])], [1.0], 1.0, 30, 90, 0.125)
+    assert share_of_tolerance(run.front_right[0], exact[1], 0.7) <= 0.5
+    mean = integrate.fixed_quad(np.vectorize(lambda w: math.log(signed(law(w)).mgf(1.0))), 0.7, 1.4)[0] / 0.7
+    assert spreadwave.gamma(model, 1.0) == pytest.approx(math.log(2) + mean, abs=1e-4)

@@ -40,7 +40,9 @@ def test_it_reruns_from_its_own_contents_to_the_same_bits(tmp_path):
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_every_kind_of_model_survives_being_stored(path, tmp_path):
-    first = spreadwave.simulate(spreadwave.load(path, {"run": {"steps": 8, "replicates": 2, "seed": None}}), tmp_path / "run.h5")
+    first = spreadwave.simulate(
+        spreadwave.load(path, {"run": {"steps": 8, "replicates": 2, "seed": None}}), tmp_path / "run.h5"
+    )
     assert spreadwave.simulate(spreadwave.open_run(first.path).model).to_xarray().equals(first.to_xarray())
 
 

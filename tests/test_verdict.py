@@ -83,7 +83,12 @@ def test_a_run_that_holds_too_few_storms_is_not_rejected():
 def test_a_front_that_stays_slower_than_the_linear_one_is_rejected():
     """The fast group sets c*, but levels off below the threshold."""
     transitions = [
-        {"from": "fast", "to": "fast", "rate": "2 / (1 + 1e6 * fast)", "kernel": {"type": "gaussian", "sd": 3}},
+        {
+            "from": "fast",
+            "to": "fast",
+            "rate": "2 / (1 + 1e6 * fast)",
+            "kernel": {"type": "gaussian", "sd": 3},
+        },
         {"from": "slow", "to": "slow", "rate": "2 / (1 + slow)", "kernel": {"type": "gaussian", "sd": 1}},
     ]
     keys = {"stages": ["fast", "slow"], "transitions": transitions, "steps": 400}

@@ -11,7 +11,7 @@ from spreadwave.model.core import Model
 from spreadwave.model.environment import Years
 from spreadwave.model.kernels import log_mgf
 from spreadwave.model.observation import Front
-from spreadwave.simulation.stencils import grid_log_mgf
+from spreadwave.simulation.yearly_stencils import grid_log_mgf
 from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.speed import SIDES
 from spreadwave.theory.structure import analyse

@@ -132,7 +132,7 @@ class Radial(_Projected):
         beyond = 1e4 * (z + width) if limit == 0 else 30 * width + 40 / limit
         first = np.arccosh(np.maximum(nearest / z, 1))[:, None]
         last = np.arccosh(np.maximum(np.minimum(z + beyond, furthest) / z, 1))[:, None]
-        nodes, weights = gauss_legendre(400)
+        nodes, weights = gauss_legendre(256)
         with np.errstate(divide="ignore", over="ignore"):
             distances = z[:, None] * np.cosh(first + (last - first) * nodes)
             logs = self.law.log_density(distances.ravel(), **p).reshape(distances.shape)
@@ -148,7 +148,7 @@ def _radial_log_density(shape: Radial, settings: tuple[tuple[str, float], ...]) 
     width = shape.width(**p)
     if math.isfinite(shape.support(**p)[1]):
         return lambda z: shape.integrated_log_density(np.maximum(z, 1e-12 * width), **p)
-    knots = math.log(width) + np.concatenate([np.arange(-60, -7, 0.25), np.arange(-7, 17, 0.025)])
+    knots = math.log(width) + np.concatenate([np.arange(-60, -7, 0.5), np.arange(-7, 17, 0.04)])
     logs = shape.integrated_log_density(np.exp(knots), **p)
     kept = np.logical_and.accumulate(logs > -1e5)
     spline = CubicSpline(knots[kept], logs[kept], extrapolate=False)

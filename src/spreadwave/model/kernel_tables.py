@@ -1,6 +1,7 @@
 """A `kernel = { ... }` table to its kernel."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,9 @@ class KernelBuilder:
         parts = [part for part in self._parts(table, place, 0) if part.weight.constant != 0]
         if all(isinstance(part.shape, shapes.Stay) and part.shift.constant == 0 for part in parts):
             return None
-        return Kernel(tuple(parts))
+        continuous = {name for name, process in self.environment.processes.items() if process.levels is None}
+        marks = (frozenset(key for key, x in part.settings if x.names & continuous) for part in parts)
+        return Kernel(tuple(replace(part, continuous=x) for part, x in zip(parts, marks, strict=True)))
 
     def _parts(self, table: Any, place: str, depth: int) -> list[Part]:
         if depth > MAX_KERNEL_DEPTH:

@@ -33,6 +33,7 @@ class Part:
     settings: tuple[tuple[str, Formula], ...]
     shift: Formula = ZERO
     weight: Formula = ONE
+    continuous: frozenset[str] = frozenset()  # The settings that follow a continuous variable.
 
     def within(self, weight: Formula, shift: Formula) -> "Part":
         return replace(
@@ -54,6 +55,7 @@ class PartValues:
     settings: Mapping[str, Any]
     shift: Any
     weight: Any
+    continuous: frozenset[str] = frozenset()
 
     @property
     def numbers(self) -> list[Any]:
@@ -61,7 +63,9 @@ class PartValues:
 
     def select(self, index: Any) -> "PartValues":
         weight, shift, *settings = (x[index] if np.ndim(x) else x for x in self.numbers)
-        return PartValues(self.shape, dict(zip(self.settings, settings, strict=True)), shift, weight)
+        return replace(
+            self, settings=dict(zip(self.settings, settings, strict=True)), shift=shift, weight=weight
+        )
 
     def log_mgf(self, s: float) -> Any:
         """ln of the weight times the MGF: infinite beyond the limit, unless the weight is zero."""
@@ -105,9 +109,8 @@ class Kernel:
                 settings = {
                     key: np.where(weight > 0, x, 1.0) if np.ndim(x) else x for key, x in settings.items()
                 }
-            values.append(
-                PartValues(part.shape, settings, checked(part.shift, "finite", years, when), weight)
-            )
+            shift = checked(part.shift, "finite", years, when)
+            values.append(PartValues(part.shape, settings, shift, weight, part.continuous))
         total = np.atleast_1d(sum(part.weight for part in values))
         wrong = np.abs(total - 1) > SUM_TOLERANCE
         if wrong.any():

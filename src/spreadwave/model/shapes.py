@@ -11,6 +11,8 @@ import numpy as np
 
 from spreadwave.model.quadrature import atoms, geometric_edges, log_sum
 
+_KNOTS = 256
+
 
 class Shape:
     settings: ClassVar[dict[str, str]] = {}  # The rule of schema.RULES for each.
@@ -158,12 +160,19 @@ class ExponentialPower(Shape):
     def log_mgf(self, s: float, **p: Any) -> Any:
         if np.ndim(p["shape"]) > 0:
             return super().log_mgf(s, **p)
-        # One set of quadrature points serves every scale.
+        if p["shape"] == 1:
+            return -np.log1p(-((s * p["scale"]) ** 2))
+        # One set of quadrature points serves every scale, and a spline stands for many scales.
         distinct, index = np.unique(p["scale"], return_inverse=True)
-        unit = (("scale", 1.0), ("shape", p["shape"]))
-        return np.array([_numeric_log_mgf(self, s * x, unit) for x in distinct])[index].reshape(
-            np.shape(p["scale"])
+        knots = distinct if len(distinct) <= _KNOTS else np.geomspace(distinct[0], distinct[-1], _KNOTS)
+        logs = np.array(
+            [_numeric_log_mgf(self, s * x, (("scale", 1.0), ("shape", p["shape"]))) for x in knots]
         )
+        if knots is not distinct:
+            from scipy.interpolate import CubicSpline
+
+            logs = CubicSpline(np.log(knots), logs)(np.log(distinct))
+        return logs[index].reshape(np.shape(p["scale"]))
 
     def limit(self, direction: int, **p: Any) -> Any:
         return np.where(p["shape"] == 1, 1 / np.asarray(p["scale"]), np.where(p["shape"] > 1, np.inf, 0.0))

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from spreadwave.model.kernels import Kernel, KernelValues, PartValues
+from spreadwave.model.kernels import Kernel
 from spreadwave.simulation import stencils
 from spreadwave.simulation.layout import Dispersal, Window, Work
-from spreadwave.simulation.stencils import Stencil, distinct_years, is_laplace, laplace_numbers
+from spreadwave.simulation.stencils import Stencil, is_laplace, laplace_numbers
+from spreadwave.simulation.yearly_stencils import stencils_by_year
 from spreadwave.theory.linear import LinearYears
 
 # Up to this many weights, a direct sum in vector lanes is faster than two or three transforms.
@@ -34,17 +35,6 @@ class Frame:
         return tuple(dict.fromkeys((0.0, -self.tilts[0] * self.spacing, self.tilts[1] * self.spacing)))
 
 
-_Key = tuple[tuple[Any, tuple[tuple[str, float], ...], float, float], ...]
-
-
-@lru_cache(maxsize=256)
-def _stencil(key: _Key, frame: Frame) -> Stencil:
-    parts = tuple(PartValues(shape, dict(settings), shift, weight) for shape, settings, shift, weight in key)
-    tilts: Any = frame.tilts[:: frame.direction]
-    stencil = stencils.stencil(parts, frame.spacing, tilts, frame.depth, 2 * frame.widest)
-    return stencil if frame.direction > 0 else stencil.mirrored()
-
-
 @lru_cache(maxsize=8)
 def _transform(stencil: Stencil, frame: Frame) -> Any:
     # Imported here: a model that needs no transform need not load FFTW.
@@ -52,23 +42,6 @@ def _transform(stencil: Stencil, frame: Frame) -> Any:
     from spreadwave.simulation.tilted_fft import TiltedFft
 
     return BandedFft(stencil) if frame.fat else TiltedFft(stencil, frame.slopes)
-
-
-def _stencils_by_year(parts: KernelValues, frame: Frame) -> tuple[list[Stencil], np.ndarray]:
-    distinct, index = distinct_years(parts)
-    keys = (
-        tuple(
-            (
-                p.shape,
-                tuple((name, float(x)) for name, x in p.settings.items()),
-                float(p.shift),
-                float(p.weight),
-            )
-            for p in year
-        )
-        for year in distinct
-    )
-    return [_stencil(key, frame) for key in keys], index
 
 
 class Convolutions:
@@ -97,13 +70,14 @@ class Convolutions:
                     np.column_stack([np.ravel(x * (part.weight > 0)) for x in np.broadcast_arrays(*cells)])
                 )
             if others := tuple(part for part in parts if frame.force_fft or not is_laplace(part)):
-                distinct, index = _stencils_by_year(others, frame)
+                grid = frame.spacing, frame.tilts[:: frame.direction], frame.depth, 2 * frame.widest
+                distinct, index = stencils_by_year(others, *grid, frame.direction)
                 reaches.append(np.array([(-x.first, x.offsets[-1]) for x in distinct])[index])
                 if frame.force_fft or max(len(x.weights) for x in distinct) > _MOST_DIRECT_WEIGHTS:
                     self._transforms.append((rows, distinct, index))
                     continue
                 sums += [(*pair, len(tables)) for pair in rows]
-                padded = [np.pad(x.weights, (0, -len(x.weights) % 4)) for x in distinct]
+                padded = [x.in_fours for x in distinct]
                 starts = np.cumsum([sum(map(len, weights)), *map(len, padded)])[:-1]
                 tables.append(
                     np.column_stack([starts, list(map(len, padded)), [x.first for x in distinct]])[index]

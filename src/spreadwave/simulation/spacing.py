@@ -12,7 +12,7 @@ from spreadwave.simulation import release as releases
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths, typical_years
 from spreadwave.simulation.rate_probes import sharpness
 from spreadwave.simulation.simulator import Simulator
-from spreadwave.simulation.stencils import grid_log_mgf
+from spreadwave.simulation.yearly_stencils import grid_log_mgf, rounded_log_mgf
 from spreadwave.theory.estimators import some_years
 from spreadwave.theory.linear import LinearYears
 
@@ -94,7 +94,7 @@ def _linear_speed_error(model: Model, plan: Plan) -> float:
     linear = LinearYears(model.terms, len(model.stages), years, 16, "of the theory's years")
     error = 0.0
     for s in {plan.tilts[1] if model.symmetric else -plan.tilts[0], plan.tilts[1]} - {0.0}:
-        exact, unmoved = linear.log_sizes(s)[0, -1], linear.log_sizes(0.0)[0, -1]
+        exact, unmoved = linear.log_sizes(s, mgf=rounded_log_mgf)[0, -1], linear.log_sizes(0.0)[0, -1]
         on_grid = linear.log_sizes(s, mgf=partial(grid_log_mgf, spacing=plan.spacing))[0, -1]
         if math.isfinite(exact):
             error = max(error, abs(on_grid - exact) / max(abs(exact), abs(exact - unmoved), 1e-300))

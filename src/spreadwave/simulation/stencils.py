@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from spreadwave.model.kernels import KernelValues, PartValues
-from spreadwave.model.quadrature import log_sum
 from spreadwave.model.shapes import AsymmetricLaplace, Gaussian
 from spreadwave.simulation.layout import check_room
 
@@ -35,6 +34,11 @@ class Stencil:
     def log_weights(self) -> np.ndarray:
         with np.errstate(divide="ignore"):
             return np.log(self.weights)
+
+    @cached_property
+    def in_fours(self) -> np.ndarray:
+        """The weights, padded for a direct sum."""
+        return np.pad(self.weights, (0, -len(self.weights) % 4))
 
     def mirrored(self) -> "Stencil":
         return Stencil(1 - self.first - len(self.weights), self.weights[::-1].copy())
@@ -161,31 +165,3 @@ def _projected(part: PartValues, spacing: float, cells: np.ndarray) -> np.ndarra
     drawn = shared(excess * (2 - fraction), excess * (1 + fraction))[1:-1]
     drawn = np.minimum(drawn, np.minimum(weights[:-2], weights[2:]) / 2)
     return np.maximum(weights + np.convolve(drawn, [-1, 2, -1]), 0)[3:-3]
-
-
-def distinct_years(parts: KernelValues) -> tuple[list[KernelValues], np.ndarray]:
-    """The different kernels that occur, and each year's place among them: one place if nothing varies."""
-    columns = [x for part in parts for x in part.numbers if np.ndim(x)]
-    if not columns:
-        return [parts], np.zeros(1, dtype=np.intp)
-    _, firsts, index = np.unique(np.column_stack(columns), axis=0, return_index=True, return_inverse=True)
-    return [tuple(part.select(year) for part in parts) for year in firsts], index.ravel()
-
-
-def grid_log_mgf(kernel: KernelValues, s: float, spacing: float) -> Any:
-    """ln E[exp(sZ)] of the kernel as the grid holds it, in each year."""
-    total: Any = -np.inf
-    for part in filter(is_laplace, kernel):
-        rows, step = laplace_numbers(part, spacing).T, math.exp(s * spacing)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            left = rows[LEFT_WEIGHT] / np.maximum(step - rows[LEFT_RATIO], 0)
-            right = rows[RIGHT_WEIGHT] * step**2 / np.maximum(1 - step * rows[RIGHT_RATIO], 0)
-            logs = np.log(left + rows[CENTRE] + step * rows[BESIDE] + right) + s * spacing * rows[OFFSET]
-        total = np.logaddexp(total, np.where(part.weight > 0, logs, -np.inf))
-    if others := tuple(part for part in kernel if not is_laplace(part)):
-        distinct, index = distinct_years(others)
-        stencils = (stencil(parts, spacing, (max(-s, 0), max(s, 0)), 25.0, 1 << 20) for parts in distinct)
-        total = np.logaddexp(
-            total, np.array([log_sum(x.log_weights + s * spacing * x.offsets) for x in stencils])[index]
-        )
-    return total

@@ -159,8 +159,8 @@ def speed(
     notes += _caveats(model, growth, fronts, tolerance if maker.is_sampled and not years else math.inf)
     if estimator.rarest_state < _FEWEST_VISITS:
         notes.append(
-            f"A rare state occurred only {estimator.rarest_state:g} times in a sample of years, so the standard "
-            "errors may be too small. Ask for more `years`."
+            f"A rare state occurred only {estimator.rarest_state:g} times in a sample of years, so the "
+            "standard errors may be too small. Ask for more `years`."
         )
     used = estimator.years * len(estimates[0.0])
     return Speed(
