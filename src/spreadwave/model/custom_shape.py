@@ -1,6 +1,7 @@
 """A user's own density or scipy.stats distribution, with its tails found by probing."""
 
 import math
+import uuid
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,7 +26,7 @@ class Custom(Shape):
     def __init__(self, density: Any, place: str) -> None:
         if not (hasattr(density, "logpdf") or callable(density)):
             raise InputError(f"{place}: got {density!r}. Give a function of z or a scipy.stats distribution.")
-        self._density, self._place = density, place
+        self._density, self._place, self.identity = density, place, uuid.uuid4()
         hints = [float(density.median())] if hasattr(density, "median") else []
         points, masses = atoms(self._raw, geometric_edges([0.0, *hints], 1e-12, 1e15, ratio=1.05))
         self._log_mass = float(log_sum(masses)) if len(masses) else -math.inf

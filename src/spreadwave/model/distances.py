@@ -82,7 +82,7 @@ class _Projected(Shape):
     """A symmetric displacement made from a law of distance."""
 
     def __init__(self, law: Shape) -> None:
-        self.law = law
+        self.law = self.identity = law
 
     def limit(self, direction: int, **p: Any) -> Any:
         return self.law.limit(1, **p)
@@ -161,6 +161,7 @@ class Measured(Shape):
     settings: ClassVar = {"scale": "positive"}
 
     def __init__(self, values: np.ndarray, shares: np.ndarray, geometry: str) -> None:
+        self.identity = values.tobytes(), shares.tobytes(), geometry
         values, shares = values[shares > 0], shares[shares > 0]
         if geometry == "line":
             values, shares = np.concatenate([values, -values]), np.concatenate([shares, shares]) / 2

@@ -146,8 +146,7 @@ class KernelBuilder:
             )
         if not values[shares > 0].any():
             return Part(_DISPLACEMENTS["none"], (), ZERO)
-        key_of_data = (values.tobytes(), shares.tobytes(), geometry)
-        shape = self._shapes.setdefault(key_of_data, distances.Measured(values, shares, geometry))
+        shape = distances.Measured(values, shares, geometry)
         return Part(shape, (("scale", self._setting(table.get("scale", 1.0), "positive", f"{place}.scale")),))
 
     def _custom(self, table: Mapping[str, Any], place: str) -> Part:

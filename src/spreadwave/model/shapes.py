@@ -18,6 +18,13 @@ class Shape:
     settings: ClassVar[dict[str, str]] = {}  # The rule of schema.RULES for each.
     symmetric = True
     cost = 1  # Work for one value of the MGF, relative to a closed form.
+    identity: Any = None  # Tells shapes of one class apart. A copy sent to a worker finds its cached work.
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Shape) and type(self) is type(other) and self.identity == other.identity
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.identity))
 
     def log_density(self, z: np.ndarray, **settings: float) -> np.ndarray:
         raise NotImplementedError
