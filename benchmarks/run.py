@@ -81,7 +81,7 @@ def replicates():
             row(
                 f"{name}: {method['grid.convolution']}",
                 seconds / count,
-                f"{base * count / seconds:.0f}x",
+                f"{base * count / seconds:.1f}x",
                 error,
             )
 
@@ -121,7 +121,7 @@ def scaling():
 
 def forecast():
     examples = cases.ROOT / "configs" / "examples"
-    for path in (cases.FIGURE1, examples / "matrices.toml", examples / "wind.toml"):
+    for path in (cases.FIGURE1, examples / "matrices.toml", examples / "annual.toml"):
         model = spreadwave.load(path, {"run.steps": 500})
         ensemble = simulation(model, {"run.replicates": 2000, "run.seed": 2}, workers=None)
         (full, run), (seconds, result) = best_of(2, ensemble, lambda m=model: spreadwave.forecast(m, 500))

@@ -15,7 +15,7 @@ from spreadwave.simulation.spacing import make_plan
 from spreadwave.theory.assumptions import negative_density_dependence
 from spreadwave.theory.speed import SIDES, Speed
 
-_LINEAR_PATHS = 4000
+_LINEAR_PATHS = 3000
 _MOST_LINEAR_STEPS = 20_000_000
 _CALIBRATION_STEPS = 6000  # Spread over as many nonlinear runs as that allows, within these bounds.
 _FEWEST_RUNS, _MOST_RUNS = 20, 200

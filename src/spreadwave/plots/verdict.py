@@ -108,6 +108,7 @@ def _gap(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
     for row, (side, test) in enumerate(measured.items()):
         ax.plot(100 * np.array(test.speed_gap_interval), [row, row], color=style.SIDE_COLOURS[side], lw=2)
         ax.plot(100 * test.speed_gap, row, "o", color=style.SIDE_COLOURS[side])
+    ax.locator_params(axis="x", nbins=6)
     ax.set_yticks(range(len(measured)), list(measured) if len(tests) > 1 else [""])
     ax.set(ylim=(len(measured) - 0.4, -0.6), xlabel=f"simulated speed {style.MINUS} c*, in % of c*")
 
