@@ -31,7 +31,9 @@ They are in the R package popbio. In R, run
     data(calathea, package = "popbio")
     save(calathea, file = "calathea.rda")
 
-or take data/calathea.rda from popbio's source archive. Then add: --data calathea.rda"""
+or take data/calathea.rda from popbio's source archive. Then add: --data calathea.rda
+Reading it needs an extra: pip install "spreadwave[r]"
+"""
 
 
 def models(

@@ -14,7 +14,7 @@ from spreadwave.report import printable
 
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-PURPLE, SKY, YELLOW, GREY = "#CC79A7", "#56B4E9", "#F0E442", "#8C8C8C"
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#8C8C8C"
 CYCLE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, "black")
 SIDE_COLOURS = {"right": BLUE, "left": ORANGE}
 VERDICT_COLOURS = {"consistent": BLUE, "rejected": RED, "inconclusive": ORANGE, "not_applicable": GREY}
