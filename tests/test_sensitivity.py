@@ -134,3 +134,11 @@ def test_a_parameter_at_a_jump_is_left_out():
         one_stage(rate="where(w >= top, 4, 1)", parameters={"top": 2}, environment=years)
     )
     assert "top" not in result.parameters and "top is left out" in result.notes[0]
+
+
+def test_a_threshold_inside_a_python_function():
+    years = {"e": {"process": "ar1", "mean": 0, "sd": 1}}
+    model = one_stage(None, lambda e, top: 4 if e > top else 1, parameters={"top": 0.5}, environment=years)
+    effect = spreadwave.sensitivity(model).parameters["top"]["growth_rate"]
+    exact = -math.log(4) * math.exp(-1 / 8) / math.sqrt(2 * math.pi)
+    assert abs(effect.derivative - exact) < 4 * effect.derivative_se < abs(exact) / 2

@@ -233,3 +233,18 @@ def test_an_accelerating_front_stops_says_so_and_keeps_what_it_has(tmp_path):
     assert np.isnan(fronts[done + 1 :]).all()
     # The tail is mass / x^2 and the mass doubles, so the distance grows by a factor of sqrt(2) a step.
     assert fronts[done] / fronts[done - 1] == pytest.approx(math.sqrt(2), rel=0.03)
+
+
+def test_a_step_in_some_years_or_in_a_matrix_function_does_not_lock():
+    exact, release = math.log(1 / 0.9), {"density": 1.0, "half_width": 10.0}
+    matrices = [{"values": lambda n: [[(n > 0.45) / max(n, 0.45)]], "entries": [{"kernel": LAPLACE}]}]
+    model = one_stage(transitions=[], matrices=matrices, release=release, front={"threshold": 0.45}, steps=25)
+    front = spreadwave.validate(model).right
+    assert abs(front.simulated_speed - exact) < 2 * front.simulated_speed_se < 0.01
+
+    years = {"on": {"process": "periodic", "values": [0, 0, 1, 0, 0, 0, 0]}}
+    kernel = {"by": "on", "values": {0: {"type": "none"}, 1: LAPLACE}}
+    model = one_stage(
+        kernel, "where(on, where(n > 0.45, 1 / n, 0), 1)", 140, environment=years, release=release
+    )
+    assert spreadwave.validate(model).right.simulated_speed == pytest.approx(exact / 7, rel=0.02)

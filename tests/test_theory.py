@@ -177,3 +177,55 @@ def test_a_short_series_of_equal_years_is_a_constant_model():
     recorded = with_matrix(matrix, environment={"w": {"process": "series", "values": [1.0] * 12}})
     constant = spreadwave.speed(with_matrix(matrix))
     assert spreadwave.speed(recorded).right.speed == pytest.approx(constant.right.speed, rel=1e-5)
+
+
+@pytest.mark.parametrize("process", ["periodic", "series"])
+@pytest.mark.parametrize("seed", range(12))
+def test_random_staged_models_with_fluctuating_kernels(seed, process):
+    rng = np.random.default_rng(seed)
+    size, length = rng.integers(2, 5), rng.choice([1, 5, 31, 365])
+    sds, shifts = rng.lognormal(0, 0.6, length), rng.choice([0, 1, 10]) * rng.normal(1, 1, length)
+    matrix = np.diag(rng.uniform(0.3, 0.6, size - 1), -1) + rng.uniform(0.2, 0.4) * np.eye(size)
+    matrix[0, -1] = 40
+    years = {name: {"process": process, "values": x} for name, x in (("sd", sds), ("shift", shifts))}
+    entries = [{"to": "stage1", "kernel": {"type": "gaussian", "sd": "sd", "shift": "shift"}}]
+    theory = spreadwave.speed(
+        spreadwave.Model(environment=years, matrices=[{"values": matrix, "entries": entries}])
+    )
+
+    def growth(s):
+        product, logs = np.eye(size), 0.0
+        for log_mgf in s * shifts + (s * sds) ** 2 / 2:
+            product = np.vstack([math.exp(log_mgf) * matrix[:1], matrix[1:]]) @ product
+            product, logs = product / product.max(), logs + math.log(product.max())
+        return (logs + math.log(np.abs(np.linalg.eigvals(product)).max())) / length
+
+    assert theory.right.speed == pytest.approx(least_speed(growth, 4.0), rel=1e-6)
+    if theory.left.steepness < 3.5:
+        assert theory.left.speed == pytest.approx(least_speed(lambda s: growth(-s), 4.0), abs=1e-6)
+
+
+def test_a_biennial_with_heavy_tailed_wind():
+    years = {"w": {"process": "iid", "distribution": "lognormal", "meanlog": 0, "sdlog": 0.8}}
+    entries = [{"to": "stage1", "kernel": {"type": "gaussian", "sd": "w"}}]
+    model = spreadwave.Model(environment=years, matrices=[{"values": [[0, 4], [0.5, 0]], "entries": entries}])
+    front = spreadwave.speed(model).right
+    assert abs(front.speed - math.sqrt(2 * math.log(2) * math.exp(2 * 0.8**2)) / 2) < 4 * front.speed_se
+
+
+def test_a_scale_with_a_pole_has_no_finite_speed():
+    years = {"w": {"process": "ar1", "mean": 0, "sd": 1}}
+    model = one_stage({"type": "laplace", "scale": "1 / abs(w - 0.3)"}, environment=years)
+    assert spreadwave.speed(model).status == "no_finite_speed"
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda density: np.array([[0, 2], [0.5, 0]]) + np.diag(0.3 / (1 + density)),
+        lambda stage2: np.array([[0.3, 2 / (1 + stage2)], [0.5, 0.3]]),
+    ],
+)
+def test_a_matrix_function_sees_one_place(function):
+    theory = spreadwave.speed(with_matrix(function, stages=["stage1", "stage2"]))
+    assert theory.growth_rate == pytest.approx(math.log(1.3))

@@ -94,3 +94,10 @@ def test_a_front_that_stays_slower_than_the_linear_one_is_rejected():
     keys = {"stages": ["fast", "slow"], "transitions": transitions, "steps": 400}
     result = spreadwave.validate(one_stage(**keys))
     assert result.verdict == "rejected" and result.speed_gap == pytest.approx(-2 / 3, abs=0.01)
+
+
+def test_an_allee_effect_in_few_years_is_found():
+    years = {"mast": {"process": "periodic", "values": [0] * 17 + [1] + [0] * 2}}
+    model = one_stage(rate="1.1 * (1 + 300 * mast * n) * exp(-n)", steps=1500, environment=years)
+    result = spreadwave.validate(model)
+    assert result.verdict == "rejected" and "density" in broken(result)[0]

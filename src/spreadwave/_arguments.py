@@ -55,6 +55,7 @@ def _as_annotated(value: Any, annotation: Any, place: str) -> Any:
         or (Sequence in kinds and isinstance(value, np.ndarray))
     ):
         return value
+    value = value[()] if isinstance(value, np.ndarray) and not value.ndim else value
     if isinstance(value, numbers.Real | np.bool_) and np.isfinite(float(value)):
         for kind in kinds:
             if kind in (int, float, bool) and kind(value) == value:

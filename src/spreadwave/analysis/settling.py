@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from spreadwave.files.run import Run
-from spreadwave.theory.assumptions import negative_density_dependence
 from spreadwave.theory.estimators import Estimators
 from spreadwave.theory.speed import SIDES, Speed
 from spreadwave.theory.structure import analyse, steepness_limit
@@ -18,8 +17,6 @@ def why_unsettled(run: Run, theory: Speed, side: str, is_faster: bool) -> str:
     model, s = run.model, getattr(theory, side).steepness
     assert model.release and model.front
     gap = f"The front was {'faster' if is_faster else 'slower'} than c*, but"
-    if is_faster and negative_density_dependence(model).holds:
-        return f"{gap} no rate rises with density, so that cannot last. Raise run.steps and run.replicates."
     terms = analyse(model).terms
     if not is_faster and s > 0.999 * steepness_limit(model, terms, SIDES[side])[0]:
         return f"{gap} rare long jumps set c*, and a front takes very long to reach it. Raise run.steps."

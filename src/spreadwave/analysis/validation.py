@@ -143,7 +143,7 @@ def why_unpaired(model: Model, theory: Speed) -> str:
     if any(getattr(theory, side).speed == 0 for side in SIDES):
         return "Nothing that grows also disperses, so there is no speed to test."
     if any(getattr(theory, side).open_ended for side in SIDES):
-        return "The front advances by the longest possible jumps, so no linear front can be paired with it."
+        return "gamma(s)/s has no minimum within reach, so no linear front can be paired with this one."
     if not (release := steep_release(model, theory)).holds:
         return f"The release is not compact: {release.detail}."
     return ""

@@ -1,7 +1,7 @@
 """Tables with a header and one record a row: finding columns and picking rows."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -91,7 +91,7 @@ class Records:
             )
 
     def _values(self, name: str, value: object) -> list[object]:
-        values = list(value) if isinstance(value, list | tuple | set | range) else [value]
+        values = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
         if not values:
             raise InputError(f"{self.table.source}: `where` lists nothing for {quoted(name)}. Give a value.")
         return values

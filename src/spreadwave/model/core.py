@@ -3,8 +3,7 @@
 import graphlib
 from collections.abc import Mapping
 from functools import cached_property
-from types import MappingProxyType
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -19,6 +18,16 @@ from spreadwave.model.matrix_tables import MatrixBuilder, in_stage_order, stage_
 from spreadwave.model.observation import build_front, build_release
 from spreadwave.model.schema import ModelKeys, check, check_keys
 from spreadwave.model.terms import Term
+
+
+class _ReadOnly(dict[str, float]):
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("A model's parameters cannot change. Make a changed copy with model.with_settings.")
+
+    __setitem__ = __delitem__ = __ior__ = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _ReadOnly, (dict(self),)
 
 
 class Model:
@@ -36,10 +45,10 @@ class Model:
         self.title: str = keys.title
         self.stages: tuple[str, ...] = _checked_stages(keys)
         self.definition["stages"] = list(self.stages)
-        self._parameters = _resolve_parameters(keys.parameters)
-        self.environment = Environment(keys.environment, keys.correlations, Scope(self._parameters))
+        self.parameters: Mapping[str, float] = _ReadOnly(_resolve_parameters(keys.parameters))
+        self.environment = Environment(keys.environment, keys.correlations, Scope(self.parameters))
         scope = Scope(
-            self._parameters, tuple(self.environment.processes), self.environment.states, self.stages
+            self.parameters, tuple(self.environment.processes), self.environment.states, self.stages
         )
         self._build_terms(keys, scope)
         self.release = build_release(keys.release, scope) if keys.release else None
@@ -53,11 +62,6 @@ class Model:
             self.spacing = check(scope.number(keys.grid.spacing, "grid.spacing"), "positive", "grid.spacing")
         self.domain = tuple(scope.number(end, "grid.domain") for end in keys.grid.domain or ())
         self._check_domain()
-
-    @property
-    def parameters(self) -> Mapping[str, float]:
-        """Read-only: `with_settings` changes them."""
-        return MappingProxyType(self._parameters)
 
     def with_settings(self, settings: Mapping[str, Any] | None = None, /, **parameters: Any) -> "Model":
         """A changed copy: `model.with_settings({"run.steps": 100}, sigma=0.1)`."""

@@ -15,7 +15,7 @@ Definition = dict[str, Any]
 PYTHON_OBJECT = "python_object"
 _DEEPEST = 64
 # Their keys are independent settings, so changing some keeps the others.
-_MERGED_TABLES = ("parameters", "front", "run", "grid", "units")
+_MERGED_TABLES = ("front", "run", "grid", "units")
 
 
 def copy_of(item: Any, depth: int = 0) -> Any:
@@ -35,6 +35,9 @@ def with_settings(definition: Definition, settings: Mapping[str, Any]) -> Defini
     """A copy with each setting, a parameter's name or a dotted key, replaced. Lists count from 1."""
     changed: Definition = copy_of(definition)
     for name, value in settings.items():
+        if name == "parameters" and isinstance(value, Mapping):  # The one way to add a parameter.
+            changed[name] = {**changed.get(name, {}), **copy_of(value)}
+            continue
         merges = name in _MERGED_TABLES and isinstance(value, Mapping)
         for place, item in ((f"{name}.{key}", x) for key, x in value.items()) if merges else [(name, value)]:
             table, key = _locate(changed, place)

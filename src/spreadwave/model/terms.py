@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import RunError
-from spreadwave.model.formulas import Formula, Function, Values
+from spreadwave.model.formulas import DENSITY, Formula, Function, Values
 from spreadwave.model.kernels import Kernel
 
 
@@ -43,9 +43,14 @@ class MatrixFunction:
     def uses_density(self) -> bool:
         return self.function.uses_density
 
-    def in_years(self, years: Values, when: str, first_step: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    def unchecked(self, years: Values) -> tuple[np.ndarray, np.ndarray]:
+        """The function sees one place, so its densities are a vector, and each stage's is a number."""
+        place = {DENSITY: np.ravel(years[DENSITY])} if DENSITY in years else {}
         with np.errstate(all="ignore"):
-            stack, index = self.function.in_distinct_years(years)
+            return self.function.in_distinct_years({**years, **place})
+
+    def in_years(self, years: Values, when: str, first_step: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        stack, index = self.unchecked(years)
         if stack.shape[1:] != (self.size, self.size):
             raise RunError(
                 f"{self.place} returned shape {stack.shape[1:]}. It must return ({self.size}, {self.size})."

@@ -2,15 +2,19 @@
 
 import itertools
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from spreadwave.model.core import Model
-from spreadwave.model.formulas import DENSITY
+from spreadwave.model.formulas import DENSITY, Formula, Values
 from spreadwave.model.terms import MatrixFunction
 from spreadwave.theory.estimators import few_years
 
-_LEVELS_AN_E_FOLD = 100
+_COARSE, _FINE = 0.25, 0.01  # Steps in ln density.
 
 
 def _stage_mixes(size: int) -> list[np.ndarray]:
@@ -20,20 +24,36 @@ def _stage_mixes(size: int) -> list[np.ndarray]:
 def sharpness(model: Model) -> float:
     """The fastest relative change of rate times density with ln density: 1 is gentle, 100 a step."""
     assert model.release
-    from_release = np.arange(-25 * _LEVELS_AN_E_FOLD, 15 * _LEVELS_AN_E_FOLD) / _LEVELS_AN_E_FOLD
-    levels, sharpest = model.release.peaks().max() * np.exp(from_release), 0.0
-    factors = {term.factor for term in model.terms if term.factor.uses_density}
-    years = few_years(model, 4)
-    for mix in _stage_mixes(len(model.stages)) if factors else ():
-        at = {DENSITY: np.outer(mix, levels)}
-        for factor, year in itertools.product(factors, years):
-            # A rate may be invalid at densities that never occur.
-            outputs = np.nan_to_num(levels * factor.evaluate(year | at), posinf=0.0).clip(0)
-            changes = np.abs(np.diff(outputs, append=outputs[-1])).reshape(-1, _LEVELS_AN_E_FOLD).max(axis=1)
-            peaks = np.pad(outputs.reshape(-1, _LEVELS_AN_E_FOLD).max(axis=1), 1, "edge")
-            nearby = np.maximum.reduce([peaks[:-2], peaks[1:-1], peaks[2:]]) + 1e-300
-            sharpest = max(sharpest, _LEVELS_AN_E_FOLD * float((changes / nearby).max()))
+    sources = {x for term in model.terms for x in (term.factor, term.matrices) if x and x.uses_density}
+    peak, sharpest, years = model.release.peaks().max(), 0.0, few_years(model, 8)
+    for source in sources:
+        distinct = {tuple(year[name] for name in source.names): year for year in years}.values()
+        mixes = _stage_mixes(len(model.stages))[: None if isinstance(source, Formula) else 3]
+        for year, mix in itertools.product(distinct, mixes):
+            sharpest = max(sharpest, _sharpness_of(partial(_outputs, source, year, peak * mix)))
     return sharpest
+
+
+def _outputs(source: Any, year: Values, densities: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    """Rate times density, at `densities` times exp(logs). A rate may be invalid where it never occurs."""
+    levels = np.exp(logs)
+    with np.errstate(all="ignore"):
+        if isinstance(source, Formula):
+            rates = source.evaluate({**year, DENSITY: np.outer(densities, levels)})
+        else:
+            matrices = (source.function.in_one_year({**year, DENSITY: x * densities}) for x in levels)
+            rates = np.array([np.sum(matrix @ densities) for matrix in matrices])
+        return np.nan_to_num(levels * rates, posinf=0.0).clip(0)
+
+
+def _sharpness_of(outputs: Callable[[np.ndarray], np.ndarray]) -> float:
+    """Scans coarsely, then looks closely at the stretches that changed most against their neighbourhood."""
+    logs = np.arange(-25, 15, _COARSE)
+    values = outputs(logs)
+    nearby = sliding_window_view(np.pad(values, 4, "edge"), 10).max(axis=1) + 1e-300
+    suspects = np.argsort(np.abs(np.diff(values)) / nearby)[-3:]
+    fine = np.linspace(0, _COARSE, round(_COARSE / _FINE) + 1)
+    return max(float(np.abs(np.diff(outputs(logs[i] + fine))).max() / nearby[i] / _FINE) for i in suspects)
 
 
 def linear_below(model: Model) -> float:
@@ -56,11 +76,11 @@ def linear_below(model: Model) -> float:
                 )
                 changed = ~(np.abs(rates - rates[0]) <= 1e-13 * rates[0])
                 first_change = min(first_change, changed.argmax() if changed.any() else len(levels))
-        for source in sources:
+        for source, year in itertools.product(sources, some):
             with np.errstate(all="ignore"):
-                empty = source.function.in_one_year({**some[0], DENSITY: 0 * mix})
+                empty = source.function.in_one_year({**year, DENSITY: 0 * mix})
                 for index in range(1, first_change, 4):
-                    matrix = source.function.in_one_year({**some[0], DENSITY: levels[index] * mix})
+                    matrix = source.function.in_one_year({**year, DENSITY: levels[index] * mix})
                     if not np.allclose(matrix, empty, rtol=1e-13, atol=0):
                         first_change = max(index - 3, 1)
                         break

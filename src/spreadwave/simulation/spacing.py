@@ -19,6 +19,7 @@ from spreadwave.theory.linear import LinearYears
 _CELLS_A_SCALE = 2.5
 # A rate that jumps with density converges at first order only, and locks the speed to whole cells a step.
 _CELLS_A_SCALE_WITH_JUMPS = 1000
+_MOST_CELLS_A_SCALE_IN_PYTHON = 100  # A matrix function of density is called for every cell.
 _SHARPNESS_OF_A_JUMP = 25
 _REFINEMENT = 0.53  # Not 1/2, at which both grids can lock to the same speed.
 _LINEAR_SPEED_ERROR = 2e-5
@@ -69,6 +70,8 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
         return replace(plan, notes=(*plan.notes, note) if coarse else plan.notes)
     cells = _CELLS_A_SCALE_WITH_JUMPS if plan.jumps else max(_CELLS_A_SCALE, 2 * sharp)
     scale = min(lengths.narrowest, releases.core_width(model.release), 1 / max(*plan.tilts, 1e-300))
+    if any(term.matrices and term.matrices.uses_density for term in model.terms):
+        cells = min(cells, _MOST_CELLS_A_SCALE_IN_PYTHON)
     plan = replace(plan, spacing=scale / cells)
     for _ in range(8):
         if _linear_speed_error(model, plan) <= _LINEAR_SPEED_ERROR:

@@ -48,7 +48,7 @@ def negative_density_dependence(model: Model) -> Assumption:
     mixes = [np.ones(size), *np.eye(size)[np.unique(np.linspace(0, size - 1, 12).astype(int))]]
     in_python = any(term.matrices and term.matrices.uses_density for term in model.terms)
     worst, detail = _SLACK, ""
-    for year in few_years(model, 2 if in_python else 16):
+    for year in few_years(model, 4 if in_python else 16):
         densities = np.hstack([np.outer(mix, levels) for mix in mixes])
         suspect = np.full(densities.shape[1], in_python)
         for term in model.terms:

@@ -13,7 +13,7 @@ from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.theory.linear import LinearYears
 
 _LONGEST_EXACT_CYCLE = 20_000
-_SETTLING_YEARS = 1000
+_MOST_PROBED_STATES = 64
 _GROUPS = 512
 _FEWEST_BATCHES = 64
 _BURN_IN_BATCHES = 2
@@ -94,10 +94,11 @@ class Record(Estimator):
         if (
             burn_in is None
         ):  # The record is a cycle, so no year is lost. Whole dozens of passes suit most cohorts.
-            self.passes = 12 * -(-_SETTLING_YEARS // (12 * length)) if length < _SETTLING_YEARS else 1
-            order = np.arange(-_SETTLING_YEARS, self.passes * length + _SETTLING_YEARS)
+            settling = int(np.clip(3e6 / len(model.stages) ** 2, 150, 1000))
+            self.passes = 12 * -(-settling // (12 * length)) if length < settling else 1
+            order = np.arange(-settling, self.passes * length + settling)
             years = {name: values.take(order, mode="wrap") for name, values in years.items()}
-            burn_in, self.run_out, length = _SETTLING_YEARS, _SETTLING_YEARS, len(order)
+            burn_in, self.run_out, length = settling, settling, len(order)
         elif not 0 <= burn_in < length:
             raise InputError(
                 f"burn_in is {burn_in}, but the series has {length} values. Give 0 to {length - 1}."
@@ -250,7 +251,16 @@ def mean_matrix(model: Model, terms: Sequence[Term], count: int) -> np.ndarray:
 
 
 def few_years(model: Model, count: int) -> list[dict[str, float]]:
-    """Up to `count` single years, spread over what occurs."""
-    years, length = some_years(model, count)
-    picks = np.unique(np.linspace(0, length - 1, count).astype(int))
-    return [{name: np.float64(values[i]) for name, values in years.items()} for i in picks]
+    """Single years that differ in density dependence: each state, or `count` values from least to most."""
+    dependent = [x for t in model.terms for x in (t.factor, t.matrices) if x and x.uses_density]
+    years = some_years(model, 4096)[0]
+    found = [{name: values[0] for name, values in years.items()}]
+    for name in sorted(set().union(*(x.names for x in dependent))):
+        levels, firsts = np.unique(years[name], return_index=True)
+        if len(levels) > _MOST_PROBED_STATES:
+            firsts = firsts[np.linspace(0, len(levels) - 1, count).astype(int)]
+        found += [{key: values[i] for key, values in years.items()} for i in firsts if i]
+        process = model.environment.processes[name]
+        if process.noise and process.levels is not None and len(process.levels) <= _MOST_PROBED_STATES:
+            found += [found[0] | {name: level} for level in np.setdiff1d(process.levels, levels)]
+    return found

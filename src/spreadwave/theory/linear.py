@@ -1,7 +1,7 @@
 """The model at zero density in a given run of years: A_t, and H_t(s) = A_t o M_t(s)."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ LogMgf = Callable[[KernelValues, float], Any]
 
 _BLOCK_ENTRIES = 4_000_000  # Matrices from functions are evaluated this many entries at a time,
 _KEPT_ENTRIES = 32_000_000  # and kept for the next s up to this many.
-_LARGEST_LOG = 300.0
+_SMALLEST_LOG, _LARGEST_LOG = -500.0, 300.0
 
 
 class Block:
@@ -64,12 +64,17 @@ class LinearYears:
         self.run_starts = np.cumsum([0, *(len(term.runs) for term in terms)])
         self._kept: list[Block] = []
 
+    @cached_property
+    def _has_many_matrices(self) -> bool:
+        """Whether functions give more different matrices than one block can hold."""
+        functions = {term.matrices for term in self.terms if isinstance(term.matrices, MatrixFunction)}
+        rows = np.column_stack([self.values[name] for x in functions for name in x.names] or [np.zeros(1)])
+        return len(functions) * len(np.unique(rows, axis=0)) * self.size**2 > _KEPT_ENTRIES
+
     def blocks(self, dense: bool = False, backwards: bool = False) -> Iterator[Block]:
         """The years in stretches whose matrices fit in memory, as full matrices if `dense`."""
         total = self.steps * self.paths
-        continuous = any(
-            isinstance(term.matrices, MatrixFunction) and term.matrices.names for term in self.terms
-        )
+        continuous = self._has_many_matrices
         length = max(1, _BLOCK_ENTRIES // self.size**2) if continuous or dense else total
         keep = not dense and (not continuous or total * self.size**2 <= _KEPT_ENTRIES)
         for number, first in enumerate(range(0, total, length)[:: -1 if backwards else 1]):
@@ -147,15 +152,17 @@ class LinearYears:
         return stack
 
     def _scaled_mgfs(self, s: float, mgf: LogMgf) -> tuple[list[np.ndarray], Any]:
-        """Each term's MGF, divided in a year where one would overflow, and the log of that divisor."""
+        """Each term's MGF, divided in a year where one would leave the range, and the log of that divisor."""
         logs = {kernel: mgf(values, s) if s else 0.0 for kernel, values in self.kernels.items()}
-        log_scale: Any = 0.0
-        if any(np.max(x) > _LARGEST_LOG for x in logs.values()):
-            largest = reduce(np.maximum, (np.where(np.isfinite(x), x, 0.0) for x in logs.values()))
-            log_scale = np.maximum(largest - _LARGEST_LOG, 0.0)
-        scaled = {kernel: np.ravel(np.exp(x - log_scale)) for kernel, x in logs.items()}
-        unmoved = np.ravel(np.exp(-log_scale))
-        return [scaled[term.kernel] if term.kernel else unmoved for term in self.terms], log_scale
+        by_term = [logs[term.kernel] if term.kernel else 0.0 for term in self.terms]
+        if all(np.max(np.abs(x)) <= _LARGEST_LOG for x in logs.values()):
+            scaled = {id(x): np.ravel(np.exp(x)) for x in by_term}
+            return [scaled[id(x)] for x in by_term], 0.0
+        largest = np.nan_to_num(reduce(np.maximum, by_term), posinf=0.0, neginf=0.0)
+        log_scale = largest - np.clip(largest, 0.0, _LARGEST_LOG)
+        # A term that is negligible beside the largest must stay positive: it may close the life cycle.
+        scaled = {id(x): np.ravel(np.exp(np.maximum(x - log_scale, _SMALLEST_LOG))) for x in by_term}
+        return [scaled[id(x)] for x in by_term], log_scale
 
 
 def _pack(series: list[np.ndarray], length: int) -> tuple[list[int], np.ndarray, np.ndarray]:

@@ -18,7 +18,8 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 
 def search_end(estimator: Estimator, limit: float, direction: int) -> float:
     """The end of the domain, or for kernels without one, an s far beyond any minimum."""
-    kernels = [[part.select(slice(256)) for part in kernel] for kernel in estimator.linear.kernels.values()]
+    years = slice(None if estimator.method == "exact" else 256)
+    kernels = [[part.select(years) for part in kernel] for kernel in estimator.linear.kernels.values()]
     lengths = [np.mean(np.abs(p.shift) + p.shape.width(**p.settings)) for kernel in kernels for p in kernel]
     # Sampled years are rescaled one by one, so a rare wide kernel need not hold the search back.
     typical: Any = np.max if estimator.method == "exact" else np.median
@@ -75,7 +76,23 @@ class Minimum:
         self.search(estimator, 1e-4)
 
     def _objective(self, estimator: Estimator) -> Callable[[float], float]:
-        return lambda u: estimator.growth(self.direction * self.at(u)).rate / self.at(u)
+        def speed_at(u: float) -> float:
+            rate = estimator.growth(self.direction * self.at(u)).rate
+            return rate / self.at(u) if math.isfinite(rate) else math.inf
+
+        return speed_at
+
+    def limit(self, estimator: Estimator) -> tuple[float, float]:
+        """Where the minimum is open-ended: how far c* lies below gamma(s) / s, and the doubt in that.
+
+        gamma is convex, so c* lies between its slope and gamma(s) / s. A settled slope is c* itself.
+        """
+        s = self.steepness
+        rates = [estimator.growth(self.direction * share * s).rate for share in (0.5, 0.51, 0.99, 1.0)]
+        earlier, slope = np.diff(rates)[::2] / (0.01 * s)
+        excess = max(float(rates[-1] / s - slope), 0.0)
+        doubt = 0.0 if abs(slope - earlier) < 1e-6 * excess else excess / 2
+        return excess - doubt, doubt
 
 
 def _golden_section(objective: Callable[[float], float], low: float, high: float, tolerance: float) -> float:

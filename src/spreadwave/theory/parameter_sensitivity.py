@@ -11,13 +11,14 @@ import numpy as np
 from spreadwave.errors import InputError, SpreadwaveError
 from spreadwave.model.core import Model
 from spreadwave.model.formulas import Formula
+from spreadwave.model.terms import MatrixFunction
 from spreadwave.theory.estimators import Estimator, Estimators, some_years
 from spreadwave.theory.minimum import Minimum, search_end
 from spreadwave.theory.structure import analyse, restricted, steepness_limit
 
 _MOST_LISTED = 24
-# Shares must sum to 1, so none can change alone, and measured values are data.
-_NOT_SETTINGS = ("weight", "weights", "counts", "probabilities", "draw", "states")
+# Shares must sum to 1, so none can change alone, measured values are data, and periods have no slope.
+_NOT_SETTINGS = ("weight", "weights", "counts", "probabilities", "draw", "states", "periods")
 _MOST_HALVINGS = 10
 _CENTRAL = {-1: -0.5, 1: 0.5}
 _FORWARD = {0: -1.5, 1: 2.0, 2: -0.5}
@@ -101,7 +102,8 @@ class Solver:
                 for step in (0.02, 1e-3):
                     found.refine(estimator, step)
                 growth = estimator.growth(found.direction * found.steepness)
-                row += [growth.rate / found.steepness, growth.sigma]
+                excess, doubt = found.limit(estimator) if base.open_ended else (0.0, 0.0)
+                row += [math.nan if doubt else growth.rate / found.steepness - excess, growth.sigma]
             rows.append(row)
         return np.array(rows)
 
@@ -161,7 +163,7 @@ def _jumps(model: Model) -> list[Any]:
     chances = [
         getattr(p, key).tolist()
         for p in model.environment.processes.values()
-        for key in ("moves", "probabilities")
+        for key in ("moves", "probabilities", "periods")
         if hasattr(p, key)
     ]
     formulas = [term.factor for term in model.terms] + [
@@ -169,6 +171,10 @@ def _jumps(model: Model) -> list[Any]:
     ]
     nodes = [node for formula in formulas if not formula.functions for node in formula.nodes]
     thresholds = [node for node in nodes if node[0] in ("<", "<=", ">", ">=") and Formula(node).names]
-    compared = sorted(set().union(*(Formula(node).names for node in thresholds)))
+    # A Python function of a continuous variable may hide a threshold.
+    functions = [x for formula in formulas for x in formula.functions]
+    functions += [term.matrices.function for term in model.terms if isinstance(term.matrices, MatrixFunction)]
+    functions = [x for x in functions if any(model.environment.processes[k].levels is None for k in x.names)]
+    compared = sorted(set().union(*(Formula(x).names for x in thresholds), *(x.names for x in functions)))
     years = some_years(model, 4)[0]
-    return [chances, thresholds, [years[name].tolist() for name in compared]]
+    return [chances, thresholds, [x.arguments for x in functions], [years[x].tolist() for x in compared]]

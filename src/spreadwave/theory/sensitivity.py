@@ -144,7 +144,11 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
         effects |= {name.replace("right", "left"): x for name, x in effects.items()}
     if theory.method == "record":
         notes.append("These are exact for the recorded years, so they have no standard errors.")
-    if any(np.isnan(x[f"speed_{side}"].derivative) for x in parameters.values() for side in minima):
+    if any(x.open_ended for x in minima.values()):
+        notes.append(
+            "Without a minimum of gamma(s)/s, the effects of matrix entries on c* are only upper bounds."
+        )
+    elif any(np.isnan(x[f"speed_{side}"].derivative) for x in parameters.values() for side in minima):
         notes.append("Growth is so slow that some samples of years decline. Ask for more `years`.")
     main = next(x for x in ("speed_right", "speed_left", "growth_rate") if x in totals)
     ranked = sorted(parameters, key=lambda name: -np.nan_to_num(abs(parameters[name][main].elasticity)))

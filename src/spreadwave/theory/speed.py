@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from spreadwave._arguments import checked
-from spreadwave.errors import InputError
+from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
 from spreadwave.model.schema import Units
 from spreadwave.report import DATA, Report, Rows, number
@@ -144,10 +144,14 @@ def speed(
     }
     for side, found in minima.items():
         if found and not math.isfinite(fronts[side].speed):
-            notes.append(f"The {side} front: no finite speed, because a kernel's scale has no bound.")
-            del fronts[side]
-        elif found and found.open_ended:
-            fronts[side] = _limit_of(fronts[side], estimator, found)
+            raise RunError(
+                f"gamma(s) leaves the range of floating point near s* = {found.steepness:.4g}. "
+                "Some years' kernels are extremely wide: bound their scale with min(...)."
+            )
+        if found and found.open_ended:
+            front, (excess, doubt) = fronts[side], found.limit(estimator)
+            error = math.hypot(front.speed_se, doubt)
+            fronts[side] = replace(front, speed=front.speed - excess, speed_se=error, open_ended=True)
     status: Any = "no_finite_speed" if len(fronts) < len(minima) else "spreads"
     if growth.rate <= 1e-13:
         status, fronts = "declines", {}
@@ -221,8 +225,8 @@ def find_minima(maker: Estimators, estimator: Estimator, notes: list[str]) -> di
             )
         elif found.at_end:
             notes.append(
-                f"{fronts}: gamma(s)/s still falls at s = {found.end:.6g}, so c* is its limit. "
-                "The front advances by the longest possible jumps, or not at all."
+                f"{fronts}: gamma(s)/s still falls at s = {found.end:.6g}, where the search ends, as when a "
+                "front advances by the longest possible jumps. c* is extrapolated."
             )
     return minima
 
@@ -232,16 +236,6 @@ def _front(growth: Growth, steepness: float, sampled: bool) -> FrontSpeed:
     # Where the controls explain everything, the search for s* is the error that remains.
     error = max(growth.rate_se / steepness, 1e-7 * abs(value)) if sampled else growth.rate_se / steepness
     return FrontSpeed(value, error, steepness, growth.sigma, growth.sigma_se)
-
-
-def _limit_of(front: FrontSpeed, estimator: Estimator, found: Minimum) -> FrontSpeed:
-    """gamma is convex, so c* lies between its slope and gamma(s) / s. A settled slope is c* itself."""
-    rates = [estimator.growth(found.direction * x * front.steepness).rate for x in (0.5, 0.51, 0.99, 1.0)]
-    earlier, slope = np.diff(rates)[::2] / (0.01 * front.steepness)
-    excess = max(rates[-1] / front.steepness - slope, 0.0)
-    doubt = 0.0 if abs(slope - earlier) < 1e-6 * excess else excess / 2
-    value, error = front.speed - excess + doubt, math.hypot(front.speed_se, doubt)
-    return replace(front, speed=float(value), speed_se=error, open_ended=True)
 
 
 def _caveats(model: Model, growth: Growth, fronts: dict[str, FrontSpeed], tolerance: float) -> list[str]:

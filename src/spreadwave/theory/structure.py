@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from spreadwave.model.core import Model
+from spreadwave.model.environment import Years
 from spreadwave.model.formulas import DENSITY
 from spreadwave.model.terms import FixedMatrices, MatrixFunction, Term
 from spreadwave.theory.estimators import Estimators, some_years
@@ -34,9 +35,7 @@ def links(model: Model, densities: np.ndarray) -> np.ndarray:
         if np.any(term.factor.evaluate({**years, **at}) > 0):
             present: Any = True
             if isinstance(term.matrices, MatrixFunction):
-                present = term.entries(term.matrices.function.in_distinct_years({**years, **at})[0]).any(
-                    axis=0
-                )
+                present = term.entries(term.matrices.unchecked({**years, **at})[0]).any(axis=0)
             result[term.rows, term.columns] |= present
     return result
 
@@ -129,6 +128,12 @@ def steepness_limit(model: Model, terms: Sequence[Term], direction: int) -> tupl
             continue
         typical = term.kernel.limit(direction, some_years(model, 64)[0]) if term.kernel.names else math.inf
         near, far = (_probed_limit(model, term, direction, stretch) for stretch in (1e6, 1e12))
+        if 0 < far < math.inf and any(
+            model.environment.processes[x].levels is None for x in term.kernel.names
+        ):
+            # A pole between the probes shows as a scale that keeps growing with the sample.
+            few, many = (_limit_in(model, term, direction, some_years(model, n)[0]) for n in (128, 8192))
+            near, far = (near, 0.0) if many < min(few, far) / 3 else (min(near, many), min(far, many))
         if far == 0 and (typical == 0 or not term.kernel.names):
             return 0.0, "a kernel has a fat tail, with no moment generating function"
         if far == 0 or far < 0.99 * near:
@@ -140,14 +145,21 @@ def steepness_limit(model: Model, terms: Sequence[Term], direction: int) -> tupl
     return smallest, ""
 
 
+def _switches(model: Model, term: Term) -> list[str]:
+    return [name for name in term.names if model.environment.processes[name].levels is not None]
+
+
 def _probed_limit(model: Model, term: Term, direction: int, stretch: float) -> float:
     assert term.kernel
-    environment = model.environment
-    switches = [name for name in term.names if environment.processes[name].levels is not None]
-    probes = environment.probes(term.kernel.names.union(switches), stretch)
+    probes = model.environment.probes(term.kernel.names.union(_switches(model, term)), stretch)
+    return _limit_in(model, term, direction, probes)
+
+
+def _limit_in(model: Model, term: Term, direction: int, probes: Years) -> float:
+    assert term.kernel
     # A kernel does not count in a state in which nothing takes it.
     active = np.array(True)
-    if term.factor.names.issubset(switches):
+    if term.factor.names.issubset(_switches(model, term)):
         active = active & (term.factor.evaluate({**probes, DENSITY: np.zeros((len(model.stages), 1))}) != 0)
     if isinstance(term.matrices, FixedMatrices):
         stack, index = term.matrices.in_years(probes, "")
