@@ -200,7 +200,7 @@ def test_random_staged_models_with_fluctuating_kernels(seed, process):
             product, logs = product / product.max(), logs + math.log(product.max())
         return (logs + math.log(np.abs(np.linalg.eigvals(product)).max())) / length
 
-    assert theory.right.speed == pytest.approx(least_speed(growth, 4.0), rel=1e-6)
+    assert theory.right.speed == pytest.approx(least_speed(growth, 1.3 * theory.right.steepness), rel=1e-6)
     if theory.left.steepness < 3.5:
         assert theory.left.speed == pytest.approx(least_speed(lambda s: growth(-s), 4.0), abs=1e-6)
 
