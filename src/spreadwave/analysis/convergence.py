@@ -9,7 +9,7 @@ from spreadwave.analysis.resuming import seeded
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.report import Report, Rows, number
-from spreadwave.simulation.plan import Plan, kernel_lengths, typical_years
+from spreadwave.simulation.plan import Plan, kernel_lengths
 from spreadwave.simulation.simulator import Simulator
 from spreadwave.simulation.spacing import make_plan, share_of_tolerance, well_conditioned
 
@@ -74,7 +74,7 @@ def convergence(model: Model, *, replicates: int = 3) -> Convergence:
             [simulator.replicate(k, steps, seed).fronts - simulator.release.centre for k in range(count)]
         )
 
-    base, finest = fronts(plan), kernel_lengths(typical_years(model)).finest
+    base, finest = fronts(plan), kernel_lengths(model).finest
     variants = replace(plan, spacing=plan.spacing / 2), replace(plan, depth=2 * plan.depth, windowed=False)
     finer, wider = (_change(base, fronts(variant), finest) for variant in variants)
     if plan.jumps:  # Half the spacing can lock to the same wrong speed.

@@ -63,9 +63,10 @@ def simulate(
             and (unfinished is None or unfinished.get("extends"))
         )
         base = Run(path) if path and extends else None
-        model = seeded(model, unfinished or (_job_of(base) if base else None))
+        earlier = [x for x in (unfinished, _job_of(base) if base else None) if x]
+        model = seeded(model, earlier[0] if earlier else None)
         job = describe(model, kind="run", first_replicate=numbers.start)
-        plan = _plan(model, job, unfinished, base, path)
+        plan = _plan(model, job, earlier, path)
         if base and len(base.replicate) >= len(numbers):
             return _already_done(base, model, len(numbers))
         if unfinished is None:
@@ -100,11 +101,8 @@ def _job_of(run: Run) -> dict[str, Any]:
     return {**stored, "kind": "run", "first_replicate": int(run.replicate[0])}
 
 
-def _plan(
-    model: Model, job: dict[str, Any], unfinished: dict[str, Any] | None, base: Run | None, path: Path | None
-) -> Plan:
+def _plan(model: Model, job: dict[str, Any], earlier: list[dict[str, Any]], path: Path | None) -> Plan:
     """A resumed run keeps its grid."""
-    earlier = [x for x in (unfinished, base and _job_of(base)) if x]
     for other in earlier:
         check_same(job, other, path, free="run.replicates")
     if earlier:
@@ -129,12 +127,8 @@ def _run_missing(simulator: Simulator, wanted: range, checkpoints: Checkpoints, 
     seconds = _seconds_a_replicate(simulator) if len(wanted) > 1 else 0.0
     size = 1 if simulator.model.run.snapshots and seconds > 0.02 else pool.batch_size(len(wanted), seconds)
     batches = list(checkpoints.missing(wanted, size))
-    results = pool.run(
-        partial(_run_batch, simulator), batches, "Replicates", seconds, not simulator.used_python
-    )
-    with contextlib.closing(results):  # type: ignore[type-var]
-        for numbers, arrays in results:
-            checkpoints.save(numbers, arrays)
+    job = partial(_run_batch, simulator)
+    pool.run(job, batches, checkpoints.save, "Replicates", seconds, frees_gil=not simulator.used_python)
 
 
 def _seconds_a_replicate(simulator: Simulator) -> float:

@@ -97,7 +97,7 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
     run = subject if isinstance(subject, Run) else simulate(subject, workers=workers, progress=progress)
     model, theory = run.model, speed(run.model)
     excuse = why_unpaired(model, theory)
-    sides = ["right"] if run._is_symmetric() else list(SIDES)
+    sides = ["right"] if run.model.fronts_mirror else list(SIDES)
     speeds = tuple(
         _measure(run, tracker, side, None if excuse else getattr(theory, side))
         for tracker in (None, *run.trackers)

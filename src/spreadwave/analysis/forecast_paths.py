@@ -29,9 +29,8 @@ class Paths:
     nonlinear_runs: int
     steps_done: int
     notes: tuple[str, ...] = ()
-    lag_noise: np.ndarray | None = (
-        None  # At each time: the calibration's error over the linear front's spread.
-    )
+    # At each time: the calibration's error over the linear front's spread.
+    lag_noise: np.ndarray | None = None
 
 
 def why_not_linear(model: Model, theory: Speed) -> str:

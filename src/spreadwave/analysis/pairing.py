@@ -69,8 +69,7 @@ class Paired:
     grid_effect: float  # The grid's own error in the linear speed.
     vanished: int  # Replicates whose front was absent at some time after it first showed, or never showed.
     last: np.ndarray  # Every replicate's outward distance at the end.
-    distances: np.ndarray  # Some replicates' outward distances,
-    lags: np.ndarray  # and the same less L_t.
+    lags: np.ndarray  # Some replicates' outward distances, less L_t.
 
 
 def pair(run: Run, side: str, steepness: float | None, tracker: str | None = None) -> Paired:
@@ -98,14 +97,14 @@ def pair(run: Run, side: str, steepness: float | None, tracker: str | None = Non
         vanished += int(((np.maximum.accumulate(seen, axis=1) & ~seen).any(axis=1) | ~seen[:, -1]).sum())
         fits.append(_fit_paths(lags, model.environment.period, with_log=bool(steepness)))
         last.append(distances[:, -1].copy())
-        kept = kept or [distances[:_KEPT_PATHS], lags[:_KEPT_PATHS]]
+        kept = kept or [lags[:_KEPT_PATHS]]
     pooled = np.concatenate(fits)
     grid_error = 0.0 if steepness else _GRID_ERROR * np.nan_to_num(np.abs(pooled[:, 0])).mean()
     grid_error += run._can_lock * run.spacing / math.sqrt(12)
     trend = _pool(pooled, model.environment.is_random, grid_error, shortfall)
     if steepness:
         trend = _with_pulled_fit(trend, steepness, steps)
-    return Paired(trend, grid_effect, vanished, np.concatenate(last), *kept)
+    return Paired(trend, grid_effect, vanished, np.concatenate(last), kept[0])
 
 
 def _with_pulled_fit(trend: Trend, steepness: float, steps: int) -> Trend:
@@ -129,8 +128,7 @@ def _expected_shortfall(linear: LinearYears, s: float) -> float:
     2000). It is doubled here, because later terms add up to as much again.
     """
     with np.errstate(invalid="ignore"):
-        sizes = [linear.log_sizes(s * share)[:, -1].mean() for share in (1.0, 0.99, 0.98)]
-        curvature = (sizes[0] - 2 * sizes[1] + sizes[2]) / (0.01 * s) ** 2 / linear.steps
+        curvature = linear.curvatures(s)[:, -1].mean() / linear.steps
     if not curvature > 0:
         return 0.0
     term = 6 * np.sqrt(2 * np.pi / curvature / np.maximum(np.arange(linear.steps + 1), 1)) / s**2
@@ -153,17 +151,18 @@ def _fit_paths(paths: np.ndarray, period: int, with_log: bool) -> np.ndarray:
             continue
         cycle = period if period <= len(late) // 4 else 1
         bases = [np.log, np.asarray] if with_log else [np.asarray]
-        result[rows, 0], result[rows, 1] = _last_coefficient(paths[rows], main, bases, cycle)
-        result[rows, 2] = _last_coefficient(paths[rows], late, bases, cycle)[0]
-        result[rows, 3] = _last_coefficient(paths[rows], late, [np.log], cycle)[0]
-        result[rows, 4] = _last_coefficient(paths[rows], main, bases[::-1], cycle)[0]
+        coefficients, error = _regress(paths[rows], main, bases, cycle)
+        late_slope = _regress(paths[rows], late, bases, cycle)[0][-1]
+        late_log = _regress(paths[rows], late, [np.log], cycle)[0][0]
+        result[rows] = np.column_stack([coefficients[-1], error, late_slope, late_log, coefficients[0]])
     return result
 
 
-def _last_coefficient(
-    paths: np.ndarray, time: np.ndarray, bases: list, cycle: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Least squares with an intercept for each phase. The error allows for correlated residuals."""
+def _regress(paths: np.ndarray, time: np.ndarray, bases: list, cycle: int) -> tuple[np.ndarray, np.ndarray]:
+    """Least squares with an intercept for each phase: coefficients as (basis, path), and the last's error.
+
+    The error allows for correlated residuals.
+    """
     phase = time % cycle
 
     def centred(values: np.ndarray) -> np.ndarray:
@@ -178,7 +177,7 @@ def _last_coefficient(
     blocks = np.linspace(0, len(time), FEWEST_POINTS, endpoint=False).astype(int)
     residuals = np.add.reduceat(values - coefficients @ design, blocks, axis=1)
     variance = (residuals**2).sum(axis=1) / len(time) * len(blocks) / (len(blocks) - len(bases) - 1)
-    return coefficients[:, -1], np.sqrt(variance * (solver[-1] @ solver[-1]))
+    return coefficients.T, np.sqrt(variance * (solver[-1] @ solver[-1]))
 
 
 def _pool(fits: np.ndarray, is_random: bool, grid_error: float, shortfall: float) -> Trend:

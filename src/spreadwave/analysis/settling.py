@@ -23,9 +23,8 @@ def why_unsettled(run: Run, theory: Speed, side: str, is_faster: bool) -> str:
     maker = Estimators(model, terms, 0)
     linear = maker.make(maker.affordable_years(_PROBED_YEARS)).linear
     with np.errstate(invalid="ignore"):
-        sizes = [linear.log_sizes(SIDES[side] * s * share)[0] for share in (1.0, 0.99, 0.98)]
         # Each year's part in gamma''(s*), the rate at which the leading edge diffuses.
-        parts = np.diff(sizes[0] - 2 * sizes[1] + sizes[2]) / (0.01 * s) ** 2
+        parts = np.diff(linear.curvatures(SIDES[side] * s)[0])
     if not parts.mean() > 0:
         return ""
     # The run must hold many of the years that matter, and a faint threshold must lie within that edge.

@@ -1,6 +1,5 @@
 """The theory, and on request the verdict, over a grid of parameters or settings."""
 
-import contextlib
 import io
 import math
 import numbers
@@ -134,9 +133,7 @@ def sweep(
             return finished
         wanted, seconds = range(points.count), 1.0 if simulate else 0.03 + 1e-7 * (years or 1e6)
         batches = list(checkpoints.missing(wanted, pool.batch_size(points.count, seconds)))
-        with contextlib.closing(pool.run(points, batches, "Points", seconds, frees_gil=False)) as results:  # type: ignore[type-var]
-            for indices, arrays in results:
-                checkpoints.save(indices, arrays)
+        pool.run(points, batches, checkpoints.save, "Points", seconds, frees_gil=False)
         parts = list(checkpoints.batches(wanted))
         target = path or io.BytesIO()
         write_sweep(

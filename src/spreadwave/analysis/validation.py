@@ -153,7 +153,7 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
     model = run.model
     excuse = why_unpaired(model, theory)
     right = _test_front(run, "right", None if excuse else theory.right)
-    left = right if run._is_symmetric() else _test_front(run, "left", None if excuse else theory.left)
+    left = right if run.model.fronts_mirror else _test_front(run, "left", None if excuse else theory.left)
     worst = max(right, left, key=lambda test: np.nan_to_num(abs(test.speed_gap), nan=np.inf))
     outcome: tuple[Verdict, str] = ("not_applicable", excuse)
     if not excuse:

@@ -47,11 +47,12 @@ class Workers:
         self,
         function: Callable[[range], Result],
         batches: list[range],
+        keep: Callable[[range, Result], None],
         label: str,
         seconds_each: float,
         frees_gil: bool,
-    ) -> Iterator[tuple[range, Result]]:
-        """Each batch with its result, in the order in which they finish."""
+    ) -> None:
+        """Hands each batch with its result to `keep`, in the order in which they finish."""
         total = sum(map(len, batches))
         count = min(self._local_count(), len(batches))
         if not frees_gil and self.count is None and total * seconds_each < _SECONDS_WORTH_PROCESSES:
@@ -66,7 +67,7 @@ class Workers:
             else:
                 results = ((batch, function(batch)) for batch in batches)
             for batch, result in stack.enter_context(contextlib.closing(results)):
-                yield batch, result
+                keep(batch, result)
                 advance(len(batch))
 
     def _local_count(self) -> int:

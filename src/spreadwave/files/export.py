@@ -29,11 +29,9 @@ def export(result: Run | Sweep, output: str | PathLike[str], *, force: bool = Fa
         raise InputError(f"The output {path} would hold CSV. End its name in .csv.")
     tables: dict[Path, Iterable[Arrays]]
     if isinstance(result, Sweep):
-        tables = {path: [result._tidy()]}
-        texts = [
-            *result.axes,
-            *(x for column in result._tidy().values() if column.dtype == object for x in column),
-        ]
+        tidy = result._tidy()
+        tables = {path: [tidy]}
+        texts = [*result.axes, *(x for column in tidy.values() if column.dtype == object for x in column)]
     else:
         tables = {path: _fronts(result)}
         if result._states:

@@ -116,7 +116,7 @@ class Run(Stored):
 
     def to_dict(self) -> dict[str, Any]:
         summary = {
-            "path": self.path and str(self.path),
+            "path": self.path,
             "complete": self.complete,
             "replicates": len(self.replicate),
             "steps": self.time[-1],
@@ -146,11 +146,6 @@ class Run(Stored):
             for side, x in self._last_fronts().items()
         )
         return [[header, *rows]]
-
-    def _is_symmetric(self) -> bool:
-        """Whether the left front mirrors the right one, so that it needs no analysis of its own."""
-        assert self.model.release
-        return self.model.symmetric and self.model.release.is_symmetric
 
     def _row(self, replicate: int | None) -> int:
         if replicate is not None and replicate not in self.replicate:

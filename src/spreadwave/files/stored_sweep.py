@@ -72,7 +72,7 @@ class Sweep(Stored):
     def to_dict(self) -> dict[str, Any]:
         table = self._tidy()
         points = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
-        summary = {"path": self.path and str(self.path), "seed": self.seed, "axes": self.axes}
+        summary = {"path": self.path, "seed": self.seed, "axes": self.axes}
         return plain({**summary, "points": points, "notes": self.notes})
 
     def _job(self) -> dict[str, Any]:

@@ -11,13 +11,13 @@ from spreadwave.errors import InputError
 from spreadwave.limits import MAX_STAGES
 from spreadwave.model import definition as plain_data
 from spreadwave.model.environment import Environment
-from spreadwave.model.formulas import Scope, names_in
+from spreadwave.model.formulas import Formula, Scope, names_in
 from spreadwave.model.kernel_tables import KernelBuilder
 from spreadwave.model.kernels import Kernel
 from spreadwave.model.matrix_tables import MatrixBuilder, in_stage_order, stage_index, stages_of
 from spreadwave.model.observation import build_front, build_release
 from spreadwave.model.schema import ModelKeys, check, check_keys
-from spreadwave.model.terms import Term
+from spreadwave.model.terms import MatrixFunction, Term
 
 
 class _ReadOnly(dict[str, float]):
@@ -81,6 +81,21 @@ class Model:
     @property
     def symmetric(self) -> bool:
         return all(kernel.symmetric for kernel in self.kernels)
+
+    @property
+    def fronts_mirror(self) -> bool:
+        """Whether the left front mirrors the right one, so that it needs no work of its own."""
+        assert self.release
+        return self.symmetric and self.release.is_symmetric
+
+    @property
+    def density_factors(self) -> set[Formula]:
+        return {term.factor for term in self.terms if term.factor.uses_density}
+
+    @property
+    def density_matrices(self) -> set[MatrixFunction]:
+        sources = (term.matrices for term in self.terms)
+        return {x for x in sources if isinstance(x, MatrixFunction) and x.uses_density}
 
     def check_runnable(self) -> int:
         """The number of steps, once it is clear that everything a simulation needs is there."""

@@ -32,9 +32,6 @@ _DISTANCES: dict[str, shapes.Shape] = {
     "lognormal": distances.LogNormal(),
 }
 _PROJECTIONS = {"radial": distances.Radial, "line": distances.BothWays}
-_PROJECTED = {
-    (name, way): wrap(law) for name, law in _DISTANCES.items() for way, wrap in _PROJECTIONS.items()
-}
 _TYPES = [*_DISPLACEMENTS, *_DISTANCES, "distances", "mixture", "custom"]
 
 
@@ -121,7 +118,7 @@ class KernelBuilder:
         geometry = _geometry(table, place, list(_PROJECTIONS))
         if (kind, geometry) == ("exponential", "line"):
             return Part(_DISPLACEMENTS["laplace"], (("scale", settings[0][1]),))
-        return Part(_PROJECTED[kind, geometry], settings)
+        return Part(_PROJECTIONS[geometry](law), settings)
 
     def _measured(self, table: Mapping[str, Any], place: str) -> Part:
         require(table, place, ["values"], ["type", "shift", "geometry", "weights", "counts", "scale"])

@@ -100,7 +100,7 @@ def animation(run: Run, ax: Axes | None = None, *, replicate: int | None = None)
 def front_shape(tracking: Tracking, ax: Axes | None = None, *, side: str = "right") -> Axes:
     """The front's profile in its moving frame at several times, against the slope s*."""
     ax, run, handles = style.prepared(ax), tracking.run, {}
-    shapes = [x for x in tracking.shapes if x.side == side or run._is_symmetric()]
+    shapes = [x for x in tracking.shapes if x.side == side or run.model.fronts_mirror]
     if not shapes:
         style.say(ax, f"No profile has a {side} front.")
         return ax

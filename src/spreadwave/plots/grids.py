@@ -39,22 +39,22 @@ def sweep(
         values = result[name][index]
         return (values.T if transposed else values).reshape(len(axes[0][1]), -1)
 
-    name = _column_label(result, column)
-    if grid(column).dtype == object:
-        _categories(ax, axes, grid(column))
-    elif not np.isfinite(grid(column)).any():
+    name, shown = _column_label(result, column), grid(column)
+    if shown.dtype == object:
+        _categories(ax, axes, shown)
+    elif not np.isfinite(shown).any():
         style.say(ax, f"No point has a {column}.")
     elif len(axes[1][1]) > _MOST_CURVES:
         colours = (
             {"cmap": "RdBu_r", "norm": CenteredNorm()} if column in _SIGNED else {"cmap": style.SEQUENTIAL}
         )
-        ax.figure.colorbar(_cells(ax, axes, grid(column), **colours), ax=ax, label=name)
-        if np.isnan(grid(column)).any():
-            causes = ", ".join(np.unique(grid("status")[np.isnan(grid(column))])).replace("_", " ")
+        ax.figure.colorbar(_cells(ax, axes, shown, **colours), ax=ax, label=name)
+        if np.isnan(shown).any():
+            causes = ", ".join(np.unique(grid("status")[np.isnan(shown)])).replace("_", " ")
             ax.set_title(f"grey: no value ({causes})", loc="right", size="small")
     else:
         beside = [x if x in result.columns else None for x in (f"{column}_se", f"simulated_{column}")]
-        _curves(ax, axes, grid(column), *(grid(x) if x else None for x in beside))
+        _curves(ax, axes, shown, *(grid(x) if x else None for x in beside))
         ax.set_ylabel(name)
     ax.set_xlabel(style.plain(axes[0][0]))
     fixed = ", ".join(f"{name} = {result.axes[name][i]}" for name, i in held.items())

@@ -33,7 +33,7 @@ def speeds(run: Run, ax: Axes | None = None, *, theory: Speed | None = None) -> 
     """The outward mean speed (X_t - x_0) / t of the first 250 replicates, with c* if `theory` is given."""
     ax, time, shown = style.prepared(ax), run.time[1:], []
     handles: dict[str, Any] = {}
-    sides = ["right"] if run._is_symmetric() else list(SIDES)
+    sides = ["right"] if run.model.fronts_mirror else list(SIDES)
     for side in sides:
         paths = SIDES[side] * (run.front(side, rows=_FIRST_REPLICATES)[:, 1:] - run.centre) / time
         name = f"{side} front" if len(sides) > 1 else f"{len(paths)} simulation{'s' * (len(paths) > 1)}"

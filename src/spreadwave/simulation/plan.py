@@ -7,8 +7,7 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
-from spreadwave.theory.estimators import Estimators, some_years
-from spreadwave.theory.linear import LinearYears
+from spreadwave.theory.estimators import Estimators, typical_years
 from spreadwave.theory.speed import find_minima
 from spreadwave.theory.structure import analyse, steepness_limit
 
@@ -34,13 +33,9 @@ class Lengths:
     narrowest: float  # The smallest of any kernel as a whole.
 
 
-def typical_years(model: Model, count: int = 256) -> LinearYears:
-    return LinearYears(model.terms, len(model.stages), *some_years(model, count), "of the theory's years")
-
-
-def kernel_lengths(linear: LinearYears) -> Lengths:
+def kernel_lengths(model: Model) -> Lengths:
     finest = narrowest = math.inf
-    for kernel in linear.kernels.values():
+    for kernel in typical_years(model, model.terms, 256).kernels.values():
         mean_square = 0.0
         for part in kernel:
             width, weight = np.broadcast_arrays(part.shape.width(**part.settings), part.weight)

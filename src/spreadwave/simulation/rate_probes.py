@@ -11,24 +11,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from spreadwave.model.core import Model
 from spreadwave.model.formulas import DENSITY, Formula, Values
-from spreadwave.model.terms import MatrixFunction
-from spreadwave.theory.estimators import few_years
+from spreadwave.theory.estimators import few_years, stage_mixes
 
 _COARSE, _FINE = 0.25, 0.01  # Steps in ln density.
-
-
-def _stage_mixes(size: int) -> list[np.ndarray]:
-    return [np.ones(size), *np.eye(size)[np.unique(np.linspace(0, size - 1, 12).astype(int))]]
 
 
 def sharpness(model: Model) -> float:
     """The fastest relative change of rate times density with ln density: 1 is gentle, 100 a step."""
     assert model.release
-    sources = {x for term in model.terms for x in (term.factor, term.matrices) if x and x.uses_density}
+    sources = model.density_factors | model.density_matrices
     peak, sharpest, years = model.release.peaks().max(), 0.0, few_years(model, 8)
     for source in sources:
         distinct = {tuple(year[name] for name in source.names): year for year in years}.values()
-        mixes = _stage_mixes(len(model.stages))[: None if isinstance(source, Formula) else 3]
+        mixes = stage_mixes(len(model.stages))[: None if isinstance(source, Formula) else 3]
         for year, mix in itertools.product(distinct, mixes):
             sharpest = max(sharpest, _sharpness_of(partial(_outputs, source, year, peak * mix)))
     return sharpest
@@ -62,13 +57,8 @@ def linear_below(model: Model) -> float:
     levels = np.concatenate([[0.0], 10.0 ** np.arange(-300, 101)])
     some = few_years(model, 8)
     first_change = len(levels)
-    checks = {term.factor for term in model.terms if term.factor.uses_density}
-    sources = {
-        term.matrices
-        for term in model.terms
-        if isinstance(term.matrices, MatrixFunction) and term.matrices.uses_density
-    }
-    for mix in _stage_mixes(size) if checks or sources else ():
+    checks, sources = model.density_factors, model.density_matrices
+    for mix in stage_mixes(size) if checks or sources else ():
         for year in some:
             for factor in checks:
                 rates = np.broadcast_to(

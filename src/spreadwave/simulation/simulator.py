@@ -40,7 +40,7 @@ class Simulator:
         trackers = [model.front, *model.trackers.values()]
         self._weights = np.array([front.weights / front.weights.max() for front in trackers])
         self._thresholds = np.array([front.threshold / front.weights.max() for front in trackers])
-        self.symmetric = model.symmetric and self.release.is_symmetric
+        self.symmetric = model.fronts_mirror
         # A front far below the release's density is set by a part of the kernel's tail as far out.
         self._kernel_depth = max(
             0.0, math.log(self.release.peaks().sum()) - math.log(1e3 * self._thresholds.min())

@@ -9,7 +9,7 @@ import numpy as np
 from spreadwave.model.core import Model
 from spreadwave.model.environment import Years
 from spreadwave.simulation import release as releases
-from spreadwave.simulation.plan import Plan, hints, kernel_lengths, typical_years
+from spreadwave.simulation.plan import Plan, hints, kernel_lengths
 from spreadwave.simulation.rate_probes import sharpness
 from spreadwave.simulation.simulator import Simulator
 from spreadwave.simulation.yearly_stencils import grid_log_mgf, rounded_log_mgf
@@ -52,7 +52,7 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
     # Faults in the first replicate's own years are the ones to report, so look at those first.
     years = model.environment.replicate(0, steps, seed)
     LinearYears(model.terms, len(model.stages), years, steps, "of replicate 0")
-    lengths = kernel_lengths(typical_years(model))
+    lengths = kernel_lengths(model)
     sharp = sharpness(model)
     plan = replace(hints(model), jumps=sharp > _SHARPNESS_OF_A_JUMP)
     if plan.jumps:
@@ -70,7 +70,7 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
         return replace(plan, notes=(*plan.notes, note) if coarse else plan.notes)
     cells = _CELLS_A_SCALE_WITH_JUMPS if plan.jumps else max(_CELLS_A_SCALE, 2 * sharp)
     scale = min(lengths.narrowest, releases.core_width(model.release), 1 / max(*plan.tilts, 1e-300))
-    if any(term.matrices and term.matrices.uses_density for term in model.terms):
+    if model.density_matrices:
         cells = min(cells, _MOST_CELLS_A_SCALE_IN_PYTHON)
     plan = replace(plan, spacing=scale / cells)
     for _ in range(8):

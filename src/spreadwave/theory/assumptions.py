@@ -9,8 +9,7 @@ from spreadwave.model.core import Model
 from spreadwave.model.formulas import DENSITY, Values
 from spreadwave.model.terms import MatrixFunction
 from spreadwave.report import number
-from spreadwave.theory.estimators import few_years, some_years
-from spreadwave.theory.linear import LinearYears
+from spreadwave.theory.estimators import few_years, stage_mixes, typical_years
 from spreadwave.theory.speed import SIDES, Speed
 from spreadwave.theory.structure import analyse, steepness_limit
 
@@ -45,11 +44,10 @@ def negative_density_dependence(model: Model) -> Assumption:
     levels = 10.0 ** np.arange(-14, 14.01, 0.125 if size <= 30 else 0.5)
     if model.release:
         levels = levels * model.release.peaks().max()
-    mixes = [np.ones(size), *np.eye(size)[np.unique(np.linspace(0, size - 1, 12).astype(int))]]
-    in_python = any(term.matrices and term.matrices.uses_density for term in model.terms)
+    densities = np.hstack([np.outer(mix, levels) for mix in stage_mixes(size)])
+    in_python = bool(model.density_matrices)
     worst, detail = _SLACK, ""
     for year in few_years(model, 4 if in_python else 16):
-        densities = np.hstack([np.outer(mix, levels) for mix in mixes])
         suspect = np.full(densities.shape[1], in_python)
         for term in model.terms:
             suspect |= term.factor.evaluate({**year, DENSITY: densities}) > _SLACK * term.factor.evaluate(
@@ -76,8 +74,7 @@ def _entries(model: Model, year: Values, density: np.ndarray) -> np.ndarray:
     for term in model.terms:
         stack = None
         if isinstance(term.matrices, MatrixFunction):
-            with np.errstate(all="ignore"):
-                stack = term.matrices.function.in_one_year({**year, DENSITY: density})[None]
+            stack = term.matrices.unchecked(at)[0]
         elif term.matrices:
             matrices, index = term.matrices.in_years(at, "")
             stack = matrices[index]
@@ -94,9 +91,7 @@ def _primitive(model: Model) -> Assumption:
     if not analyse(model).primitive:
         return Assumption(name, False, "the life cycle is reducible or imprimitive")
     size = len(model.stages)
-    linear = LinearYears(
-        model.terms, size, *some_years(model, 256 if size <= 30 else 16), "of the theory's years"
-    )
+    linear = typical_years(model, model.terms, 256 if size <= 30 else 16)
     patterns = [matrix > 0 for stack in linear.matrices(0.0) for matrix in stack]
     if all((pattern == patterns[0]).all() for pattern in patterns):
         return Assumption(name, True, "every stage leads to every other")

@@ -91,9 +91,8 @@ class Record(Estimator):
         length = min(model.environment.records.values())
         years = model.environment.path(length, 0, ())
         self.passes = 1
-        if (
-            burn_in is None
-        ):  # The record is a cycle, so no year is lost. Whole dozens of passes suit most cohorts.
+        if burn_in is None:
+            # The record is a cycle, so no year is lost. Whole dozens of passes suit most cohorts.
             settling = int(np.clip(3e6 / len(model.stages) ** 2, 150, 1000))
             self.passes = 12 * -(-settling // (12 * length)) if length < settling else 1
             order = np.arange(-settling, self.passes * length + settling)
@@ -245,17 +244,25 @@ def some_years(model: Model, count: int) -> tuple[Years, int]:
     return environment.path(count, 0, (THEORY_STREAM,)), count
 
 
+def typical_years(model: Model, terms: Sequence[Term], count: int) -> LinearYears:
+    return LinearYears(terms, len(model.stages), *some_years(model, count), "of the theory's years")
+
+
 def mean_matrix(model: Model, terms: Sequence[Term], count: int) -> np.ndarray:
-    linear = LinearYears(terms, len(model.stages), *some_years(model, count), "of the theory's years")
+    linear = typical_years(model, terms, count)
     return np.sum([stack.sum(axis=0) for stack in linear.matrices(0.0)], axis=0) / linear.steps
+
+
+def stage_mixes(size: int) -> list[np.ndarray]:
+    """Densities to probe with: all stages together, and up to twelve alone."""
+    return [np.ones(size), *np.eye(size)[np.unique(np.linspace(0, size - 1, 12).astype(int))]]
 
 
 def few_years(model: Model, count: int) -> list[dict[str, float]]:
     """Single years that differ in density dependence: each state, or `count` values from least to most."""
-    dependent = [x for t in model.terms for x in (t.factor, t.matrices) if x and x.uses_density]
     years = some_years(model, 4096)[0]
     found = [{name: values[0] for name, values in years.items()}]
-    for name in sorted(set().union(*(x.names for x in dependent))):
+    for name in sorted(set().union(*(x.names for x in model.density_factors | model.density_matrices))):
         levels, firsts = np.unique(years[name], return_index=True)
         if len(levels) > _MOST_PROBED_STATES:
             firsts = firsts[np.linspace(0, len(levels) - 1, count).astype(int)]

@@ -136,6 +136,11 @@ class LinearYears:
             result[:, 1:] += removed.cumsum(axis=1)[:, stride - 1 :: stride]
         return result
 
+    def curvatures(self, s: float) -> np.ndarray:
+        """The second derivative of `log_sizes` in s, from below. Its rate of growth is gamma''(s)."""
+        at, near, far = (self.log_sizes(s * share) for share in (1.0, 0.99, 0.98))
+        return (at - 2 * near + far) / (0.01 * s) ** 2
+
     def matrices(self, s: float) -> Iterator[np.ndarray]:
         """H_t(s) in full, as stacks of consecutive years."""
         return (self.dense(block, s) for block in self.blocks(dense=True))
@@ -153,16 +158,16 @@ class LinearYears:
 
     def _scaled_mgfs(self, s: float, mgf: LogMgf) -> tuple[list[np.ndarray], Any]:
         """Each term's MGF, divided in a year where one would leave the range, and the log of that divisor."""
-        logs = {kernel: mgf(values, s) if s else 0.0 for kernel, values in self.kernels.items()}
-        by_term = [logs[term.kernel] if term.kernel else 0.0 for term in self.terms]
-        if all(np.max(np.abs(x)) <= _LARGEST_LOG for x in logs.values()):
-            scaled = {id(x): np.ravel(np.exp(x)) for x in by_term}
-            return [scaled[id(x)] for x in by_term], 0.0
-        largest = np.nan_to_num(reduce(np.maximum, by_term), posinf=0.0, neginf=0.0)
-        log_scale = largest - np.clip(largest, 0.0, _LARGEST_LOG)
-        # A term that is negligible beside the largest must stay positive: it may close the life cycle.
-        scaled = {id(x): np.ravel(np.exp(np.maximum(x - log_scale, _SMALLEST_LOG))) for x in by_term}
-        return [scaled[id(x)] for x in by_term], log_scale
+        kernels = dict.fromkeys(term.kernel for term in self.terms)  # None stays put.
+        logs = {kernel: mgf(self.kernels[kernel], s) if kernel and s else 0.0 for kernel in kernels}
+        log_scale: Any = 0.0
+        if not all(np.max(np.abs(x)) <= _LARGEST_LOG for x in logs.values()):
+            largest = np.nan_to_num(reduce(np.maximum, logs.values()), posinf=0.0, neginf=0.0)
+            log_scale = largest - np.clip(largest, 0.0, _LARGEST_LOG)
+            # A term that is negligible beside the largest must stay positive: it may close the life cycle.
+            logs = {kernel: np.maximum(x - log_scale, _SMALLEST_LOG) for kernel, x in logs.items()}
+        scaled = {kernel: np.ravel(np.exp(x)) for kernel, x in logs.items()}
+        return [scaled[term.kernel] for term in self.terms], log_scale
 
 
 def _pack(series: list[np.ndarray], length: int) -> tuple[list[int], np.ndarray, np.ndarray]:

@@ -32,8 +32,9 @@ def search_end(estimator: Estimator, limit: float, direction: int) -> float:
     end = 0.25 / float(max(lengths))
     for factor in (2.0, 1.1):
         for _ in range(24):
-            if end < limit and in_range(min(factor * end, (1 - 1e-9) * limit)):
-                end *= factor
+            if end >= limit or not in_range(min(factor * end, (1 - 1e-9) * limit)):
+                break
+            end *= factor
     return min(end, limit)
 
 

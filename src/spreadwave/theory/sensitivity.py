@@ -1,7 +1,7 @@
 """Derivatives and elasticities of c*, gamma(0) and sigma."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,12 +49,8 @@ class Sensitivity(Report):
     notes: tuple[str, ...]
     model: Model = field(metadata=DATA)
 
-    @property
-    def _main(self) -> str:
-        return next(x for x in ("speed_right", "speed_left", "growth_rate") if x in self.entries[ALL_YEARS])
-
     def _ranked_entries(self, state: str, count: int) -> list[tuple[str, tuple[int, int]]]:
-        sizes = np.nan_to_num(np.abs(self.entries[state][self._main].elasticity))
+        sizes = np.nan_to_num(np.abs(self.entries[state][_main_quantity(self.entries[ALL_YEARS])].elasticity))
         order = [divmod(int(k), len(sizes)) for k in np.argsort(-sizes, axis=None, kind="stable")[:count]]
         return [(f"{self.stages[j]} -> {self.stages[i]}", (i, j)) for i, j in order if sizes[i, j] > 0]
 
@@ -100,6 +96,11 @@ class Sensitivity(Report):
             if all(rows[1:] != other[1:] for other in tables):  # Variables in one cycle share their years.
                 tables.append(rows)
         return tables
+
+
+def _main_quantity(known: Container[str]) -> str:
+    """The one by which effects are ranked."""
+    return next(x for x in ("speed_right", "speed_left", "growth_rate") if x in known)
 
 
 def _in_print_order(effect: Effect) -> tuple[Any, ...]:
@@ -150,7 +151,7 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
         )
     elif any(np.isnan(x[f"speed_{side}"].derivative) for x in parameters.values() for side in minima):
         notes.append("Growth is so slow that some samples of years decline. Ask for more `years`.")
-    main = next(x for x in ("speed_right", "speed_left", "growth_rate") if x in totals)
+    main = _main_quantity(totals)
     ranked = sorted(parameters, key=lambda name: -np.nan_to_num(abs(parameters[name][main].elasticity)))
     return Sensitivity(
         values,
@@ -191,12 +192,13 @@ def _entry_effects(model: Model, solver: Solver, theory: Speed, alone: float) ->
         front = getattr(theory, side)
         tilts[f"speed_{side}"] = (SIDES[side] * front.steepness, front.speed)
     entries: dict[str, dict[str, Effect]] = {}
+    states = states_of(model, next(solver.estimators(model)).linear)
     for quantity, (s, total) in tilts.items():
         estimators = solver.estimators(model, _other_stages_are_passive(model, solver, s))
         responses = np.array([entry_responses(model, estimator, s) for estimator in estimators]) / (
             abs(s) or 1.0
         )
-        for k, state in enumerate(states_of(model, next(solver.estimators(model)).linear)):
+        for k, state in enumerate(states):
             entries.setdefault(state, {})[quantity] = _effect(
                 responses[:, 0, k], responses[:, 1, k], total, alone
             )
