@@ -14,7 +14,18 @@ import spreadwave
 from spreadwave.cli import app
 from spreadwave.report import DATA
 
-PARTS = ["model", "theory", "simulation", "files", "analysis", "plots", "cli"]
+PARTS = [
+    "model",
+    "space",
+    "theory",
+    "simulation",
+    "readers",
+    "storage",
+    "analysis",
+    "plots",
+    "figures",
+    "cli",
+]
 
 
 def arguments(name, function):
@@ -63,8 +74,9 @@ def test_every_exported_name_is_promised_and_documented():
 
 def test_imports_run_one_way():
     package = Path(spreadwave.__file__).parent
+    assert {path.parent.name for path in package.glob("*/__init__.py")} == set(PARTS)
     for rank, part in enumerate(PARTS):
-        for path in (package / part).glob("*.py"):
+        for path in (package / part).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
                 if isinstance(node, ast.Import | ast.ImportFrom):
                     names = [f"{getattr(node, 'module', '')}.{alias.name}" for alias in node.names]

@@ -10,41 +10,41 @@ if TYPE_CHECKING:
     from spreadwave import plots
     from spreadwave.analysis.convergence import Convergence, convergence
     from spreadwave.analysis.ensemble import simulate
-    from spreadwave.analysis.experiments import Tracking, track
-    from spreadwave.analysis.forecasts import Forecast, forecast
+    from spreadwave.analysis.forecast.fronts import Forecast, forecast
     from spreadwave.analysis.sweeps import sweep
-    from spreadwave.analysis.validation import Validation, validate
+    from spreadwave.analysis.tracking import Tracking, track
+    from spreadwave.analysis.verdict.validation import Validation, validate
     from spreadwave.errors import InputError, RunError, SpreadwaveError
-    from spreadwave.files.examples import example, examples
-    from spreadwave.files.export import export
-    from spreadwave.files.matrices import read_matrices
-    from spreadwave.files.model_file import load
-    from spreadwave.files.run import Run, open_run
-    from spreadwave.files.stored_sweep import Sweep, open_sweep
+    from spreadwave.figures.paper import PaperFigure, figure
+    from spreadwave.figures.standard import plot
     from spreadwave.model.core import Model
-    from spreadwave.plots.pictures import plot
-    from spreadwave.plots.reproduction import PaperFigure, figure
-    from spreadwave.theory.sensitivity import Sensitivity, sensitivity
+    from spreadwave.readers.matrices.formats import read_matrices
+    from spreadwave.readers.model_file import load
+    from spreadwave.storage.examples import example, examples
+    from spreadwave.storage.export import export
+    from spreadwave.storage.run import Run, open_run
+    from spreadwave.storage.sweep import Sweep, open_sweep
+    from spreadwave.theory.sensitivity.effects import Sensitivity, sensitivity
     from spreadwave.theory.speed import Speed, gamma, speed
 
 _HOMES = {
     "analysis.convergence": ("Convergence", "convergence"),
     "analysis.ensemble": ("simulate",),
-    "analysis.experiments": ("Tracking", "track"),
-    "analysis.forecasts": ("Forecast", "forecast"),
+    "analysis.tracking": ("Tracking", "track"),
+    "analysis.forecast.fronts": ("Forecast", "forecast"),
     "analysis.sweeps": ("sweep",),
-    "analysis.validation": ("Validation", "validate"),
+    "analysis.verdict.validation": ("Validation", "validate"),
     "errors": ("InputError", "RunError", "SpreadwaveError"),
-    "files.examples": ("example", "examples"),
-    "files.export": ("export",),
-    "files.matrices": ("read_matrices",),
-    "files.model_file": ("load",),
-    "files.run": ("Run", "open_run"),
-    "files.stored_sweep": ("Sweep", "open_sweep"),
+    "storage.examples": ("example", "examples"),
+    "storage.export": ("export",),
+    "readers.matrices.formats": ("read_matrices",),
+    "readers.model_file": ("load",),
+    "storage.run": ("Run", "open_run"),
+    "storage.sweep": ("Sweep", "open_sweep"),
     "model.core": ("Model",),
-    "plots.pictures": ("plot",),
-    "plots.reproduction": ("PaperFigure", "figure"),
-    "theory.sensitivity": ("Sensitivity", "sensitivity"),
+    "figures.standard": ("plot",),
+    "figures.paper": ("PaperFigure", "figure"),
+    "theory.sensitivity.effects": ("Sensitivity", "sensitivity"),
     "theory.speed": ("Speed", "gamma", "speed"),
 }
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spreadwave._arguments import checked
-from spreadwave.analysis.resuming import seeded
+from spreadwave.analysis.running.resuming import seeded
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.report import Report, Rows, number
+from spreadwave.simulation.moving_window.simulator import Simulator
 from spreadwave.simulation.plan import Plan, kernel_lengths
-from spreadwave.simulation.simulator import Simulator
 from spreadwave.simulation.spacing import make_plan, share_of_tolerance, well_conditioned
 
 

@@ -14,17 +14,17 @@ from typing import Any
 import numpy as np
 
 from spreadwave._arguments import checked
-from spreadwave.analysis.resuming import check_same, describe, seeded
-from spreadwave.analysis.workers import Workers
+from spreadwave.analysis.running.resuming import check_same, describe, seeded
+from spreadwave.analysis.running.workers import Workers
 from spreadwave.errors import InputError
-from spreadwave.files.checkpoints import Arrays, Checkpoints, checkpoints_for
-from spreadwave.files.run import Run
-from spreadwave.files.run_writer import as_batch, write_run
 from spreadwave.limits import MAX_REPLICATES
 from spreadwave.model.core import Model
+from spreadwave.simulation.moving_window.simulator import Simulator
 from spreadwave.simulation.plan import Plan
-from spreadwave.simulation.simulator import Simulator
 from spreadwave.simulation.spacing import make_plan
+from spreadwave.storage.checkpoints import Arrays, Checkpoints, checkpoints_for
+from spreadwave.storage.run import Run
+from spreadwave.storage.run_writer import as_batch, write_run
 
 _TIMED_STEPS = 32
 _MOST_DEFAULT_PROFILES = 200

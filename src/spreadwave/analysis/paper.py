@@ -10,12 +10,12 @@ import numpy as np
 
 from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.sweeps import sweep
-from spreadwave.analysis.validation import validate
+from spreadwave.analysis.verdict.validation import validate
 from spreadwave.errors import InputError
-from spreadwave.files.examples import configs_folder
-from spreadwave.files.model_file import load
 from spreadwave.model.core import Model
-from spreadwave.model.schema import check_sum
+from spreadwave.model.spec.schema import check_sum
+from spreadwave.readers.model_file import load
+from spreadwave.storage.examples import configs_folder
 
 BAD_YEARS = {"figure4_top": "plot2 1984", "figure4_bottom": "plot3 1984"}
 

@@ -13,15 +13,15 @@ import numpy as np
 
 from spreadwave._arguments import checked
 from spreadwave.analysis import ensemble
-from spreadwave.analysis.resuming import check_same, describe, seeded
-from spreadwave.analysis.validation import check_margin, judge
-from spreadwave.analysis.workers import Workers
+from spreadwave.analysis.running.resuming import check_same, describe, seeded
+from spreadwave.analysis.running.workers import Workers
+from spreadwave.analysis.verdict.validation import check_margin, judge
 from spreadwave.errors import InputError, SpreadwaveError
-from spreadwave.files.checkpoints import Arrays, checkpoints_for
-from spreadwave.files.stored_sweep import Sweep, write_sweep
 from spreadwave.limits import MAX_SWEEP_POINTS
 from spreadwave.model.core import Model
-from spreadwave.model.definition import with_settings
+from spreadwave.model.spec.definition import with_settings
+from spreadwave.storage.checkpoints import Arrays, checkpoints_for
+from spreadwave.storage.sweep import Sweep, write_sweep
 from spreadwave.theory.speed import SIDES, speed
 
 _FRONT = {"speed": "speed_{}", "speed_se": "speed_{}_se", "steepness": "steepness_{}", "sigma": "sigma_{}"}

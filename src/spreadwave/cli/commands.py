@@ -33,7 +33,7 @@ from spreadwave.cli.console import (
     table_path,
 )
 from spreadwave.errors import InputError
-from spreadwave.files.output import PICTURES, check_picture, names_folder, unused
+from spreadwave.storage.output import PICTURES, check_picture, names_folder, unused
 
 
 def example(

@@ -9,7 +9,7 @@ from typing import Any
 import spreadwave
 from spreadwave.cli.arguments import parse_settings
 from spreadwave.errors import InputError
-from spreadwave.files.output import check_picture, names_folder, unused
+from spreadwave.storage.output import check_picture, names_folder, unused
 
 _HDF5_SIGNATURE = b"\x89HDF"
 
@@ -28,7 +28,7 @@ def is_stored(path: Path) -> bool:
 
 
 def open_stored(path: Path) -> Any:
-    from spreadwave.files.hdf5 import stored_kind
+    from spreadwave.storage.hdf5 import stored_kind
 
     return spreadwave.open_sweep(path) if stored_kind(path) == "sweep" else spreadwave.open_run(path)
 
@@ -59,7 +59,7 @@ def stored_path(output: str | None, stem: str, source: Path) -> Path:
 
 def table_path(usual: Path, force: bool) -> Path:
     """A table's usual name, numbered if it is taken. Not even --force replaces a file of the user's own."""
-    from spreadwave.files.export import is_users_file
+    from spreadwave.storage.export import is_users_file
 
     return unused(usual, force and not is_users_file(usual))
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.limits import MAX_STAGES
-from spreadwave.model import definition as plain_data
-from spreadwave.model.environment import Environment
-from spreadwave.model.formulas import Formula, Scope, names_in
-from spreadwave.model.kernel_tables import KernelBuilder
-from spreadwave.model.kernels import Kernel
-from spreadwave.model.matrix_tables import MatrixBuilder, in_stage_order, stage_index, stages_of
+from spreadwave.model.environment.variables import Environment
+from spreadwave.model.formulas.formula import Formula, Scope, names_in
+from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.observation import build_front, build_release
-from spreadwave.model.schema import ModelKeys, check, check_keys
+from spreadwave.model.spec import definition as plain_data
+from spreadwave.model.spec.kernel_tables import KernelBuilder
+from spreadwave.model.spec.matrix_tables import MatrixBuilder, in_stage_order, stage_index, stages_of
+from spreadwave.model.spec.schema import ModelKeys, check, check_keys
 from spreadwave.model.terms import MatrixFunction, Term
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import InputError
-from spreadwave.model.formulas import Formula, Scope
-from spreadwave.model.matrix_tables import stage_index
-from spreadwave.model.schema import FrontKeys, ReleaseKeys, as_list, check
+from spreadwave.model.formulas.formula import Formula, Scope
+from spreadwave.model.spec.matrix_tables import stage_index
+from spreadwave.model.spec.schema import FrontKeys, ReleaseKeys, as_list, check
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import RunError
-from spreadwave.model.formulas import DENSITY, Formula, Function, Values
-from spreadwave.model.kernels import Kernel
+from spreadwave.model.formulas.formula import DENSITY, Formula, Function, Values
+from spreadwave.model.kernels.kernel import Kernel
 
 
 @dataclass(frozen=True, eq=False)

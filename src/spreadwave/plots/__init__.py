@@ -1,11 +1,11 @@
 """Pictures of results. Each function draws on the matplotlib axes that it is given, or on new ones."""
 
-from spreadwave.plots.densities import animation, front_shape, profiles, spacetime
-from spreadwave.plots.effects import sensitivity
-from spreadwave.plots.futures import arrival, forecast
-from spreadwave.plots.grids import sweep
-from spreadwave.plots.paths import fronts, speeds
-from spreadwave.plots.verdict import validation
+from spreadwave.plots.forecast import arrival, forecast
+from spreadwave.plots.fronts import fronts, speeds
+from spreadwave.plots.profiles import animation, front_shape, profiles, spacetime
+from spreadwave.plots.sensitivity import sensitivity
+from spreadwave.plots.sweep import sweep
+from spreadwave.plots.validation import validation
 
 __all__ = [
     "animation",

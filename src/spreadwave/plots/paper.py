@@ -9,20 +9,21 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from spreadwave.analysis.validation import Validation
-from spreadwave.files.run import Run
-from spreadwave.files.stored_sweep import Sweep
-from spreadwave.plots import paths, style
+from spreadwave.analysis.verdict.validation import Validation
+from spreadwave.plots import style
+from spreadwave.plots.fronts import final_speeds, speeds
+from spreadwave.storage.run import Run
+from spreadwave.storage.sweep import Sweep
 
 _BAR_STEPS = 400
 
 
 def figure1(result: Validation) -> Figure:
     figure = Figure((6.5, 4.4), layout="constrained")
-    ax = paths.speeds(result.run, figure.subplots(), theory=result.theory)
+    ax = speeds(result.run, figure.subplots(), theory=result.theory)
     if law := result.right.normal:
         inset = style.prepared(ax.inset_axes((0.54, 0.6, 0.42, 0.34)))
-        paths.final_speeds(inset, result.right.paired.last, law, style.BLUE)
+        final_speeds(inset, result.right.paired.last, law, style.BLUE)
         inset.set_title(f"t = {law.time}, with the normal approximation", size="small")
         inset.set_xlabel("speed", size="small", labelpad=1)
         inset.set_ylabel("density", size="small")

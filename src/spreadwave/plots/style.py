@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from spreadwave.model.schema import Units
+from spreadwave.model.spec.schema import Units
 from spreadwave.report import printable
 
 # Okabe and Ito's palette.

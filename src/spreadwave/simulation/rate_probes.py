@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spreadwave.model.core import Model
-from spreadwave.model.formulas import DENSITY, Formula, Values
+from spreadwave.model.formulas.formula import DENSITY, Formula, Values
 from spreadwave.theory.estimators import few_years, stage_mixes
 
 _COARSE, _FINE = 0.25, 0.01  # Steps in ln density.

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from spreadwave.model.core import Model
-from spreadwave.model.environment import Years
-from spreadwave.simulation import release as releases
+from spreadwave.model.environment.variables import Years
+from spreadwave.simulation.moving_window import release as releases
+from spreadwave.simulation.moving_window.simulator import Simulator
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths
 from spreadwave.simulation.rate_probes import sharpness
-from spreadwave.simulation.simulator import Simulator
-from spreadwave.simulation.yearly_stencils import grid_log_mgf, rounded_log_mgf
+from spreadwave.space.yearly_stencils import grid_log_mgf, rounded_log_mgf
 from spreadwave.theory.estimators import some_years
 from spreadwave.theory.linear import LinearYears
 

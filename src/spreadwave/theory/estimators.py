@@ -8,7 +8,7 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
-from spreadwave.model.environment import THEORY_STREAM, Years
+from spreadwave.model.environment.variables import THEORY_STREAM, Years
 from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.theory.linear import LinearYears
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from spreadwave.model.environment import Years
-from spreadwave.model.formulas import DENSITY
-from spreadwave.model.kernels import Kernel, KernelValues, checked, log_mgf
+from spreadwave.model.environment.variables import Years
+from spreadwave.model.formulas.formula import DENSITY
+from spreadwave.model.kernels.kernel import Kernel, KernelValues, checked, log_mgf
 from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.theory.products import propagate
 

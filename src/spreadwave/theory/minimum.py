@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spreadwave.model.kernels import log_mgf
+from spreadwave.model.kernels.kernel import log_mgf
 from spreadwave.theory.estimators import Estimator
 
 # The search runs over u, with s = end / (1 + exp(-u)), which resolves both ends of the domain.

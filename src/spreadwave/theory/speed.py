@@ -9,7 +9,7 @@ import numpy as np
 from spreadwave._arguments import checked
 from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
-from spreadwave.model.schema import Units
+from spreadwave.model.spec.schema import Units
 from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.theory.estimators import Estimator, Estimators, Growth
 from spreadwave.theory.minimum import Minimum, search_end

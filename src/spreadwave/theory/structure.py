@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from spreadwave.model.core import Model
-from spreadwave.model.environment import Years
-from spreadwave.model.formulas import DENSITY
+from spreadwave.model.environment.variables import Years
+from spreadwave.model.formulas.formula import DENSITY
 from spreadwave.model.terms import FixedMatrices, MatrixFunction, Term
 from spreadwave.theory.estimators import Estimators, some_years
 

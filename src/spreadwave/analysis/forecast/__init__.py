@@ -1,0 +1,1 @@
+"""Where the front will be, and when it will arrive."""

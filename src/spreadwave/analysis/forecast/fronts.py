@@ -1,0 +1,305 @@
+"""Where the front will be at a given time, and when it will arrive at a given distance."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from spreadwave._arguments import checked
+from spreadwave.analysis.forecast.paths import Paths, calibrated_paths, ensemble_paths, why_not_linear
+from spreadwave.analysis.running.resuming import seeded
+from spreadwave.analysis.running.workers import Workers
+from spreadwave.errors import InputError
+from spreadwave.limits import MAX_STEPS
+from spreadwave.model.core import Model
+from spreadwave.report import DATA, Report, Rows, number
+from spreadwave.theory.estimators import Estimators
+from spreadwave.theory.speed import SIDES, FrontSpeed, Speed, speed
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+_MOST_LAG_NOISE = 0.25
+_THEORY_YEARS = 2**17
+_FAN_TIMES = 60
+_LONGEST_WAIT = 20_000
+_MOST_ATTEMPTS = 4
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The first step at which the front is at or past the distance.
+
+    `probability` is the chance of that by the step `horizon`. What lies beyond the horizon is NaN.
+    """
+
+    mean: float
+    sd: float
+    quantiles: dict[float, float]
+    probability: float
+    horizon: int
+    normal_mean: float
+    normal_sd: float
+    times: np.ndarray = field(metadata=DATA, repr=False)
+
+
+@dataclass(frozen=True)
+class FrontForecast:
+    """The position X_T, given that there is a front then. `normal_*` is the paper's approximation."""
+
+    mean: float
+    sd: float
+    quantiles: dict[float, float]
+    normal_mean: float
+    normal_sd: float
+    arrival: Arrival | None
+    fan: np.ndarray = field(metadata=DATA, repr=False)  # (quantile, time of Forecast.fan_times)
+
+
+@dataclass(frozen=True, repr=False)
+class Forecast(Report):
+    """`absent_probability` is the chance that at `time` the population is below the threshold everywhere."""
+
+    time: int
+    distance: float | None
+    right: FrontForecast
+    left: FrontForecast
+    absent_probability: float
+    method: str
+    paths: int
+    nonlinear_runs: int
+    seed: int
+    notes: tuple[str, ...]
+    fan_times: np.ndarray = field(metadata=DATA)
+    theory: Speed = field(metadata=DATA)
+    model: Model = field(metadata=DATA)
+
+    def _headline(self) -> str:
+        source = f"{self.nonlinear_runs:,} nonlinear run(s)"
+        if self.method == "calibrated":
+            source = f"{self.paths:,} linear paths, calibrated on {source}"
+        absent = f"Chance that the population is below the threshold everywhere at t = {self.time}"
+        chance = "unknown" if math.isnan(self.absent_probability) else f"{self.absent_probability:.1%}"
+        return f"{self.model.title}\nForecast from {source}, seed {self.seed}\n{absent}: {chance}".strip()
+
+    def _tables(self) -> list[Rows]:
+        def cells(x: Any) -> tuple[str, ...]:
+            values = (x.mean, x.sd, *x.quantiles.values(), x.normal_mean, x.normal_sd)
+            return tuple(number(value, digits=5) for value in values)
+
+        header = ("mean", "sd", *(f"{q:.0%}" for q in QUANTILES), "normal mean", "normal sd")
+        fronts = {side: getattr(self, side) for side in SIDES}
+        unit = f" ({self.model.units.length})" if self.model.units.length else ""
+        tables = [
+            [
+                (f"position{unit} at t = {self.time}", *header),
+                *((side, *cells(x)) for side, x in fronts.items()),
+            ]
+        ]
+        if self.right.arrival:
+            rows = ((side, *cells(x.arrival), f"{x.arrival.probability:.1%}") for side, x in fronts.items())
+            tables.append(
+                [
+                    (
+                        f"arrival at distance {self.distance:g}",
+                        *header,
+                        f"by t = {self.right.arrival.horizon}",
+                    ),
+                    *rows,
+                ]
+            )
+        return tables
+
+
+@checked
+def forecast(
+    model: Model,
+    time: int | None = None,
+    distance: float | None = None,
+    *,
+    replicates: int = 1000,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> Forecast:
+    """The distribution of X_t at `time`, and of the arrival time at `distance` from the release's centre.
+
+    Without either, `time` is run.steps. `replicates` is the size of the full ensemble, where one is needed.
+    """
+    time = _checked_time(model, time, distance, replicates)
+    pool = Workers(workers, client, progress)
+    model = seeded(model, None).with_settings(
+        {"run.snapshots": [], "trackers": {}, "run.steps": time or model.run.steps or 1}
+    )
+    model.with_settings({"run.steps": 1}).check_runnable()
+    theory = speed(model, years=Estimators(model, model.terms, 0).affordable_years(_THEORY_YEARS) or 1)
+    longest = min(model.environment.records.values(), default=max(_LONGEST_WAIT, time or 0))
+    horizon = min(max(time or 1, _first_horizon(model, theory, distance)), longest)
+    reason = why_not_linear(model, theory) if model.environment.is_random else ""
+    for _ in range(_MOST_ATTEMPTS):
+        paths, reason = _paths(model, theory, horizon, time, distance, reason, replicates, pool)
+        wait = _further_wait(paths, distance) if paths.steps_done == horizon < longest else 0
+        if not wait:
+            break
+        horizon = min(max(2 * horizon, math.ceil(1.2 * (horizon + wait))), longest)
+    time = time or paths.steps_done
+    times = np.unique(np.linspace(0, paths.steps_done, _FAN_TIMES + 1).round().astype(int))
+    assert model.release and model.run.seed is not None
+    fronts = [
+        _front(paths, side, getattr(theory, side), model.release.centre, time, distance, times)
+        for side in SIDES
+    ]
+    absent = (
+        float(np.isnan(paths.distances["right"][:, time]).mean()) if time <= paths.steps_done else math.nan
+    )
+    notes = [f"{reason} So this forecast is a full ensemble."] * bool(reason) + list(paths.notes)
+    if not model.environment.is_random:
+        notes.append(
+            "Nothing in this model is random, so there is one future. "
+            'For recorded years, try process = "resample".'
+        )
+    if any(x.arrival and x.arrival.probability < 0.99 for x in fronts):
+        end = (
+            "the recorded series ends there" if model.environment.records else "give a later --time to go on"
+        )
+        notes.append(f"Some fronts have not arrived by t = {paths.steps_done}: {end}.")
+    method = "ensemble" if paths.lag_noise is None else "calibrated"
+    sizes = len(paths.distances["right"]), paths.nonlinear_runs
+    return Forecast(
+        time,
+        distance,
+        fronts[0],
+        fronts[1],
+        absent,
+        method,
+        *sizes,
+        model.run.seed,
+        tuple(notes),
+        times,
+        theory,
+        model,
+    )
+
+
+def _checked_time(model: Model, time: int | None, distance: float | None, replicates: int) -> int | None:
+    if time is None and distance is None and (time := model.run.steps) is None:
+        raise InputError("Say what to forecast: give --time, --distance or run.steps.")
+    if time is not None and not (1 <= time <= MAX_STEPS and time == int(time)):
+        raise InputError(f"time is {time}. Give a whole number of steps from 1 to {MAX_STEPS:,}.")
+    if distance is not None and not 0 < distance < math.inf:
+        raise InputError(
+            f"distance is {distance:g}. Give a positive distance from the centre of the release."
+        )
+    if replicates < 2:
+        raise InputError(f"replicates is {replicates}. Give 2 or more.")
+    model.environment.check_length(time or 1, "the time")
+    return time and int(time)
+
+
+def _first_horizon(model: Model, theory: Speed, distance: float | None) -> int:
+    """A time by which, on the normal law with some room, nearly every path has arrived."""
+    if distance is None:
+        return 1
+    moving = [front for front in (theory.right, theory.left) if front and front.speed > 0]
+    if not moving or theory.status != "spreads":
+        return max(model.run.steps or 1, 50)
+    waits = []
+    for front in moving:
+        spread, needed = 4.5 * np.nan_to_num(front.speed_sd(1)), distance + 6 / front.steepness
+        waits.append(((spread + math.sqrt(spread**2 + 4 * front.speed * needed)) / (2 * front.speed)) ** 2)
+    return math.ceil(max(waits)) + 2
+
+
+def _paths(
+    model: Model,
+    theory: Speed,
+    horizon: int,
+    time: int | None,
+    distance: float | None,
+    reason: str,
+    replicates: int,
+    pool: Workers,
+) -> tuple[Paths, str]:
+    if model.environment.is_random and not reason:
+        paths = calibrated_paths(model, theory, horizon)
+        reason = "The front can vanish."
+        if paths and paths.lag_noise is not None:
+            asked = [time or horizon]
+            if distance:
+                asked += [
+                    int(min(np.median(_arrivals(x, distance)), horizon)) for x in paths.distances.values()
+                ]
+            if paths.lag_noise[asked].max() <= _MOST_LAG_NOISE:
+                return paths, ""
+            reason = "The front's lag behind the linear one varies too much between replicates."
+    return ensemble_paths(model, horizon, replicates if model.environment.is_random else 1, pool), reason
+
+
+def _arrivals(distances: np.ndarray, distance: float) -> np.ndarray:
+    past = distances >= distance
+    return np.where(past.any(axis=1), past.argmax(axis=1), np.inf)
+
+
+def _further_wait(paths: Paths, distance: float | None) -> float:
+    """Steps until the late paths arrive at their recent speed; 0 unless many are still moving outward."""
+    wait = 0.0
+    for x in paths.distances.values() if distance else ():
+        late = x[np.isinf(_arrivals(x, distance or 0))]
+        speeds = (late[:, -1] - late[:, x.shape[1] // 2]) / (x.shape[1] / 2)
+        if len(late) > 0.001 * len(x) and (moving := speeds > 0).mean() > 0.5:
+            wait = max(wait, float(np.median(((distance or 0) - late[moving, -1]) / speeds[moving])))
+    return wait
+
+
+def _front(
+    paths: Paths,
+    side: str,
+    linear: FrontSpeed | None,
+    centre: float,
+    time: int,
+    distance: float | None,
+    times: np.ndarray,
+) -> FrontForecast:
+    direction, distances = SIDES[side], paths.distances[side]
+    positions = centre + direction * distances[:, np.append(times, time)]
+    if time > paths.steps_done:  # Only the slowest replicates got this far, and they are no fair sample.
+        positions[:, -1] = np.nan
+    columns = [column[np.isfinite(column)] for column in positions.T]
+    fan = np.array(
+        [np.quantile(x, QUANTILES) if len(x) else np.full(len(QUANTILES), np.nan) for x in columns]
+    ).T
+    normal = (
+        (centre + direction * linear.speed * time, float(linear.speed_sd(time) * time))
+        if linear
+        else (math.nan, math.nan)
+    )
+    arrival = _arrival(distances[:, : paths.steps_done + 1], distance, linear) if distance else None
+    return FrontForecast(
+        *_moments(columns[-1]),
+        dict(zip(QUANTILES, fan[:, -1].tolist(), strict=True)),
+        *normal,
+        arrival,
+        fan[:, :-1],
+    )
+
+
+def _arrival(distances: np.ndarray, distance: float, linear: FrontSpeed | None) -> Arrival:
+    times = _arrivals(distances, distance)
+    arrived = times[np.isfinite(times)]
+    probability = len(arrived) / len(times)
+    quantiles = np.quantile(times, QUANTILES, method="inverted_cdf")
+    normal = math.nan, math.nan
+    if linear and linear.speed > 0:
+        wait = distance / linear.speed
+        normal = wait, float(linear.speed_sd(wait)) * wait / linear.speed
+    known = dict(zip(QUANTILES, np.where(np.isfinite(quantiles), quantiles, np.nan).tolist(), strict=True))
+    moments = _moments(arrived if probability >= 0.998 else arrived[:0])
+    return Arrival(*moments, known, probability, distances.shape[1] - 1, *normal, times)
+
+
+def _moments(values: np.ndarray) -> tuple[float, float]:
+    return (
+        (float(values.mean()), float(values.std(ddof=min(1, len(values) - 1))))
+        if len(values)
+        else (math.nan, math.nan)
+    )

@@ -1,0 +1,87 @@
+"""Whether a job is the one that left its batches behind."""
+
+import json
+import secrets
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spreadwave.errors import InputError
+from spreadwave.model.core import Model
+from spreadwave.model.formulas.formula import DENSITY
+from spreadwave.model.spec.definition import PYTHON_OBJECT, to_json
+from spreadwave.model.spec.schema import brief
+from spreadwave.model.terms import MatrixFunction
+from spreadwave.theory.estimators import some_years
+
+
+def seeded(model: Model, earlier: dict[str, Any] | None) -> Model:
+    """The model with a seed: its own, the earlier job's, or a new one."""
+    if model.run.seed is not None:
+        return model
+    return model.with_settings(
+        {"run.seed": earlier["model"]["run"]["seed"] if earlier else secrets.randbelow(2**31)}
+    )
+
+
+def describe(model: Model, **more: Any) -> dict[str, Any]:
+    text = to_json(model.definition)
+    return {
+        "model": json.loads(text),
+        "signature": _signature(model) if PYTHON_OBJECT in text else [],
+        **more,
+    }
+
+
+def check_same(job: dict[str, Any], earlier: dict[str, Any], output: Path | None, free: str = "") -> None:
+    """Refuse any difference, other than in the dotted key `free`."""
+    differences = [
+        _difference(job[key], earlier.get(key), "" if key == "model" else key, free)
+        for key in job
+        if key != "signature"
+    ]
+    now, then = job["signature"], earlier["signature"]
+    if len(now) != len(then) or not np.allclose(now, then, rtol=1e-12, atol=0, equal_nan=True):
+        differences.append("a Python function gives other values")
+    for difference in filter(None, differences):
+        raise InputError(
+            f"Cannot resume {output}: the job has changed ({difference}). "
+            "Restore it, or start again with --force and without --resume."
+        )
+
+
+def _difference(now: Any, then: Any, place: str, free: str) -> str:
+    if place == free and free:
+        return ""
+    if isinstance(now, dict) and isinstance(then, dict):
+        pairs = [(key, now.get(key), then.get(key)) for key in {**now, **then}]
+        # The order of the states decides which year a random number becomes.
+        if place.endswith(".probabilities") and list(now) != list(then):
+            return f"{place} lists other states, or lists them in another order"
+    elif isinstance(now, list) and isinstance(then, list) and len(now) == len(then):
+        pairs = [(i, *pair) for i, pair in enumerate(zip(now, then, strict=True), 1)]
+    else:
+        return "" if now == then else f"{place} was {brief(then)} and is {brief(now)}"
+    found = (_difference(new, old, f"{place}.{key}".lstrip("."), free) for key, new, old in pairs)
+    return next(filter(None, found), "")
+
+
+def _signature(model: Model) -> list[float]:
+    """Values of a model's Python functions, which stand in for their code."""
+    size = len(model.stages)
+    years = {name: values[:4] for name, values in some_years(model, 4)[0].items()}
+    values: list[Any] = []
+    for level in (0.0, 1e-3, 0.7, 300.0):
+        at = {**years, DENSITY: level * np.linspace(1, 2, size)[:, None]}
+        for term in model.terms:
+            values.append(np.sum(term.factor.evaluate(at)))
+            if isinstance(term.matrices, MatrixFunction):
+                stack = term.matrices.in_years(at, "of the theory's years")[0]
+                values.append(np.sum(stack * np.linspace(1, 2, size * size).reshape(size, size)))
+    for kernel in model.kernels:
+        for part in kernel.in_years(years, "of the theory's years"):
+            values += [np.sum(x) for x in (*part.numbers, part.shape.width(**part.settings))]
+    if model.release:
+        values += list(model.release.at(model.release.probe_points()).sum(axis=1))
+    return [float(value) for value in values]

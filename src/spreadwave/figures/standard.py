@@ -1,0 +1,146 @@
+"""`plot`: the standard pictures of any result, written to files."""
+
+from collections.abc import Callable
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.animation import FuncAnimation
+from matplotlib.figure import Figure
+
+from spreadwave import plots
+from spreadwave._arguments import checked
+from spreadwave.analysis.forecast.fronts import Forecast
+from spreadwave.analysis.tracking import Tracking, with_profiles
+from spreadwave.analysis.verdict.validation import Validation
+from spreadwave.errors import InputError, suggest
+from spreadwave.figures.saving import save
+from spreadwave.plots import style
+from spreadwave.plots.validation import SIZE as VALIDATION_SIZE
+from spreadwave.plots.validation import panels as validation_panels
+from spreadwave.storage.output import PICTURES, check_picture, names_folder, unused
+from spreadwave.storage.run import Run
+from spreadwave.storage.sweep import Sweep
+from spreadwave.theory.sensitivity.effects import Sensitivity
+from spreadwave.theory.sensitivity.entries import ALL_YEARS
+from spreadwave.theory.speed import speed
+
+RUN_KINDS = ("fronts", "speeds", "profiles", "spacetime", "animation")
+_FEWEST_FRAMES = 20
+
+Panel = Callable[[Any], Any]
+
+
+@checked
+def plot(
+    result: Run | Sweep | Validation | Tracking | Forecast | Sensitivity,
+    output: str | PathLike[str] | None = None,
+    *,
+    kind: str | None = None,
+    replicate: int | None = None,
+    force: bool = False,
+) -> list[Path]:
+    """Write a result's pictures to the file or folder `output`, and return their names.
+
+    For a run, `kind` is one of fronts, speeds, profiles, spacetime and animation, and `replicate` is the one
+    whose profiles are shown. For a sweep, `kind` is a column. Without it, all the usual ones are drawn.
+    """
+    stem = getattr(getattr(result, "path", None), "stem", type(result).__name__.lower())
+    in_folder, path = names_folder(output), Path(output or ".")
+    if isinstance(result, Run):
+        return _plot_run(result, path, stem if in_folder else None, kind, replicate, force)
+    if replicate is not None or (kind and not isinstance(result, Sweep)):
+        raise InputError(
+            f"A {type(result).__name__.lower()} has no such choice. Leave out replicate and kind."
+        )
+    if in_folder:
+        path = unused(path / f"{stem}{f'_{kind}' if kind else ''}.png", force)
+    figure = _figure(result, kind)
+    check_picture(path, force)
+    save(figure, path)
+    return [path]
+
+
+def _plot_run(
+    run: Run, path: Path, stem: str | None, kind: str | None, replicate: int | None, force: bool
+) -> list[Path]:
+    if kind is not None and kind not in RUN_KINDS:
+        raise InputError(f"A run has no picture called {kind!r}. {suggest(kind, RUN_KINDS)}")
+    run._row(replicate)
+    jobs: dict[Path, tuple[str, ...]]
+    if stem is not None:
+        kinds: tuple[str, ...] = (kind,) if kind else RUN_KINDS
+        jobs = {path / f"{stem}_{x}.{'gif' if x == 'animation' else 'png'}": (x,) for x in kinds}
+    elif kind == "animation" or (path.suffix.lower() == ".gif" and kind is None):
+        jobs = {path: ("animation",)}
+    else:
+        jobs = {path: (kind,) if kind else RUN_KINDS[:-1]}
+    for name, kinds in jobs.items():
+        check_picture(name, force, (".gif",) if "animation" in kinds else PICTURES)
+    wanted = {x for kinds in jobs.values() for x in kinds}
+    few = with_profiles(run, replicate) if "profiles" in wanted else run
+    many = with_profiles(few, replicate, _FEWEST_FRAMES) if wanted & {"spacetime", "animation"} else run
+    panels: dict[str, list[Panel]] = {
+        "fronts": [lambda ax: plots.fronts(run, ax)],
+        "speeds": [lambda ax: plots.speeds(run, ax, theory=speed(run.model))],
+        "profiles": [
+            lambda ax: plots.profiles(few, ax, replicate=replicate),
+            lambda ax: plots.profiles(few, ax, replicate=replicate, log=True),
+        ],
+        "spacetime": [lambda ax: plots.spacetime(many, ax, replicate=replicate)],
+    }
+    for name, kinds in jobs.items():
+        if "animation" in kinds:
+            save(_animation(many, replicate), name)
+        else:
+            save(_side_by_side(run.title, [panel for x in kinds for panel in panels[x]]), name)
+    return list(jobs)
+
+
+def _animation(run: Run, replicate: int | None) -> FuncAnimation:
+    figure = Figure((7.0, 4.0))
+    figure.subplots_adjust(left=0.1, right=0.97, bottom=0.13, top=0.87)
+    figure.suptitle(style.plain(run.title, 85), size="medium")
+    return plots.animation(run, figure.subplots(), replicate=replicate)
+
+
+def _figure(result: Any, column: str | None) -> Figure:
+    if isinstance(result, Validation):
+        figure = Figure(VALIDATION_SIZE)
+        plots.validation(result, validation_panels(figure, result))
+        return figure
+    panels: list[Panel]
+    if isinstance(result, Sweep):
+        columns = [column] if column else _usual_columns(result)
+        return _side_by_side(result.title, [partial(plots.sweep, result, column=x) for x in columns])
+    if isinstance(result, Tracking):
+        panels = [lambda ax: plots.fronts(result.run, ax), lambda ax: plots.front_shape(result, ax)]
+        return _side_by_side(result.run.title, panels)
+    if isinstance(result, Forecast):
+        panels = [lambda ax: plots.forecast(result, ax)]
+        panels += [lambda ax: plots.forecast(result, ax, side="left")] * (not result.model.symmetric)
+        panels += [lambda ax: plots.arrival(result, ax)] * bool(result.distance)
+    else:
+        panels = [lambda ax: plots.sensitivity(result, ax)] * bool(result.parameters)
+        panels += [lambda ax: plots.sensitivity(result, ax, state=ALL_YEARS)]
+    return _side_by_side(result.model.title, panels)
+
+
+def _usual_columns(result: Sweep) -> list[str]:
+    lopsided = not np.array_equal(result["speed_right"], result["speed_left"], equal_nan=True)
+    tested = [name for name in ("speed_gap", "verdict") if name in result.columns]
+    return ["growth_rate", "speed_right", *["speed_left"] * lopsided, *tested]
+
+
+def _side_by_side(title: str, panels: list[Panel]) -> Figure:
+    across = min(len(panels), 2)
+    down = -(-len(panels) // across)
+    figure = Figure((0.8 + 5.7 * across, 0.4 + 4.0 * down), layout="constrained")
+    # Subfigures, so that one panel's legend or colour bar does not narrow the others.
+    for panel, part in zip(panels, figure.subfigures(down, across, squeeze=False).flat, strict=False):
+        panel(part.subplots())
+    if title:
+        figure.suptitle(style.plain(title, 85 * across), size="medium")
+    return figure

@@ -1,1 +1,0 @@
-"""Reading model files, matrices and series; writing and reading runs."""

@@ -1,0 +1,1 @@
+"""How years differ: the variables, and the processes that they follow."""

@@ -1,0 +1,1 @@
+"""Formulas and Python functions of the year and the local density."""

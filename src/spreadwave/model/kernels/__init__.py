@@ -1,0 +1,1 @@
+"""Dispersal kernels: their shapes, mixtures and moment generating functions."""

@@ -1,0 +1,132 @@
+"""Dispersal kernels: weighted and shifted shapes whose settings may follow the environment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from spreadwave.errors import RunError
+from spreadwave.model.formulas.formula import ONE, ZERO, Formula, Values
+from spreadwave.model.kernels.shapes import Shape
+from spreadwave.model.spec.schema import RULES, SUM_TOLERANCE
+
+
+def checked(formula: Formula, rule: str, values: Values, when: str, active: Any = True) -> Any:
+    """Evaluate over a run of years, and stop at the first step that breaks the rule."""
+    result = formula.evaluate(values)
+    if formula.constant is None:
+        broken = np.atleast_1d(~RULES[rule](result) & active)
+        if broken.any():
+            step = int(broken.argmax())
+            raise RunError(
+                f"{formula.place} is {np.broadcast_to(result, broken.shape)[step]:g} at step {step + 1} "
+                f"{when}. It must be {rule}: change the formula, or bound it with max(...)."
+            )
+    return result
+
+
+@dataclass(frozen=True)
+class Part:
+    shape: Shape
+    settings: tuple[tuple[str, Formula], ...]
+    shift: Formula = ZERO
+    weight: Formula = ONE
+    continuous: frozenset[str] = frozenset()  # The settings that follow a continuous variable.
+
+    def within(self, weight: Formula, shift: Formula) -> "Part":
+        return replace(
+            self,
+            weight=self.weight.combine("*", weight),
+            shift=self.shift.combine("+", shift) if shift != ZERO else self.shift,
+        )
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return [self.weight, self.shift, *(formula for _, formula in self.settings)]
+
+
+@dataclass(frozen=True)
+class PartValues:
+    """A part's numbers: each a scalar, or an array with one value a year."""
+
+    shape: Shape
+    settings: Mapping[str, Any]
+    shift: Any
+    weight: Any
+    continuous: frozenset[str] = frozenset()
+
+    @property
+    def numbers(self) -> list[Any]:
+        return [self.weight, self.shift, *self.settings.values()]
+
+    def select(self, index: Any) -> "PartValues":
+        weight, shift, *settings = (x[index] if np.ndim(x) else x for x in self.numbers)
+        return replace(
+            self, settings=dict(zip(self.settings, settings, strict=True)), shift=shift, weight=weight
+        )
+
+    def log_mgf(self, s: float) -> Any:
+        """ln of the weight times the MGF: infinite beyond the limit, unless the weight is zero."""
+        with np.errstate(all="ignore"):
+            inside = abs(s) < self.shape.limit(1 if s > 0 else -1, **self.settings)
+            logs = (
+                np.where(inside, self.shape.log_mgf(s, **self.settings), np.inf) if np.any(inside) else np.inf
+            )
+            return np.where(self.weight > 0, logs + s * self.shift + np.log(self.weight), -np.inf)
+
+
+KernelValues = tuple[PartValues, ...]
+
+
+def log_mgf(kernel: KernelValues, s: float) -> Any:
+    """ln E[exp(sZ)] in each year, for Z = destination - origin."""
+    return reduce(np.logaddexp, (part.log_mgf(s) for part in kernel)) if s else 0.0
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A mixture of parts. A plain kernel has one; a kernel by state has weights that are 0 or 1."""
+
+    parts: tuple[Part, ...]
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset().union(*(formula.names for part in self.parts for formula in part.formulas))
+
+    @property
+    def symmetric(self) -> bool:
+        return all(part.shape.symmetric and part.shift.constant == 0 for part in self.parts)
+
+    def in_years(self, years: Values, when: str) -> KernelValues:
+        values = []
+        for part in self.parts:
+            weight = checked(part.weight, "between 0 and 1", years, when)
+            rules = getattr(part.shape, "law", part.shape).settings
+            settings = {key: checked(x, rules[key], years, when, weight > 0) for key, x in part.settings}
+            if np.ndim(weight):  # A part that is out of use may hold anything.
+                settings = {
+                    key: np.where(weight > 0, x, 1.0) if np.ndim(x) else x for key, x in settings.items()
+                }
+            shift = checked(part.shift, "finite", years, when)
+            values.append(PartValues(part.shape, settings, shift, weight, part.continuous))
+        total = np.atleast_1d(sum(part.weight for part in values))
+        wrong = np.abs(total - 1) > SUM_TOLERANCE
+        if wrong.any():
+            step = int(wrong.argmax())
+            raise RunError(
+                f"{self.parts[0].weight.place}: the weights sum to {total[step]:g} at step {step + 1} "
+                f"{when}. They must sum to 1."
+            )
+        return tuple(values)
+
+    def limit(self, direction: int, probes: Values, active: Any = True) -> float:
+        """The smallest bound on |s| over the probed years in which the kernel is in use."""
+        smallest = np.inf
+        for part in self.parts:
+            with np.errstate(all="ignore"):
+                limits = part.shape.limit(direction, **{key: x.evaluate(probes) for key, x in part.settings})
+                used = active & (part.weight.evaluate(probes) > 0) & (limits >= 0)
+            smallest = min(smallest, float(np.where(used, limits, np.inf).min()))
+        return smallest

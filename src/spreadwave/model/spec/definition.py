@@ -1,0 +1,91 @@
+"""A model's definition as plain data: copying it, changing settings in it, and its JSON form."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from spreadwave.errors import InputError, suggest
+from spreadwave.model.spec.schema import ModelKeys
+
+Definition = dict[str, Any]
+
+PYTHON_OBJECT = "python_object"
+_DEEPEST = 64
+# Their keys are independent settings, so changing some keeps the others.
+_MERGED_TABLES = ("front", "run", "grid", "units")
+
+
+def copy_of(item: Any, depth: int = 0) -> Any:
+    """A copy of the tables, lists and arrays. Functions and distributions are shared."""
+    if depth > _DEEPEST:
+        raise InputError(f"The model nests tables or lists more than {_DEEPEST} deep. Flatten it.")
+    if isinstance(item, Mapping):
+        return {str(key): copy_of(value, depth + 1) for key, value in item.items()}
+    if isinstance(item, list | tuple | range):
+        return [copy_of(value, depth + 1) for value in item]
+    if isinstance(item, np.generic):
+        return item.item()
+    return item.copy() if isinstance(item, np.ndarray) else item
+
+
+def with_settings(definition: Definition, settings: Mapping[str, Any]) -> Definition:
+    """A copy with each setting, a parameter's name or a dotted key, replaced. Lists count from 1."""
+    changed: Definition = copy_of(definition)
+    for name, value in settings.items():
+        if name == "parameters" and isinstance(value, Mapping):  # The one way to add a parameter.
+            changed[name] = {**changed.get(name, {}), **copy_of(value)}
+            continue
+        merges = name in _MERGED_TABLES and isinstance(value, Mapping)
+        for place, item in ((f"{name}.{key}", x) for key, x in value.items()) if merges else [(name, value)]:
+            table, key = _locate(changed, place)
+            table[key] = copy_of(item)
+    return changed
+
+
+def _locate(definition: Definition, name: str) -> tuple[Any, Any]:
+    parameters = definition.get("parameters")
+    parameters = parameters if isinstance(parameters, dict) else {}
+    if name in parameters:
+        return parameters, name
+    path = re.sub(r"\[(\d+)\]", r".\1", name).split(".")
+    if path[0] == "parameters" and len(path) == 2 and path[1] not in parameters:
+        raise InputError(f"Cannot set {name!r}: there is no such parameter. {suggest(path[1], parameters)}")
+    if path[0] not in ModelKeys.model_fields:
+        known = (
+            [*parameters, "run.steps", "run.replicates", "run.seed"]
+            if len(path) == 1
+            else ModelKeys.model_fields
+        )
+        raise InputError(
+            f"Cannot set {name!r}: it is no parameter or key of this model. {suggest(path[0], known)}"
+        )
+    table: Any = definition
+    for depth, part in enumerate(path):
+        key: Any = part
+        if isinstance(table, list):
+            if not (part.isdecimal() and 1 <= int(part) <= len(table)):
+                raise InputError(
+                    f"Cannot set {name!r}: number {'.'.join(path[:depth])} from 1 to {len(table)}."
+                )
+            key = int(part) - 1
+        elif not isinstance(table, dict):
+            raise InputError(
+                f"Cannot set {name!r}: {'.'.join(path[:depth])} is a value, not a table. Set it whole."
+            )
+        if depth < len(path) - 1:
+            table = table[key] if isinstance(table, list) else table.setdefault(key, {})
+    return table, key
+
+
+def to_json(definition: Definition) -> str:
+    """Functions and distributions leave only their names: a stored run holds no code."""
+
+    def plain(item: Any) -> Any:
+        if hasattr(item, "__array__"):
+            return np.asarray(item).tolist()
+        return {PYTHON_OBJECT: getattr(item, "__name__", type(item).__name__)}
+
+    return json.dumps(definition, default=plain)

@@ -1,0 +1,190 @@
+"""A `kernel = { ... }` table to its kernel."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spreadwave.errors import InputError, suggest
+from spreadwave.limits import MAX_KERNEL_DEPTH
+from spreadwave.model.environment.variables import Environment
+from spreadwave.model.formulas.formula import ONE, ZERO, Formula, Scope
+from spreadwave.model.kernels import distances, shapes
+from spreadwave.model.kernels.custom_shape import Custom
+from spreadwave.model.kernels.kernel import Kernel, Part
+from spreadwave.model.spec.schema import RULES, as_list, as_table, check, check_sum, choose, require
+
+_DISPLACEMENTS: dict[str, shapes.Shape] = {
+    "none": shapes.Stay(),
+    "laplace": shapes.Laplace(),
+    "asymmetric_laplace": shapes.AsymmetricLaplace(),
+    "gaussian": shapes.Gaussian(),
+    "uniform": shapes.Uniform(),
+    "exponential_power": shapes.ExponentialPower(),
+    "cauchy": shapes.Cauchy(),
+    "2dt": shapes.TwoDt(),
+}
+_DISTANCES: dict[str, shapes.Shape] = {
+    "exponential": distances.Exponential(),
+    "gamma": distances.Gamma(),
+    "wald": distances.Wald(),
+    "lognormal": distances.LogNormal(),
+}
+_PROJECTIONS = {"radial": distances.Radial, "line": distances.BothWays}
+_TYPES = [*_DISPLACEMENTS, *_DISTANCES, "distances", "mixture", "custom"]
+
+
+class KernelBuilder:
+    """Equal tables give equal kernels, so that their transitions can share one convolution."""
+
+    def __init__(self, scope: Scope, environment: Environment) -> None:
+        self.scope = scope.without_densities()
+        self.environment = environment
+        self._shapes: dict[Any, shapes.Shape] = {}
+
+    def build(self, table: Any, place: str) -> Kernel | None:
+        if table is None:
+            return None
+        parts = [part for part in self._parts(table, place, 0) if part.weight.constant != 0]
+        if all(isinstance(part.shape, shapes.Stay) and part.shift.constant == 0 for part in parts):
+            return None
+        continuous = {name for name, process in self.environment.processes.items() if process.levels is None}
+        marks = (frozenset(key for key, x in part.settings if x.names & continuous) for part in parts)
+        return Kernel(tuple(replace(part, continuous=x) for part, x in zip(parts, marks, strict=True)))
+
+    def _parts(self, table: Any, place: str, depth: int) -> list[Part]:
+        if depth > MAX_KERNEL_DEPTH:
+            raise InputError(
+                f"{place}: kernels nest more than {MAX_KERNEL_DEPTH} deep. Write one flat mixture."
+            )
+        if hasattr(table, "logpdf") or callable(table):
+            table = {"type": "custom", "density": table}
+        own = dict(as_table(table, place))
+        shift = self.scope.formula(own.get("shift", 0.0), f"{place}.shift")
+        if "by" in own:
+            weighted = self._by_state(own, place, depth)
+        elif choose(own, "type", _TYPES, place) == "mixture":
+            weighted = self._mixture(own, place, depth)
+        else:
+            weighted = [(ONE, [self._single(own, place)])]
+        return [part.within(weight, shift) for weight, parts in weighted for part in parts]
+
+    def _by_state(self, table: Mapping[str, Any], place: str, depth: int) -> list[tuple[Formula, list[Part]]]:
+        require(table, place, ["by", "values"], ["shift"])
+        states = self.environment.by_state(table["by"], as_table(table["values"], f"{place}.values"), place)
+        return [
+            (here, self._parts(item, f"{place}.values.{label}", depth + 1)) for here, label, item in states
+        ]
+
+    def _mixture(self, table: Mapping[str, Any], place: str, depth: int) -> list[tuple[Formula, list[Part]]]:
+        require(table, place, ["type", "components"], ["shift"])
+        weighted = []
+        for number, component in enumerate(as_list(table["components"], f"{place}.components"), 1):
+            inner = f"{place}.components.{number}"
+            rest = dict(as_table(component, inner))
+            weight = rest.pop("weight", None)
+            if weight is None:
+                require(rest, inner, ["weight"], [key for key in rest if key.casefold()[:2] != "we"])
+            weighted.append(
+                (
+                    self._setting(weight, "between 0 and 1", f"{inner}.weight"),
+                    self._parts(rest, inner, depth + 1),
+                )
+            )
+        constants = [weight.constant for weight, _ in weighted]
+        if None not in constants:
+            check_sum(filter(None, constants), f"{place}.components: the weights")
+        return weighted
+
+    def _single(self, table: Mapping[str, Any], place: str) -> Part:
+        kind = table["type"]
+        if kind == "distances":
+            return self._measured(table, place)
+        if kind == "custom":
+            return self._custom(table, place)
+        law = _DISPLACEMENTS.get(kind) or _DISTANCES[kind]
+        needs_geometry = kind in _DISTANCES
+        require(
+            table, place, law.settings, ["type", "shift", *["geometry"] * (needs_geometry or kind == "2dt")]
+        )
+        settings = tuple(
+            (key, self._setting(table[key], rule, f"{place}.{key}")) for key, rule in law.settings.items()
+        )
+        if kind == "2dt" and "geometry" in table:
+            _geometry(table, place, ["radial"])
+        if not needs_geometry:
+            return Part(law, settings)
+        geometry = _geometry(table, place, list(_PROJECTIONS))
+        if (kind, geometry) == ("exponential", "line"):
+            return Part(_DISPLACEMENTS["laplace"], (("scale", settings[0][1]),))
+        return Part(_PROJECTIONS[geometry](law), settings)
+
+    def _measured(self, table: Mapping[str, Any], place: str) -> Part:
+        require(table, place, ["values"], ["type", "shift", "geometry", "weights", "counts", "scale"])
+        geometry = _geometry(table, place, [*_PROJECTIONS, "signed"])
+        values = self._numbers(
+            table["values"], "finite" if geometry == "signed" else "zero or more", f"{place}.values"
+        )
+        shares = np.full(len(values), 1 / len(values))
+        if "weights" in table and "counts" in table:
+            raise InputError(f"{place} has both `weights` and `counts`. Give one of them.")
+        for key in {"weights", "counts"} & set(table):
+            shares = self._numbers(table[key], "zero or more", f"{place}.{key}")
+            if len(shares) != len(values) or not shares.any():
+                raise InputError(
+                    f"{place}.{key} has {len(shares)} items for {len(values)} distances. "
+                    "Give one for each, not all zero."
+                )
+            shares = (
+                shares / shares.sum()
+                if key == "counts"
+                else check_sum(shares, f"{place}.weights (use `counts` for relative ones)")
+            )
+        if not values[shares > 0].any():
+            return Part(_DISPLACEMENTS["none"], (), ZERO)
+        shape = distances.Measured(values, shares, geometry)
+        return Part(shape, (("scale", self._setting(table.get("scale", 1.0), "positive", f"{place}.scale")),))
+
+    def _custom(self, table: Mapping[str, Any], place: str) -> Part:
+        require(table, place, ["density"], ["type", "shift", "geometry"])
+        key = (id(table["density"]), str(table.get("geometry")))
+        if key not in self._shapes:
+            law = Custom(table["density"], f"{place}.density")
+            geometry = "signed"
+            if law.one_sided or "geometry" in table:
+                geometry = _geometry(table, place, [*_PROJECTIONS, "signed"])
+            if geometry != "signed" and not law.one_sided:
+                raise InputError(
+                    f"{place}.geometry is {geometry!r}, but the density has mass below 0. "
+                    "Give the density of a distance, or leave geometry out."
+                )
+            self._shapes[key] = law if geometry == "signed" else _PROJECTIONS[geometry](law)
+        return Part(self._shapes[key], ())
+
+    def _setting(self, source: Any, rule: str, place: str) -> Formula:
+        formula = self.scope.formula(source, place)
+        if formula.constant is not None:
+            check(formula.constant, rule, f"{place} ({source})" if isinstance(source, str) else place)
+        return formula
+
+    def _numbers(self, source: Any, rule: str, place: str) -> np.ndarray:
+        items = enumerate(as_list(source, place), 1)
+        values = np.array([x if type(x) is float else self.scope.number(x, f"{place}.{i}") for i, x in items])
+        for i in np.flatnonzero(~RULES[rule](values)):
+            check(values[i], rule, f"{place}.{i + 1}")
+        return values
+
+
+def _geometry(table: Mapping[str, Any], place: str, choices: list[str]) -> str:
+    if "geometry" not in table:
+        raise InputError(
+            f'{place}.geometry is missing. Say how the distances were measured: "radial" (on the plane, in '
+            'any direction) or "line" (along the line of spread, half each way). '
+            "The two give different speeds."
+        )
+    if table["geometry"] not in choices:
+        raise InputError(
+            f"{place}.geometry: {table['geometry']!r} is not known. {suggest(table['geometry'], choices)}"
+        )
+    return str(table["geometry"])

@@ -1,0 +1,73 @@
+"""Forecasts: a fan chart of the fronts, and the distribution of the arrival time."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from spreadwave._arguments import checked
+from spreadwave.analysis.forecast.fronts import QUANTILES, Forecast
+from spreadwave.plots import style
+from spreadwave.theory.speed import SIDES
+
+_NORMAL_95TH_PERCENTILE = 1.6448536
+
+
+@checked
+def forecast(result: Forecast, ax: Axes | None = None, *, side: str = "right") -> Axes:
+    """The median and the 50% and 90% intervals of one front, beside the paper's normal approximation."""
+    ax, time, units, colour = (
+        style.prepared(ax),
+        result.fan_times,
+        result.model.units,
+        style.SIDE_COLOURS[side],
+    )
+    assert result.model.release
+    fan, centre = getattr(result, side).fan, result.model.release.centre
+    handles: dict[str, Any] = {"median": ax.plot(time, fan[2], color=colour)[0]}
+    for low, high, alpha in ((1, 3, 0.4), (0, 4, 0.18)):
+        band = ax.fill_between(time, fan[low], fan[high], color=colour, alpha=alpha, linewidth=0)
+        handles[f"{QUANTILES[high] - QUANTILES[low]:.0%} interval"] = band
+    if linear := getattr(result.theory, side):
+        mean = centre + SIDES[side] * linear.speed * time
+        spread = _NORMAL_95TH_PERCENTILE * linear.speed_sd(1) * np.sqrt(time)
+        (handles["normal law: mean"],) = ax.plot(time, mean, **style.THEORY_LINE)
+        handles["normal law: 90%"] = ax.plot(
+            time, mean - spread, time, mean + spread, color="k", ls=":", lw=1
+        )[0]
+    if result.time < time[-1]:
+        handles[f"t = {result.time}"] = ax.axvline(result.time, color=style.GREY, linewidth=1)
+    if result.distance:
+        target = centre + SIDES[side] * result.distance
+        handles[f"distance {result.distance:g}"] = ax.axhline(target, color=style.RED, linewidth=1)
+    ax.set(xlabel=style.label("time", units.time), ylabel=style.label(f"{side} front Xₜ", units.length))
+    ax.set_xlim(0, max(time[-1], 1))
+    style.legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+@checked
+def arrival(result: Forecast, ax: Axes | None = None) -> Axes:
+    """The chance that each front has reached the forecast's distance, against time."""
+    from scipy.special import ndtr
+
+    ax, units = style.prepared(ax), result.model.units
+    if not (result.right.arrival and result.left.arrival):
+        style.say(ax, "This forecast has no distance.")
+        return ax
+    fronts = {"right": result.right.arrival, "left": result.left.arrival}
+    if np.array_equal(fronts["right"].times, fronts["left"].times):
+        del fronts["left"]
+    handles: dict[str, Any] = {}
+    for side, front in fronts.items():
+        time = np.arange(front.horizon + 1)
+        share = np.searchsorted(np.sort(front.times), time, side="right") / len(front.times)
+        (handles[f"{side} front"],) = ax.step(time, share, where="post", color=style.SIDE_COLOURS[side])
+        if front.normal_sd > 0:
+            fine = np.linspace(0, front.horizon, 400)
+            law = ndtr((fine - front.normal_mean) / front.normal_sd)
+            (handles["normal law"],) = ax.plot(fine, law, **style.THEORY_LINE)
+    ax.set(xlabel=style.label("time", units.time), xlim=(0, max(front.horizon, 1)), ylim=(-0.02, 1.02))
+    ax.set_ylabel(style.plain(f"chance of having reached {result.distance:g} {units.length}".strip()))
+    style.legend(ax, handles)
+    return ax

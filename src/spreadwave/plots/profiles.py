@@ -1,0 +1,157 @@
+"""Whole density profiles: at chosen times, over space and time, in motion, and in the moving frame."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.animation import FuncAnimation
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from spreadwave._arguments import checked
+from spreadwave.analysis.tracking import Tracking
+from spreadwave.errors import InputError
+from spreadwave.plots import style
+from spreadwave.storage.run import Profiles, Run
+
+_MOST_CURVES = 5
+_MOST_FRAMES = 60
+_MOST_COLUMNS = 2000
+_MOST_ANIMATED_STAGES = 6
+
+
+@checked
+def profiles(
+    run: Run,
+    ax: Axes | None = None,
+    *,
+    replicate: int | None = None,
+    times: Sequence[int] | None = None,
+    log: bool = False,
+) -> Axes:
+    """The total density against position, at `times` or at up to five of the run's snapshots."""
+    ax, kept, handles = style.prepared(ax), _simulated(run, replicate), {}
+    visible = np.flatnonzero(kept.density.max(axis=(1, 2)) > 1e-2 * _threshold(run)).max(initial=0) + 1
+    rows = _evenly(visible, _MOST_CURVES) if times is None else [_row_at(kept, t) for t in times]
+    totals = kept.density[rows].sum(axis=1)
+    for row, total, colour in zip(rows, totals, _time_colours(len(rows)), strict=True):
+        (handles[f"t = {kept.time[row]}"],) = ax.plot(kept.x, total, color=colour, lw=1, zorder=-row)
+    if log:
+        peak = totals.max() or 1.0
+        ax.set_ylim(1e-9 * min(_threshold(run), peak), 30 * peak)
+        ax.set_yscale("log", nonpositive="mask")
+        handles["threshold"] = ax.axhline(_threshold(run), color="black", linestyle=":", linewidth=1)
+    ax.set_xlim(_occupied(kept.x, totals, _threshold(run) * (1e-9 if log else 1e-2)))
+    ax.set(xlabel=_position(run), ylabel=style.label("total density", run.units.density))
+    ax.locator_params(axis="x", nbins=5)
+    style.legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+@checked
+def spacetime(run: Run, ax: Axes | None = None, *, replicate: int | None = None) -> Axes:
+    """The total density over position and time, on a log scale, with both fronts."""
+    ax, kept = style.prepared(ax), _simulated(run, replicate)
+    totals = kept.density.sum(axis=1)
+    peak = totals.max() or 1.0
+    faintest = 1e-3 * min(_threshold(run), peak)
+    left, right = _occupied(kept.x, totals, faintest)
+    columns = np.flatnonzero((kept.x >= left) & (kept.x <= right))
+    columns = columns[:: -(-len(columns) // _MOST_COLUMNS)]
+    shown = np.maximum(totals[:, columns], faintest)
+    norm = LogNorm(faintest, peak)
+    mesh = ax.pcolormesh(kept.x[columns], kept.time, shown, norm=norm, cmap=style.SEQUENTIAL, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, extend="min", label=style.label("total density", run.units.density))
+    row = run._row(replicate)
+    for side in style.SIDE_COLOURS:
+        ax.plot(run.front(side, rows=slice(row, row + 1))[0], run.time, color="white", linewidth=0.8)
+    ax.set(xlim=(left, right), ylim=(0, max(kept.time[-1], 1)))
+    ax.set(xlabel=_position(run), ylabel=style.label("time", run.units.time))
+    ax.locator_params(axis="x", nbins=5)
+    return ax
+
+
+@checked
+def animation(run: Run, ax: Axes | None = None, *, replicate: int | None = None) -> FuncAnimation:
+    """The stages' profiles in motion. Show it with `.to_jshtml()`, or write it with `.save("x.gif")`."""
+    ax, kept = style.prepared(ax), _simulated(run, replicate)
+    rows = _evenly(len(kept.time), _MOST_FRAMES)
+    densities, names = kept.density[rows], run.stages
+    if len(names) > _MOST_ANIMATED_STAGES:
+        densities, names = densities.sum(axis=1, keepdims=True), ("all stages",)
+    lines = [ax.plot(kept.x, x, color=c, lw=1)[0] for x, c in zip(densities[0], style.CYCLE, strict=False)]
+    ax.set_xlim(_occupied(kept.x, densities.sum(axis=1), 1e-2 * _threshold(run)))
+    ax.set_ylim(0, 1.2 * (densities.max() or 1.0))
+    ax.set(xlabel=_position(run), ylabel=style.label("density", run.units.density))
+    style.legend(ax, dict(zip(names, lines, strict=True)), loc="upper right", ncols=3)
+    clock = ax.text(0.02, 0.97, "", transform=ax.transAxes, va="top")
+
+    def show(frame: int) -> list[Any]:
+        for line, density in zip(lines, densities[frame], strict=True):
+            line.set_ydata(density)
+        clock.set_text(f"t = {kept.time[rows[frame]]}")
+        return [*lines, clock]
+
+    return FuncAnimation(ax.figure, show, len(rows), interval=100)  # type: ignore[arg-type]
+
+
+@checked
+def front_shape(tracking: Tracking, ax: Axes | None = None, *, side: str = "right") -> Axes:
+    """The front's profile in its moving frame at several times, against the slope s*."""
+    ax, run, handles = style.prepared(ax), tracking.run, {}
+    shapes = [x for x in tracking.shapes if x.side == side or run.model.fronts_mirror]
+    if not shapes:
+        style.say(ax, f"No profile has a {side} front.")
+        return ax
+    threshold, last = _threshold(run), shapes[-1]
+    reach = last.ahead[last.density > 1e-10 * threshold].max()
+    for shape, colour in zip(shapes, _time_colours(len(shapes)), strict=True):
+        (handles[f"t = {shape.time}"],) = ax.plot(shape.ahead, shape.density, color=colour, linewidth=1.2)
+    if (linear := getattr(tracking.theory, side)) and np.isfinite(linear.steepness):
+        ahead = np.array([0, min(reach, 40 / linear.steepness)])
+        slope = threshold * np.exp(-linear.steepness * ahead)
+        (handles[f"slope s* = {linear.steepness:.4g}"],) = ax.plot(ahead, slope, **style.THEORY_LINE)
+    ax.set(xlim=(-reach, reach), ylim=(1e-10 * threshold, 10 * last.density.max()))
+    ax.set_yscale("log", nonpositive="mask")
+    ax.set_xlabel(style.label("distance ahead of the front", run.units.length))
+    ax.set_ylabel(style.label("weighted density", run.units.density))
+    style.legend(ax, handles, loc="lower left")
+    return ax
+
+
+def _simulated(run: Run, replicate: int | None) -> Profiles:
+    kept, done = run.profiles(replicate), run.steps_done[run._row(replicate)]
+    reached = kept.time <= done
+    if not reached.any():
+        raise InputError(f"The run stopped at step {done}, before its first snapshot. List earlier ones.")
+    return Profiles(kept.time[reached], kept.x, kept.density[reached])
+
+
+def _row_at(kept: Profiles, time: int) -> int:
+    if time not in kept.time:
+        raise InputError(f"The run has no profile at t = {time}. Add that time to run.snapshots.")
+    return int(np.searchsorted(kept.time, time))
+
+
+def _evenly(count: int, most: int) -> list[int]:
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
+
+
+def _occupied(x: np.ndarray, totals: np.ndarray, faintest: float) -> tuple[float, float]:
+    inside = x[totals.max(axis=0) >= min(faintest, 1e-3 * totals.max())]
+    margin = 0.04 * np.ptp(inside) or 1.0
+    return inside[0] - margin, inside[-1] + margin
+
+
+def _time_colours(count: int) -> Any:
+    return colormaps[style.SEQUENTIAL](np.linspace(0, 0.85, count))
+
+
+def _threshold(run: Run) -> float:
+    assert run.model.front
+    return run.model.front.threshold
+
+
+def _position(run: Run) -> str:
+    return style.label("position x", run.units.length)

@@ -1,0 +1,141 @@
+"""Sweeps, as curves or as a heat map."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, ListedColormap
+from matplotlib.patches import Patch
+
+from spreadwave._arguments import checked
+from spreadwave.errors import InputError, suggest
+from spreadwave.plots import style
+from spreadwave.storage.sweep import Sweep
+
+_MOST_CURVES = 4
+_STATUS_COLOURS = {"spreads": style.BLUE, "declines": style.GREY, "no_finite_speed": style.ORANGE}
+_SIGNED = ("growth_rate", "speed_gap")
+
+_Axis = tuple[str, np.ndarray]
+
+
+@checked
+def sweep(
+    result: Sweep, ax: Axes | None = None, *, column: str = "speed_right", at: Mapping[str, Any] | None = None
+) -> Axes:
+    """One column against the swept values: curves, or a heat map if two axes are long or the column is text.
+
+    `at` holds other axes at given values. Any beyond two that it leaves out are held at their first.
+    """
+    ax = style.prepared(ax)
+    held = _held(result, at or {})
+    index = tuple(held.get(name, slice(None)) for name in result.axes)
+    axes = [(name, values) for name, values in result.axes.items() if name not in held]
+    transposed = len(axes) == 2 and len(axes[0][1]) <= _MOST_CURVES < len(axes[1][1])
+    axes = [*axes[:: -1 if transposed else 1], ("", np.zeros(1))][:2]
+
+    def grid(name: str) -> np.ndarray:
+        values = result[name][index]
+        return (values.T if transposed else values).reshape(len(axes[0][1]), -1)
+
+    name, shown = _column_label(result, column), grid(column)
+    if shown.dtype == object:
+        _categories(ax, axes, shown)
+    elif not np.isfinite(shown).any():
+        style.say(ax, f"No point has a {column}.")
+    elif len(axes[1][1]) > _MOST_CURVES:
+        colours = (
+            {"cmap": "RdBu_r", "norm": CenteredNorm()} if column in _SIGNED else {"cmap": style.SEQUENTIAL}
+        )
+        ax.figure.colorbar(_cells(ax, axes, shown, **colours), ax=ax, label=name)
+        if np.isnan(shown).any():
+            causes = ", ".join(np.unique(grid("status")[np.isnan(shown)])).replace("_", " ")
+            ax.set_title(f"grey: no value ({causes})", loc="right", size="small")
+    else:
+        beside = [x if x in result.columns else None for x in (f"{column}_se", f"simulated_{column}")]
+        _curves(ax, axes, shown, *(grid(x) if x else None for x in beside))
+        ax.set_ylabel(name)
+    ax.set_xlabel(style.plain(axes[0][0]))
+    fixed = ", ".join(f"{name} = {result.axes[name][i]}" for name, i in held.items())
+    ax.set_title(style.plain(fixed, 50), loc="left", size="medium")
+    return ax
+
+
+def _held(result: Sweep, at: Mapping[str, Any]) -> dict[str, int]:
+    held = {}
+    for name, value in at.items():
+        if name not in result.axes:
+            raise InputError(f"The sweep has no axis {name!r}. {suggest(name, result.axes)}")
+        if value not in (values := result.axes[name].tolist()):
+            raise InputError(f"The sweep has no point with {name} = {value!r}. It has {values}.")
+        held[name] = values.index(value)
+    free = [name for name in result.axes if name not in held]
+    if not free:
+        raise InputError("`at` holds every axis of the sweep. Leave one free.")
+    drawn = [name for name in free if len(result.axes[name]) > 1][:2] or free[:1]
+    return held | {name: 0 for name in free if name not in drawn}
+
+
+def _column_label(result: Sweep, column: str) -> str:
+    speed = style.speed_unit(result.units)
+    return {
+        "growth_rate": style.label(f"growth rate {style.GAMMA}(0)", f"per {result.units.time}"),
+        "speed_right": style.label("c*, right front", speed),
+        "speed_left": style.label("c*, left front", speed),
+        "speed_gap": f"(simulated speed {style.MINUS} c*) / |c*|",
+    }.get(column, column)
+
+
+def _places(axis: Any, values: np.ndarray) -> np.ndarray:
+    """Numbers stand at their value, and texts in their order."""
+    if values.dtype != object:
+        return values.astype(float)
+    axis.set_ticks(range(len(values)), [style.plain(x, 16) for x in values])
+    return np.arange(len(values), dtype=float)
+
+
+def _curves(
+    ax: Axes, axes: list[_Axis], values: np.ndarray, errors: np.ndarray | None, simulated: np.ndarray | None
+) -> None:
+    x, (name, levels) = _places(ax.xaxis, axes[0][1]), axes[1]
+    order, handles = np.argsort(x), dict[str, Any]()
+    for k, (level, colour) in enumerate(zip(levels, style.CYCLE, strict=False)):
+        y = values[order, k]
+        (line,) = ax.plot(x[order], y, ".-", color=colour)
+        handles |= {f"{name} = {level}": line} if name else {}
+        if errors is not None:
+            band = 2 * errors[order, k]
+            ax.fill_between(x[order], y - band, y + band, color=colour, alpha=0.2, linewidth=0)
+    for k, colour in enumerate(style.CYCLE[: len(levels)]) if simulated is not None else ():
+        handles.setdefault("simulated", ax.plot(x, simulated[:, k], "o", color=colour, mfc="none")[0])  # type: ignore[index]
+    ax.update_datalim([(end, np.nanmean(values[np.isfinite(values)])) for end in (x.min(), x.max())])
+    ax.autoscale_view()
+    ax.ticklabel_format(axis="y", useOffset=False)
+    if np.ptp(ax.get_ylim()) < 1e-6 * (level := np.abs(ax.get_ylim()).max()):  # Only round-off varies.
+        ax.set_ylim(*np.mean(ax.get_ylim()) + np.array([-0.05, 0.05]) * level)
+    style.legend(ax, handles)
+
+
+def _cells(ax: Axes, axes: list[_Axis], values: np.ndarray, **colours: Any) -> Any:
+    x, y = _places(ax.xaxis, axes[0][1]), _places(ax.yaxis, axes[1][1])
+    across, up = np.argsort(x), np.argsort(y)
+    ax.set(ylabel=style.plain(axes[1][0]), facecolor="0.85")  # Grey where a point has no value.
+    if not axes[1][0]:
+        ax.set_yticks([])
+    return ax.pcolormesh(_edges(x[across]), _edges(y[up]), values[np.ix_(across, up)].T, **colours)
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    gaps = np.diff(centres) if len(centres) > 1 else np.ones(1)
+    return np.append(centres - np.append(gaps[0], gaps)[: len(centres)] / 2, centres[-1] + gaps[-1] / 2)
+
+
+def _categories(ax: Axes, axes: list[_Axis], texts: np.ndarray) -> None:
+    names, codes = np.unique(texts.astype(str), return_inverse=True)
+    colours = [(style.VERDICT_COLOURS | _STATUS_COLOURS).get(name, "black") for name in names]
+    _cells(
+        ax, axes, codes.reshape(texts.shape), cmap=ListedColormap(colours), vmin=-0.5, vmax=len(names) - 0.5
+    )
+    handles = {name[:30] or "failed": Patch(color=x) for name, x in zip(names, colours, strict=True)}
+    style.legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))

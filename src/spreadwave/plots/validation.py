@@ -1,0 +1,126 @@
+"""The test of the conjecture in one picture."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spreadwave._arguments import checked
+from spreadwave.analysis.verdict.validation import FrontTest, Validation
+from spreadwave.plots import style
+from spreadwave.plots.fronts import final_speeds
+from spreadwave.plots.fronts import speeds as draw_speeds
+
+SIZE = (11.0, 8.0)
+_MOST_LAGS = 50
+_MARKS = {True: ("holds", style.BLUE), False: ("BROKEN", style.RED), None: ("unchecked", style.GREY)}
+
+
+@checked
+def validation(result: Validation, axes: Sequence[Axes] | None = None) -> list[Axes]:
+    """Five panels: mean speeds, the normal law, the paired lags, the gap and the assumptions."""
+    speeds, law, lags, gap, assumptions = panels(style.on_screen(SIZE), result) if axes is None else axes
+    tests = {"right": result.right} | ({} if result.left is result.right else {"left": result.left})
+    draw_speeds(result.run, speeds, theory=result.theory)
+    _normal_law(style.prepared(law), result, tests)
+    _lags(style.prepared(lags), result, tests)
+    _gap(style.prepared(gap), result, tests)
+    _assumptions(assumptions, result)
+    return [speeds, law, lags, gap, assumptions]
+
+
+def panels(figure: Figure, result: Validation) -> list[Axes]:
+    """Placed by hand: a layout engine would draw everything twice."""
+    figure.set_layout_engine("none")
+    figure.text(0.03, 0.98, style.plain(result.run.title[:260], 130), va="top")
+    colour = style.VERDICT_COLOURS[result.verdict]
+    figure.text(0.03, 0.93, result.verdict.replace("_", " "), va="top", size=15, weight="bold", color=colour)
+    figure.text(0.21, 0.925, style.plain(result.reason, 112), va="top")
+    boxes = [
+        (0.08, 0.545, 0.42, 0.3),
+        (0.58, 0.545, 0.39, 0.3),
+        (0.08, 0.07, 0.42, 0.35),
+        (0.58, 0.345, 0.39, 0.075),
+        (0.54, 0.01, 0.45, 0.26),
+    ]
+    return [figure.add_axes(box) for box in boxes]
+
+
+def _title(ax: Axes, text: str) -> None:
+    ax.set_title(text, loc="left", size="medium", y=1.0)
+
+
+def _normal_law(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
+    _title(ax, f"The paper's comparison: mean speeds at t = {result.steps}")
+    curves = [
+        final_speeds(ax, test.paired.last, test.normal, style.SIDE_COLOURS[side])
+        for side, test in tests.items()
+        if test.normal
+    ]
+    if not curves:
+        style.say(ax, "The normal law needs a linear speed, a random environment and several replicates.")
+        return
+    style.legend(ax, {"normal law": curves[0]}, loc="upper left")
+    ax.set_xlabel(style.label(f"speed {style.MEAN_SPEED}", style.speed_unit(result.run.units)))
+    ax.set_ylabel("probability density")
+
+
+def _lags(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
+    units, time = result.run.units, np.arange(result.steps + 1)
+    handles: dict[str, Any] = {}
+    for side, test in tests.items():
+        style.draw_paths(ax, time, test.paired.lags[:_MOST_LAGS], style.SIDE_COLOURS[side])
+    is_paired = result.verdict != "not_applicable"
+    for side, test in tests.items() if is_paired else ():
+        start = max(result.steps // 5, 1)
+        if len(known := (column := test.paired.lags[:, start])[np.isfinite(column)]):
+            linear, later = getattr(result.theory, side), time[start:]
+            pulled = known.mean() + test.paired.trend.log_beside_slope * np.log(later / start)
+            drift = result.margin * abs(linear.speed) * (later - start)
+            band = ax.fill_between(later, pulled - drift, pulled + drift, color="0.5", alpha=0.15, lw=0)
+            (handles["speed c*, with the fitted lag in ln t"],) = ax.plot(
+                later, pulled, zorder=3, **style.THEORY_LINE
+            )
+            handles[f"speed within {100 * result.margin:g}% of c*"] = band
+    _title(ax, "The test: against the linear front Lₜ in the same years" if is_paired else "Distance covered")
+    quantity = f"Xₜ {style.MINUS} {'Lₜ' if is_paired else 'x₀'}"
+    ax.set(xlabel=style.label("time t", units.time), ylabel=style.label(quantity, units.length))
+    ax.set_xlim(0, max(result.steps, 1))
+    style.legend(ax, handles, loc="upper left" if result.speed_gap > result.margin else "lower left")
+
+
+def _gap(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
+    measured = {side: test for side, test in tests.items() if math.isfinite(test.speed_gap)}
+    if not measured:
+        _title(ax, "Measured speed")
+        known = {side: x.simulated_speed for side, x in tests.items() if math.isfinite(x.simulated_speed)}
+        style.say(
+            ax,
+            ", ".join(f"{side if len(tests) > 1 else 'both fronts'}: {x:.4g}" for side, x in known.items())
+            or "too few steps with a front",
+        )
+        return
+    _title(ax, f"Gap to c*: {result.speed_gap:+.3%}, with its 95% interval and the margin")
+    margin = 100 * result.margin
+    ax.axvspan(-margin, margin, color="0.5", alpha=0.15, linewidth=0)
+    ax.axvline(0, **style.THEORY_LINE)
+    for row, (side, test) in enumerate(measured.items()):
+        ax.plot(100 * np.array(test.speed_gap_interval), [row, row], color=style.SIDE_COLOURS[side], lw=2)
+        ax.plot(100 * test.speed_gap, row, "o", color=style.SIDE_COLOURS[side])
+    ax.locator_params(axis="x", nbins=6)
+    ax.set_yticks(range(len(measured)), list(measured) if len(tests) > 1 else [""])
+    ax.set(ylim=(len(measured) - 0.4, -0.6), xlabel=f"simulated speed {style.MINUS} c*, in % of c*")
+
+
+def _assumptions(ax: Axes, result: Validation) -> None:
+    ax.set_axis_off()
+    for row, assumption in enumerate(result.assumptions):
+        word, colour = _MARKS[assumption.holds]
+        height = 1 - (row + 0.2) / len(result.assumptions)
+        detail = assumption.detail if len(assumption.detail) < 84 else assumption.detail[:81] + "..."
+        ax.text(0.0, height, word, color=colour, weight="bold", size=9, va="top")
+        ax.text(0.17, height, assumption.name, size=9, va="top")
+        ax.text(0.17, height - 0.068, style.plain(detail), size=6.5, color="0.35", va="top")

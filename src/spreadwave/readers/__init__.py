@@ -1,0 +1,1 @@
+"""Users' files in: model files, tables and matrices."""

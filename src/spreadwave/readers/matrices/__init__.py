@@ -1,0 +1,1 @@
+"""Projection matrices, in each format that people keep them in."""

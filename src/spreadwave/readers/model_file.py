@@ -1,0 +1,154 @@
+"""A TOML model file, with every file that it names read in."""
+
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from spreadwave._arguments import checked
+from spreadwave.errors import InputError
+from spreadwave.limits import MAX_MODEL_FILE_BYTES
+from spreadwave.model.core import Model
+from spreadwave.model.spec.definition import Definition, with_settings
+from spreadwave.model.spec.schema import brief, require
+from spreadwave.readers.matrices.formats import parse_brackets, read_matrices
+from spreadwave.readers.tables.columns import read_column
+from spreadwave.readers.text import read_text
+
+_TABLE_OPTIONS = ("sheet", "range", "where")
+_MATRIX_OPTIONS = (*_TABLE_OPTIONS, "name", "label")
+
+
+@checked
+def load(path: str | PathLike[str], settings: Mapping[str, Any] | None = None, **parameters: Any) -> Model:
+    """Read a model file. `settings` and `parameters` change it first, as `--set` does."""
+    path = Path(path)
+    try:
+        definition = with_settings(_read_toml(path), {**(settings or {}), **parameters})
+        _read_data(definition, path.parent)
+        return Model(**definition)
+    except InputError as error:
+        message = str(error)
+        raise InputError(message if message.startswith(str(path)) else f"{path}: {message}") from None
+
+
+def _read_toml(path: Path) -> Definition:
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        raise InputError("this is a stored file, not a model file. Use open_run(path).model.")
+    text = read_text(path, MAX_MODEL_FILE_BYTES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("tables or lists are nested too deeply. Flatten them.") from None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}.{_toml_remedy(text, str(error))}") from None
+
+
+def _toml_remedy(text: str, message: str) -> str:
+    number = message.partition("at line ")[2].partition(",")[0]
+    if not number.isdecimal():
+        return " Check that every quote and bracket is closed."
+    line = text.split("\n")[int(number) - 1].strip()
+    causes = {
+        "\u201c\u201d\u2018\u2019": "Replace the curly quotes with straight ones.",
+        "\u00a0\u202f\u200b\ufeff": "It holds an invisible or non-breaking space: type the line again.",
+        "\u2212\u2013": "Replace the dash with a plain minus sign.",
+        "\\": "Write paths with forward slashes.",
+    }
+    remedy = next((advice for marks, advice in causes.items() if set(marks) & set(line)), None)
+    remedy = remedy or "Put formulas and names in quotes, write decimals as 0.5, and give each key once."
+    return f" The line is {brief(line)}. {remedy}"
+
+
+def _tables(item: Any) -> list[tuple[Any, dict[str, Any]]]:
+    """The tables within a table or list. Anything else is left for the model's own checks."""
+    pairs = item.items() if isinstance(item, dict) else enumerate(item, 1) if isinstance(item, list) else ()
+    return [(key, value) for key, value in pairs if isinstance(value, dict)]
+
+
+def _read_data(definition: Definition, folder: Path) -> None:
+    for name, table in _tables(definition.get("environment")):
+        if "file" in table and table.get("process") in ("series", "resample", "periodic"):
+            if table["process"] == "resample":  # Columns of one table are drawn row by row.
+                table.setdefault("draw", Path(str(table["file"])).name)
+            values = _take_columns(table, folder, f"environment.{name}", {"column": "numbers or labels"})[
+                "column"
+            ]
+            table["states" if isinstance(values[0], str) else "values"] = values
+    for number, table in _tables(definition.get("transitions")):
+        _read_kernel(table.get("kernel"), folder, f"transitions.{number}.kernel")
+    for number, table in _tables(definition.get("matrices")):
+        if "values" in table:
+            table["values"] = _read_values(
+                table["values"], folder, f"matrices.{number}.values", "by" in table
+            )
+        for inner, entries in _tables(table.get("entries")):
+            _read_kernel(entries.get("kernel"), folder, f"matrices.{number}.entries.{inner}.kernel")
+
+
+def _read_kernel(table: Any, folder: Path, place: str) -> None:
+    if not isinstance(table, dict):
+        return
+    if table.get("type") == "distances" and "file" in table:
+        kinds = {"column": "numbers" if table.get("geometry") == "signed" else "non-negative"}
+        kinds |= {key: "non-negative" for key in ("weights", "counts") if isinstance(table.get(key), str)}
+        columns = _take_columns(table, folder, place, kinds)
+        table.update(values=columns.pop("column"), **columns)
+    for key in ("components", "values"):
+        for name, inner in _tables(table.get(key)):
+            _read_kernel(inner, folder, f"{place}.{key}.{name}")
+
+
+def _take_columns(
+    table: dict[str, Any], folder: Path, place: str, kinds: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Read the column that each key of `kinds` names, and remove the keys that describe the file."""
+    if "values" in table or "states" in table:
+        raise InputError(f"{place} has both `file` and values of its own. Give one of them.")
+    source = {key: table.pop(key) for key in ("file", *kinds, *_TABLE_OPTIONS) if key in table}
+    _check_source(source, place)
+    options = {key: source[key] for key in _TABLE_OPTIONS if key in source}
+    try:
+        return {
+            key: read_column(folder / source["file"], source.get(key), kind=kind, **options)
+            for key, kind in kinds.items()
+        }
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _check_source(source: dict[str, Any], place: str) -> None:
+    for key, value in source.items():
+        if key in ("name", "sheet", "column") and type(value) is int:
+            source[key] = str(value)
+        elif not isinstance(value, dict if key == "where" else str | list if key == "label" else str):
+            wanted = "a table of columns and values" if key == "where" else "text in quotes"
+            raise InputError(f"{place}.{key}: got {brief(value)}. It should be {wanted}.")
+
+
+def _read_values(values: Any, folder: Path, place: str, by_state: bool) -> Any:
+    if isinstance(values, dict) and by_state and "file" not in values:
+        return {
+            state: _read_values(item, folder, f"{place}.{state}", False) for state, item in values.items()
+        }
+    if isinstance(values, str) and values.lstrip().startswith("["):
+        return parse_brackets(values, place)
+    if not isinstance(values, str | dict) or (
+        isinstance(values, dict) and not {"file", *_MATRIX_OPTIONS} & set(values)
+    ):
+        return values
+    source: dict[str, Any] = {"file": values} if isinstance(values, str) else dict(values)
+    require(source, place, ["file"], _MATRIX_OPTIONS)
+    _check_source(source, place)
+    path = folder / source.pop("file")
+    try:
+        matrices = read_matrices(path, **source)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    if not by_state and len(matrices) > 1:
+        raise InputError(
+            f"{place}: {path} holds {len(matrices)} matrices ({brief(list(matrices))}). "
+            "Pick one with `name` or `where`, or choose among them with `by`."
+        )
+    return matrices if by_state else next(iter(matrices.values()))

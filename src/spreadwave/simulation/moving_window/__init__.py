@@ -1,0 +1,1 @@
+"""The fast path for one uniform line: a compiled loop that follows the front."""

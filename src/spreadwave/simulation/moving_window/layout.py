@@ -1,0 +1,90 @@
+"""The arrays that the compiled step works on.
+
+A field has one row for each stage, then one for each channel: what is about to move by one kernel into one
+stage. Its columns hold a window of cells that follows the population. Densities are stored times a power
+of two that keeps their sum near the top of the floating-point range, which leaves 500 decades below it.
+
+The release's edges cut through cells, and a stage that stays put keeps that jump. So the first columns hold
+"twins": the densities inside and outside the release in each edge cell, of which the cell holds the mean.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+TWINS = 4  # Right inside, right outside, left inside, left outside.
+TARGET_EXPONENT = 800
+
+# What the compiled loop does next.
+REACT, DISPERSE, FINISH, SETTLE = range(4)
+# Why it returned.
+DONE, NEEDS_RATES, NEEDS_CONVOLUTION, NEEDS_ROOM, BAD_RATE, LOST_FRONT, AT_EDGE, OVERFLOW = range(8)
+
+# Columns of Demography.terms.
+REGISTER, MATRIX_ROW, FIRST_RUN, LAST_RUN, FIRST_VALUE, ENTRIES = range(6)
+
+_INTEGERS = (
+    "step",
+    "phase",
+    "current",  # Which of the two fields holds the state.
+    "low",  # The state's columns,
+    "high",
+    "origin",  # and the cell that its column 0 would be.
+    "dense_low",  # The columns in which rates can differ from those at zero density.
+    "dense_high",
+    "shift",  # Add this to a column of the state to get its column in the next field,
+    "next_low",  # of which these are in use.
+    "next_high",
+    "exponent",
+    "bulk_cut",  # Whether the window has dropped more than a thin tail.
+    "fault",  # The term whose rate was bad, or the room that is needed.
+)
+CURSOR = np.dtype([(name, np.int64) for name in _INTEGERS] + [("bad_rate", float), ("bad_density", float)])
+
+
+class Demography(NamedTuple):
+    code: np.ndarray
+    slots: np.ndarray  # (step, slot)
+    terms: np.ndarray
+    factors: np.ndarray  # (step, term), at zero density
+    choices: np.ndarray  # (matrix row, step): which matrix of its stack each step uses
+    runs: np.ndarray  # (row of the field, first column, length, first entry)
+    values: np.ndarray
+    stages: int
+    linear_below: float
+    needs_python: bool
+
+
+class Dispersal(NamedTuple):
+    recursions: np.ndarray  # (channel's row, stage, which Laplace part)
+    laplace: np.ndarray  # (step or 1, Laplace part, number)
+    sums: np.ndarray  # (channel's row, stage, which stencil)
+    stencils: np.ndarray  # (step or 1, stencil, (start in weights, length, offset))
+    weights: np.ndarray
+    reaches: np.ndarray  # (step or 1, (left, right)), in cells
+    guard: int  # Zero cells kept on each side of the columns in use.
+    needs_python: bool
+
+
+class Window(NamedTuple):
+    thresholds: np.ndarray
+    weights: np.ndarray  # (tracker, stage)
+    left_tilt: float  # Per cell.
+    right_tilt: float
+    depth: float  # Cells that weigh less than exp(-depth) of the front, after tilting, are dropped.
+    two_sided: bool  # If not, only the right front is followed, and the wake is dropped.
+    symmetric: bool
+    widest: int  # No cell lies further from the release than this.
+    left_edge: float  # The run ends when a front reaches these.
+    right_edge: float
+    release_edge: float  # In cells.
+
+
+class Work(NamedTuple):
+    cursor: np.ndarray
+    fields: np.ndarray  # (2, row, column)
+    total: np.ndarray
+    registers: np.ndarray
+    twin_shares: np.ndarray  # The share of each edge cell that is inside the release; -1 once it is dropped.
+    fronts: np.ndarray  # (tracker, (left, right), time), in cells
+    levels: np.ndarray  # ((left, right), time): ln of the tilted density at the front

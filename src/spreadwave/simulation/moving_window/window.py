@@ -1,0 +1,176 @@
+"""After each step: find the fronts, and drop the cells that cannot move them."""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from spreadwave._compiled import helper, vectorised
+from spreadwave.simulation.moving_window.layout import (
+    AT_EDGE,
+    DONE,
+    LOST_FRONT,
+    OVERFLOW,
+    TARGET_EXPONENT,
+    TWINS,
+    Window,
+    Work,
+)
+
+_BLOCK = 16
+_LN2 = math.log(2)
+# Values below the normal range lose their digits and are slow, so they count as empty.
+_EMPTY = 1e-290
+# Typed, because numba would compile a helper anew for each plain literal.
+_LEFT, _RIGHT, _DOWN, _UP = (cast(int, np.int64(x)) for x in (0, 1, -1, 1))
+
+
+@vectorised
+def _add_up(field: np.ndarray, stages: int, low: int, high: int, total: np.ndarray) -> float:
+    start, whole = np.uint64(low), 0.0
+    for x in range(np.uint64(high - low)):
+        total[start + x] = field[0, start + x]
+    for stage in range(1, stages):
+        for x in range(np.uint64(high - low)):
+            total[start + x] += field[stage, start + x]
+    for x in range(np.uint64(high - low)):
+        whole += total[start + x]
+    return whole
+
+
+@helper
+def _first_above(total: np.ndarray, start: int, stop: int, inward: int, level: float) -> int:
+    """Walking from `start` by `inward`, the first cell at or above the level, or else `stop`."""
+    x = start
+    while (stop - x) * inward > 4:
+        if (
+            total[np.uint64(x)]
+            + total[np.uint64(x + inward)]
+            + total[np.uint64(x + 2 * inward)]
+            + total[np.uint64(x + 3 * inward)]
+            >= level
+        ):
+            break
+        x += 4 * inward
+    while x != stop and total[np.uint64(x)] < level:
+        x += inward
+    return x
+
+
+@helper
+def _weighted(field: np.ndarray, weights: np.ndarray, tracker: int, column: int) -> float:
+    value = 0.0
+    for stage in range(weights.shape[1]):
+        value += weights[tracker, stage] * field[stage, column]
+    return value
+
+
+@helper
+def _trim(total: np.ndarray, start: int, stop: int, inward: int, log_level: float, slope: float) -> int:
+    """Walking inward, the first block with a cell above exp(log_level + slope * column)."""
+    x = start
+    while (stop - x) * inward > _BLOCK:
+        largest = 0.0
+        for i in range(_BLOCK):
+            largest = max(largest, total[np.uint64(x + i * inward)])
+        if largest > _EMPTY and np.log(largest) > log_level + min(slope * x, slope * (x + _BLOCK * inward)):
+            break
+        x += _BLOCK * inward
+    return x
+
+
+@helper
+def _follow_side(
+    work: Work, window: Window, field: np.ndarray, side: int, whole: float
+) -> tuple[float, int, bool]:
+    """Record a side's fronts. Returns their lowest tilted log density, the innermost, and if one is lost."""
+    cursor, total = work.cursor[0], work.total
+    outward = 2 * side - 1
+    tilt = window.right_tilt if side else window.left_tilt
+    start, stop = (cursor.high - 1, cursor.low - 1) if side else (cursor.low, cursor.high)
+    level, innermost, lost = np.inf, start, False
+    for tracker in range(len(window.thresholds)):
+        threshold = math.ldexp(window.thresholds[tracker], cursor.exponent)
+        # The weights are at most 1, so the total reaches the threshold first.
+        x = _first_above(total, start, stop, -outward, threshold)
+        while x != stop and _weighted(field, window.weights, tracker, x) < threshold:
+            x -= outward
+        position = -np.inf
+        if x != stop:
+            inner = _weighted(field, window.weights, tracker, x)
+            outer = _weighted(field, window.weights, tracker, x + outward) if x != start else 0.0
+            within = np.log(inner / threshold) / np.log(inner / outer) if outer > 0 else 0.5
+            position = outward * (x + cursor.origin) + within
+        edge = 1 - side if window.release_edge >= 0.5 else 0
+        if work.twin_shares[edge] >= 0 and position < math.floor(window.release_edge + 0.5) + 1:
+            inside = _weighted(field, window.weights, tracker, 2 * edge)
+            if _weighted(field, window.weights, tracker, 2 * edge + 1) < threshold <= inside:
+                position = window.release_edge
+        work.fronts[tracker, side, cursor.step] = outward * position if position > -np.inf else np.nan
+        if x == stop:
+            lost = True
+            x = _first_above(total, start, stop, -outward, whole / (2 * (cursor.high - cursor.low)))
+        level = min(level, np.log(total[x]) + tilt * outward * x)
+        innermost = min(innermost, x) if side else max(innermost, x)
+    work.levels[side, cursor.step] = level + tilt * outward * cursor.origin - cursor.exponent * _LN2
+    return level, innermost, lost
+
+
+@helper
+def _rescale(work: Work, field: np.ndarray, stages: int, whole: float) -> float:
+    cursor = work.cursor[0]
+    change = min(TARGET_EXPONENT - math.frexp(whole)[1], 1000)
+    factor = math.ldexp(1.0, change)
+    for stage in range(stages):
+        for x in range(TWINS):
+            field[stage, x] *= factor
+        for x in range(cursor.low, cursor.high):
+            field[stage, x] *= factor
+    cursor.exponent += change
+    return _add_up(field, stages, cursor.low, cursor.high, work.total)
+
+
+@helper
+def settle(work: Work, window: Window, linear_below: float) -> int:
+    cursor, total = work.cursor[0], work.total
+    field, stages = work.fields[cursor.current], window.weights.shape[1]
+    if window.symmetric:  # A chaotic wake would magnify round-off into two different halves.
+        middle = -cursor.origin
+        half = min(middle - cursor.low, cursor.high - 1 - middle)
+        cursor.low, cursor.high = middle - half, middle + half + 1
+        for stage in range(stages):
+            field[stage, 2], field[stage, 3] = field[stage, 0], field[stage, 1]
+            for x in range(1, half + 1):
+                field[stage, np.uint64(middle - x)] = field[stage, np.uint64(middle + x)]
+    whole = _add_up(field, stages, cursor.low, cursor.high, total)
+    if not whole < math.ldexp(1e280, cursor.exponent):
+        return OVERFLOW
+    if whole == 0:
+        cursor.dense_low = cursor.dense_high = cursor.low
+        return LOST_FRONT if cursor.bulk_cut else DONE
+    if abs(math.frexp(whole)[1] - TARGET_EXPONENT) > 40:
+        whole = _rescale(work, field, stages, whole)
+
+    level, innermost, lost = _follow_side(work, window, field, _RIGHT, whole)
+    if lost and cursor.bulk_cut:
+        return LOST_FRONT
+    high = 1 + _trim(total, cursor.high - 1, innermost, _DOWN, level - window.depth, -window.right_tilt)
+    if window.two_sided:
+        level, innermost, lost = _follow_side(work, window, field, _LEFT, whole)
+        low = _trim(total, cursor.low, innermost, _UP, level - window.depth, window.left_tilt)
+    else:
+        low = _trim(total, cursor.low, innermost, _UP, level - window.depth, -window.right_tilt)
+        if _first_above(total, cursor.low, low, _UP, 1e-3 * total[innermost]) != low:
+            cursor.bulk_cut = 1
+    cursor.low, cursor.high = low, high
+
+    dense = max(math.ldexp(linear_below, cursor.exponent), _EMPTY)
+    cursor.dense_low = _first_above(total, low, high, _UP, dense)
+    cursor.dense_high = 1 + _first_above(total, high - 1, cursor.dense_low - 1, _DOWN, dense)
+    for tracker in range(len(window.thresholds)):
+        if (
+            work.fronts[tracker, 1, cursor.step] >= window.right_edge
+            or work.fronts[tracker, 0, cursor.step] <= window.left_edge
+        ):
+            return AT_EDGE
+    return DONE

@@ -1,0 +1,1 @@
+"""Grids, edges and convolution. Nothing here knows about stages or rates."""

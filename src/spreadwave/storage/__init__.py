@@ -1,0 +1,1 @@
+"""Results out, and in again: runs, sweeps, checkpoints and exports."""

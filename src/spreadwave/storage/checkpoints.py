@@ -1,0 +1,134 @@
+"""Finished batches of a job, kept in OUTPUT.partial until the whole output can be written."""
+
+import contextlib
+import json
+import shutil
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spreadwave.errors import InputError, RunError
+from spreadwave.storage.output import PICTURES, check_free, exclusive, replacing
+
+Arrays = dict[str, np.ndarray]
+
+
+def partial_folder(output: Path) -> Path:
+    return output.with_name(output.name + ".partial")
+
+
+class Checkpoints:
+    """Batches by the range of items in them. Without a folder they are held in memory."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.folder = folder
+        self.ranges: list[range] = []
+        self._held: dict[range, Arrays] = {}
+
+    def resume(self) -> dict[str, Any] | None:
+        """The description of an unfinished job, if there is one. Its intact batches count as finished."""
+        if self.folder is None or not (self.folder / "job.json").exists():
+            return None
+        try:
+            job: dict[str, Any] = json.loads((self.folder / "job.json").read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            raise InputError(
+                f"{self.folder} is damaged. Give --force, without --resume, to start again."
+            ) from None
+        for path in self.folder.glob("batch_*.npz"):
+            with contextlib.suppress(OSError, ValueError, zipfile.BadZipFile), zipfile.ZipFile(path) as batch:
+                if batch.testzip() is None:
+                    self.ranges.append(range(*map(int, path.stem.split("_")[1:])))
+        return job
+
+    def begin(self, job: dict[str, Any]) -> None:
+        if self.folder:
+            self.discard()
+            try:
+                self.folder.mkdir()
+            except OSError as error:
+                raise RunError(
+                    f"Cannot make {self.folder}: {error.strerror}. Choose another place."
+                ) from None
+            with replacing(self.folder / "job.json") as temporary:
+                temporary.write_text(json.dumps(job), encoding="utf-8")
+
+    def missing(self, wanted: range, size: int) -> Iterator[range]:
+        """The items that no batch holds, in batches of at most `size`."""
+        start = wanted.start
+        for done in [*sorted(self.ranges, key=lambda items: items.start), range(wanted.stop, wanted.stop)]:
+            stop = min(done.start, wanted.stop)
+            yield from (range(first, min(first + size, stop)) for first in range(start, stop, size))
+            start = max(start, done.stop)
+
+    def save(self, items: range, arrays: Arrays) -> None:
+        if self.folder:
+            with replacing(self._path(items)) as temporary, temporary.open("wb") as file:
+                np.savez(file, **arrays)  # type: ignore[arg-type]
+        else:
+            self._held[items] = arrays
+        self.ranges.append(items)
+
+    def batches(self, wanted: range) -> Iterator[Arrays]:
+        """The wanted items in order. Every array's first axis runs over them."""
+        for items in sorted(self.ranges, key=lambda items: items.start):
+            if items.start < wanted.stop:
+                with (
+                    np.load(self._path(items))
+                    if self.folder
+                    else contextlib.nullcontext(self._held[items]) as arrays
+                ):
+                    yield {name: arrays[name][: wanted.stop - items.start] for name in arrays}
+
+    def discard(self) -> None:
+        if self.folder and self.folder.exists():
+            # The description goes last, so a folder without one never holds another job's batches.
+            for batch in self.folder.glob("batch_*.npz"):
+                batch.unlink()
+            shutil.rmtree(self.folder)
+
+    def _path(self, items: range) -> Path:
+        assert self.folder
+        return self.folder / f"batch_{items.start}_{items.stop}.npz"
+
+
+@contextlib.contextmanager
+def checkpoints_for(output: Path | None, resume: bool, force: bool) -> Iterator[Checkpoints]:
+    """Claim an output for one job. A job that ends before its first batch leaves nothing behind."""
+    if output is None:
+        if resume:
+            raise InputError("resume needs the output of the run to be resumed. Give `output`.")
+        yield Checkpoints()
+        return
+    if output.suffix.lower() in (*PICTURES, ".gif", ".csv", ".xlsx", ".toml"):
+        raise InputError(f"The output {output} would hold HDF5. Give {output.with_suffix('.h5')}.")
+    folder = partial_folder(output)
+    remedy = "Give it as the input, --force to replace it, --resume to extend it, or another name with -o."
+    check_free(output, force=force or resume, remedy=remedy)
+    with exclusive(output):
+        check_free(output, force=force or resume, remedy=remedy)  # Another command may just have finished.
+        if folder.exists() and (not folder.is_dir() or any(not _is_ours(path) for path in folder.iterdir())):
+            raise InputError(
+                f"{folder} is in the way, and is not an unfinished run. Move it, or choose another name."
+            )
+        if any(folder.glob("batch_*.npz")) and not (resume or force):
+            raise InputError(
+                f"{folder} holds an unfinished run. Give --resume to complete it, or --force to start again."
+            )
+        checkpoints = Checkpoints(folder)
+        try:
+            yield checkpoints
+        except RunError as error:
+            if checkpoints.ranges and str(error).startswith("Cannot write"):
+                raise RunError(f"{error} Finished batches are kept: --resume completes the run.") from None
+            raise
+        finally:
+            if not any(folder.glob("batch_*.npz")):
+                checkpoints.discard()
+
+
+def _is_ours(path: Path) -> bool:
+    return path.name == "job.json" or path.name.startswith(("batch_", "."))

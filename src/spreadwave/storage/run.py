@@ -1,0 +1,192 @@
+"""A stored run, read lazily."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import h5py
+import numpy as np
+
+from spreadwave._arguments import checked
+from spreadwave.errors import InputError, import_extra, suggest
+from spreadwave.model.core import Model
+from spreadwave.model.spec.schema import Units
+from spreadwave.report import Rows, number, plain
+from spreadwave.storage.checkpoints import Arrays
+from spreadwave.storage.hdf5 import Stored
+from spreadwave.storage.run_writer import SIDES, front_names
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    """One replicate's whole profiles. `density` has the axes (time, stage, x)."""
+
+    time: np.ndarray
+    x: np.ndarray
+    density: np.ndarray
+
+
+class Run(Stored):
+    """An ensemble of simulations, in a file or in memory.
+
+    `time` and `replicate` label the axes of `front_right` and `front_left`. `complete` is False only if an
+    accelerating front outran the grid; `steps_done` then says how far each replicate got.
+    """
+
+    _kind = "run"
+
+    def _load(self, file: h5py.File) -> None:
+        self.time: np.ndarray = file["time"][()]
+        self.replicate: np.ndarray = file["replicate"][()]
+        self.steps_done: np.ndarray = file["steps_done"][()]
+        self.snapshot_times: np.ndarray = (
+            file["snapshots/snapshot_time"][()] if "snapshots" in file else self.time[:0]
+        )
+        self.complete = bool(self._attributes["complete"])
+        self.spacing = float(self._attributes["spacing"])
+        self.stages: tuple[str, ...] = tuple(self._definition["stages"])
+        self.trackers: tuple[str, ...] = tuple(self._definition.get("trackers", ()))
+        self.units = Units(**self._definition.get("units", {}))
+        self._can_lock = bool(json.loads(self._attributes["plan"])["jumps"])
+        self.centre = float(self._attributes["centre"])
+        self._states = {
+            name: json.loads(x.attrs.get("states", "[]")) for name, x in file["environment"].items()
+        }
+        for name in front_names(self.trackers):
+            if file[name].shape != (len(self.replicate), len(self.time)):
+                raise ValueError(f"/{name} does not match /replicate and /time")
+
+    @property
+    def front_right(self) -> np.ndarray:
+        """X_t of the right front, as (replicate, time). NaN while nothing reaches the threshold."""
+        return self.front("right")
+
+    @property
+    def front_left(self) -> np.ndarray:
+        return self.front("left")
+
+    def front(self, side: str = "right", tracker: str | None = None, rows: slice = slice(None)) -> np.ndarray:
+        """The positions of one front, for [front] or one of [trackers], in some or all replicates."""
+        if side not in SIDES:
+            raise InputError(f"side is {side!r}. {suggest(side, SIDES)}")
+        if tracker is not None and tracker not in self.trackers:
+            raise InputError(f"The run has no tracker {tracker!r}. {suggest(tracker, self.trackers)}")
+        return self._read(f"trackers/{tracker}/front_{side}" if tracker else f"front_{side}", rows)
+
+    @property
+    def environment(self) -> dict[str, np.ndarray]:
+        """The years that each replicate lived through, as (replicate, step). Named states are text."""
+        return self._named_years(slice(None))
+
+    def profiles(self, replicate: int | None = None) -> Profiles:
+        """The whole profiles of a replicate, by default the first, at the times of run.snapshots."""
+        if not len(self.snapshot_times):
+            raise InputError(
+                "The run kept no profiles. List times in run.snapshots, or rerun one replicate with them: "
+                "simulate(run.model, replicate=0)."
+            )
+        return Profiles(
+            self.snapshot_times,
+            self._read("snapshots/x"),
+            self._read("snapshots/density", self._row(replicate)),
+        )
+
+    def to_xarray(self) -> Any:
+        """Everything as one xarray.Dataset with named dimensions."""
+        xarray = import_extra("xarray", "xarray", "Converting a run to xarray")
+        variables: dict[str, Any] = {"steps_done": ("replicate", self.steps_done)}
+        for name in front_names(self.trackers):
+            variables[name.removeprefix("trackers/").replace("/", "_")] = (
+                ("replicate", "time"),
+                self._read(name),
+            )
+        for name, values in self.environment.items():
+            taken = name in (*variables, "x", "stage", "density", "snapshot_time")
+            variables[f"environment_{name}" if taken else name] = (("replicate", "step"), values)
+        coordinates = {"replicate": self.replicate, "time": self.time, "step": self.time[1:]}
+        if len(self.snapshot_times):
+            coordinates |= {name: self._read(f"snapshots/{name}") for name in ("snapshot_time", "stage", "x")}
+            variables["density"] = (
+                ("replicate", "snapshot_time", "stage", "x"),
+                self._read("snapshots/density"),
+            )
+        return xarray.Dataset(variables, coordinates, self._attributes)
+
+    def to_dict(self) -> dict[str, Any]:
+        summary = {
+            "path": self.path,
+            "complete": self.complete,
+            "replicates": len(self.replicate),
+            "steps": self.time[-1],
+            "steps_done": self.steps_done.min(),
+            "seed": self.seed,
+            "spacing": self.spacing,
+        }
+        return plain({**summary, **self._last_fronts(), "notes": self.notes})
+
+    def _last_fronts(self) -> dict[str, dict[str, float]]:
+        result = {}
+        for side in reversed(SIDES):
+            last = self._read(f"front_{side}", np.s_[:, self.steps_done.min()])
+            seen = last[np.isfinite(last)]
+            mean, sd = seen.mean() if len(seen) else np.nan, seen.std(ddof=1) if len(seen) > 1 else np.nan
+            result[side] = {"mean": mean, "sd": sd, "absent": len(last) - len(seen)}
+        return result
+
+    def _headline(self) -> str:
+        size = f"{len(self.replicate):,} replicate(s) of {self.time[-1]:,} steps"
+        return f"{self.title}\n{size}, seed {self.seed}, spacing {self.spacing:.4g}".strip()
+
+    def _tables(self) -> list[Rows]:
+        header = (f"front at t = {self.steps_done.min()}", "mean", "sd", "replicates with no front")
+        rows = (
+            (side, number(x["mean"], digits=6), number(x["sd"]), str(x["absent"]))
+            for side, x in self._last_fronts().items()
+        )
+        return [[header, *rows]]
+
+    def _row(self, replicate: int | None) -> int:
+        if replicate is not None and replicate not in self.replicate:
+            raise InputError(
+                f"The run has no replicate {replicate}. Give {self.replicate[0]} to {self.replicate[-1]}."
+            )
+        return 0 if replicate is None else int(replicate - self.replicate[0])
+
+    def _chunks(self) -> Iterator[slice]:
+        """Rows a few at a time, so that memory does not grow with the ensemble."""
+        count = max(1, 250_000 // len(self.time))
+        return (slice(first, first + count) for first in range(0, len(self.replicate), count))
+
+    def _years(self, rows: slice) -> Arrays:
+        return {name: self._read(f"environment/{name}", rows) for name in self._states}
+
+    def _named_years(self, rows: slice) -> Arrays:
+        years = self._years(rows).items()
+        return {
+            name: np.array(self._states[name])[x.astype(int)] if self._states[name] else x
+            for name, x in years
+        }
+
+    def _batches(self) -> Iterator[Arrays]:
+        """The run as the batches that it was written from."""
+        has_profiles = len(self.snapshot_times) > 0
+        for rows in (slice(i, i + 1) for i in range(len(self.replicate))) if has_profiles else self._chunks():
+            names = [
+                *front_names(self.trackers),
+                *(f"environment/{name}" for name in self._states),
+                "steps_done",
+            ]
+            batch = {name: self._read(name, rows) for name in names + ["snapshots/density"] * has_profiles}
+            if has_profiles:
+                batch["first_cell"] = np.array(
+                    [round((self._read("snapshots/x", 0) - self.centre) / self.spacing)]
+                )
+            yield batch
+
+
+@checked
+def open_run(path: str | PathLike[str], model: Model | None = None) -> Run:
+    """Open a stored run. `model` is needed only if it had Python functions, which a file cannot hold."""
+    return Run(path, model)

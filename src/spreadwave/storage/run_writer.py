@@ -1,0 +1,149 @@
+"""Batches of replicates to one HDF5 run, a batch at a time."""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from spreadwave.errors import RunError
+from spreadwave.limits import MAX_GRID_BYTES
+from spreadwave.model.core import Model
+from spreadwave.simulation.moving_window.simulator import Replicate
+from spreadwave.simulation.plan import Plan
+from spreadwave.storage.checkpoints import Arrays
+from spreadwave.storage.hdf5 import Source, add_array, add_axis, creating
+
+SIDES = ("left", "right")
+
+
+def front_names(trackers: Iterable[str]) -> list[str]:
+    """The datasets of fronts, in the order of a replicate's (tracker, side) axes."""
+    return [
+        f"{group}front_{side}"
+        for group in ("", *(f"trackers/{name}/" for name in trackers))
+        for side in SIDES
+    ]
+
+
+def as_batch(model: Model, replicates: Sequence[Replicate]) -> Arrays:
+    """Arrays named as their datasets. Profiles start at `first_cell`."""
+    fronts = np.array([replicate.fronts.reshape(-1, replicate.fronts.shape[-1]) for replicate in replicates])
+    batch = {name: fronts[:, row] for row, name in enumerate(front_names(model.trackers))}
+    batch["steps_done"] = np.array([replicate.steps_done for replicate in replicates])
+    batch |= {
+        f"environment/{name}": np.array([x.years[name] for x in replicates]) for name in replicates[0].years
+    }
+    if times := sorted(set(model.run.snapshots)):
+        every = [profile for replicate in replicates for profile in replicate.profiles.values()]
+        first = min((profile.first_cell for profile in every), default=0)
+        last = max((profile.first_cell + profile.densities.shape[1] for profile in every), default=1)
+        shape = (len(replicates), len(times), len(model.stages), last - first)
+        if (size := 8 * np.prod(shape[1:], dtype=float)) > MAX_GRID_BYTES:
+            raise RunError(
+                f"One replicate's profiles would take {size / 2**30:.3g} GiB. List fewer run.snapshots."
+            )
+        densities = batch["snapshots/density"] = np.zeros(shape)
+        for rows, replicate in zip(densities, replicates, strict=True):
+            for row, time in zip(rows, times, strict=True):
+                if time <= replicate.steps_done:
+                    profile = replicate.profiles[time]
+                    row[:, profile.first_cell - first :][:, : profile.densities.shape[1]] = profile.densities
+        batch["first_cell"] = np.full(len(replicates), first)
+    return batch
+
+
+def write_run(
+    target: Source,
+    scratch: Path | None,
+    model: Model,
+    plan: Plan,
+    numbers: range,
+    batches: Callable[[], Iterable[Arrays]],
+    signature: list[float],
+) -> None:
+    steps = model.check_runnable()
+    assert model.release
+    with creating(target, "run", model, scratch) as file:
+        replicate = add_axis(file, "replicate", np.array(numbers, dtype=np.int32))
+        time = add_axis(file, "time", np.arange(steps + 1, dtype=np.int32), model.units.time)
+        step = add_axis(file, "step", np.arange(1, steps + 1, dtype=np.int32))
+        rows = min(len(numbers), max(1, 32_768 // steps))
+        add_array(file, "steps_done", [replicate], dtype=np.int32)
+        for name in front_names(model.trackers):
+            add_array(file, name, [replicate, time], chunks=(rows, steps + 1), fletcher32=True)
+            file[name].attrs.update({"unit": model.units.length} if model.units.length else {})
+        environment = file.create_group("environment")
+        for name, process in model.environment.processes.items():
+            add_array(environment, name, [replicate, step], chunks=(rows, steps), fletcher32=True)
+            environment[name].attrs.update({"states": json.dumps(process.states)} if process.states else {})
+        cells = _add_snapshots(file, model, plan, batches()) if model.run.snapshots else range(0)
+        datasets: dict[str, h5py.Dataset] = {}  # Kept open, so that a half-filled chunk stays in its cache.
+        row = 0
+        for batch in batches():
+            count = len(batch["steps_done"])
+            for name in batch.keys() - {"first_cell", "snapshots/density"}:
+                datasets.setdefault(name, file[name])[row : row + count] = batch[name]
+            for i in range(count if cells else 0):
+                file["snapshots/density"][row + i] = _on_cells(batch, i, cells, model)
+            row += count
+        assert row == len(numbers)
+        fewest = int(file["steps_done"][()].min())
+        stopped = (
+            f"The accelerating front outran the grid, so the run stopped after step {fewest} of {steps}. "
+            "Everything up to each replicate's `steps_done` is kept. "
+            "A wider grid.domain or a coarser grid.spacing may go further."
+        )
+        file.attrs.update(
+            seed=model.run.seed,
+            spacing=plan.spacing,
+            centre=model.release.centre,
+            convolution=model.convolution,
+        )
+        file.attrs.update(plan=json.dumps(asdict(plan)), signature=json.dumps(signature))
+        file.attrs.update(
+            notes=json.dumps([*plan.notes, *[stopped] * (fewest < steps)]), complete=int(fewest == steps)
+        )
+
+
+def _add_snapshots(file: h5py.File, model: Model, plan: Plan, batches: Iterable[Arrays]) -> range:
+    assert model.release
+    if model.domain:
+        left, right = ((end - model.release.centre) / plan.spacing for end in model.domain)
+        cells = range(int(np.ceil(left - 1e-9)), int(np.floor(right + 1e-9)) + 1)
+    else:
+        ends = np.array(
+            [(x["first_cell"][0], x["first_cell"][0] + x["snapshots/density"].shape[-1]) for x in batches]
+        )
+        cells = range(ends.min(), ends.max())
+    group = file.create_group("snapshots")
+    axes = [
+        file["replicate"],
+        add_axis(group, "snapshot_time", np.unique(model.run.snapshots).astype(np.int32), model.units.time),
+        add_axis(group, "stage", model.stages),
+        add_axis(group, "x", model.release.centre + plan.spacing * np.array(cells), model.units.length),
+    ]
+    chunks = (1, 1, min(len(model.stages), max(1, 131_072 // len(cells))), min(len(cells), 131_072))
+    add_array(
+        group,
+        "density",
+        axes,
+        chunks=chunks,
+        compression="gzip",
+        compression_opts=1,
+        shuffle=True,
+        fletcher32=True,
+    )
+    return cells
+
+
+def _on_cells(batch: Arrays, row: int, cells: range, model: Model) -> np.ndarray:
+    densities, first = batch["snapshots/density"][row], int(batch["first_cell"][row])
+    result = np.zeros((*densities.shape[:2], len(cells)))
+    begin, end = max(first, cells.start), min(first + densities.shape[2], cells.stop)
+    if begin < end:
+        result[..., begin - cells.start : end - cells.start] = densities[..., begin - first : end - first]
+    result[np.unique(model.run.snapshots) > batch["steps_done"][row]] = np.nan
+    return result

@@ -1,0 +1,107 @@
+"""A sweep's results on a grid of named axes, stored in HDF5."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from spreadwave._arguments import checked
+from spreadwave.errors import InputError, import_extra, suggest
+from spreadwave.model.core import Model
+from spreadwave.model.spec.schema import Units
+from spreadwave.report import Rows, number, plain
+from spreadwave.storage.checkpoints import Arrays
+from spreadwave.storage.hdf5 import Source, Stored, add_array, add_axis, creating
+
+_MOST_PRINTED_POINTS = 40
+
+
+def write_sweep(
+    target: Source, scratch: Path | None, model: Model, job: dict[str, Any], columns: Arrays
+) -> None:
+    axes = dict(job["over"])
+    with creating(target, "sweep", model, scratch) as file:
+        # A parameter may be called anything, such as `status`, so the names that users gave are an attribute.
+        names = [
+            name if name not in columns and "/" not in name else f"axis_{i}" for i, name in enumerate(axes, 1)
+        ]
+        scales = [add_axis(file, name, values) for name, values in zip(names, axes.values(), strict=True)]
+        for name, values in columns.items():
+            dtype = h5py.string_dtype() if values.dtype.kind == "U" else float
+            add_array(file, name, scales, dtype=dtype)[...] = values.astype(dtype).reshape(
+                [len(x) for x in scales]
+            )
+        failed = int((columns["status"] == "failed").sum())
+        notes = [f"{failed} of {len(columns['status'])} points failed; each has its `reason`."] * (failed > 0)
+        file.attrs.update(
+            axes=json.dumps(dict(zip(axes, names, strict=True))), columns=json.dumps(list(columns))
+        )
+        file.attrs.update(seed=model.run.seed, notes=json.dumps(notes), complete=1)
+        file.attrs["job"] = json.dumps({key: value for key, value in job.items() if key != "model"})
+
+
+class Sweep(Stored):
+    """`axes` maps each swept name to its values. `sweep[name]` is one of `columns`, as an array."""
+
+    _kind = "sweep"
+
+    def _load(self, file: h5py.File) -> None:
+        self._axis_names: dict[str, str] = json.loads(self._attributes["axes"])
+        self.axes: dict[str, np.ndarray] = {
+            name: self._read(stored) for name, stored in self._axis_names.items()
+        }
+        self.columns: tuple[str, ...] = tuple(json.loads(self._attributes["columns"]))
+        self.units = Units(**self._definition.get("units", {}))
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        if column not in self.columns:
+            raise InputError(f"The sweep has no column {column!r}. {suggest(column, self.columns)}")
+        return self._read(column)
+
+    def to_xarray(self) -> Any:
+        xarray = import_extra("xarray", "xarray", "Converting a sweep to xarray")
+        dimensions = tuple(self._axis_names.values())
+        coordinates = dict(zip(dimensions, self.axes.values(), strict=True))
+        return xarray.Dataset(
+            {name: (dimensions, self[name]) for name in self.columns}, coordinates, self._attributes
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        table = self._tidy()
+        points = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+        summary = {"path": self.path, "seed": self.seed, "axes": self.axes}
+        return plain({**summary, "points": points, "notes": self.notes})
+
+    def _job(self) -> dict[str, Any]:
+        return {"model": self._definition, **json.loads(self._attributes["job"])}
+
+    def _tidy(self) -> Arrays:
+        """One row a point."""
+        grids = np.meshgrid(*self.axes.values(), indexing="ij")
+        table = {name: grid.ravel() for name, grid in zip(self._axis_names.values(), grids, strict=True)}
+        return table | {name: self[name].ravel() for name in self.columns}
+
+    def _headline(self) -> str:
+        axes = " x ".join(f"{name} ({len(x)})" for name, x in self.axes.items())
+        return f"{self.title}\nSweep over {axes}".strip()
+
+    def _tables(self) -> list[Rows]:
+        table = self._tidy()
+        wanted = ("status", "growth_rate", "speed_right", "speed_left", "verdict", "speed_gap")
+        shown = [name for name in (*self._axis_names.values(), *wanted) if name in table]
+        count = len(table["status"])
+        rows = [
+            tuple(x if isinstance(x := table[name][i], str) else number(x, digits=5) for name in shown)
+            for i in range(min(count, _MOST_PRINTED_POINTS))
+        ]
+        more = [(f"{count - len(rows)} more", *[""] * (len(shown) - 1))] * (count > len(rows))
+        return [[tuple(shown), *rows, *more]]
+
+
+@checked
+def open_sweep(path: str | PathLike[str], model: Model | None = None) -> Sweep:
+    """Open a stored sweep. `model` is as for `open_run`."""
+    return Sweep(path, model)

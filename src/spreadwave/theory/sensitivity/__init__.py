@@ -1,0 +1,1 @@
+"""How the theory's results respond to parameters and to matrix entries."""

@@ -1,0 +1,180 @@
+"""How the theory responds to a parameter: differences of nearby models in the same random years."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spreadwave.errors import InputError, SpreadwaveError
+from spreadwave.model.core import Model
+from spreadwave.model.formulas.formula import Formula
+from spreadwave.model.terms import MatrixFunction
+from spreadwave.theory.estimators import Estimator, Estimators, some_years
+from spreadwave.theory.minimum import Minimum, search_end
+from spreadwave.theory.structure import analyse, restricted, steepness_limit
+
+_MOST_LISTED = 24
+# Shares must sum to 1, so none can change alone, measured values are data, and periods have no slope.
+_NOT_SETTINGS = ("weight", "weights", "counts", "probabilities", "draw", "states", "periods")
+_MOST_HALVINGS = 10
+_CENTRAL = {-1: -0.5, 1: 0.5}
+_FORWARD = {0: -1.5, 1: 2.0, 2: -0.5}
+_BACKWARD = {0: 1.5, -1: -2.0, -2: 0.5}
+
+
+def named_numbers(model: Model) -> dict[str, float]:
+    """The parameters, and by their dotted keys the plain numbers in kernels and environments."""
+    definition = model.definition
+    # The values of a variable that picks a matrix or a kernel are labels.
+    pickers = set(_pickers(definition))
+    tables = [
+        (
+            f"environment.{name}",
+            {key: x for key, x in table.items() if key != "values" or name not in pickers},
+        )
+        for name, table in definition.get("environment", {}).items()
+    ]
+    tables += [(f"correlations.{i}", x) for i, x in enumerate(definition.get("correlations", []), 1)]
+    owners = [(f"transitions.{i}", x) for i, x in enumerate(definition.get("transitions", []), 1)]
+    for i, matrix in enumerate(definition.get("matrices", []), 1):
+        owners += [(f"matrices.{i}.entries.{j}", x) for j, x in enumerate(matrix.get("entries", []), 1)]
+    tables += [(f"{place}.kernel", owner.get("kernel")) for place, owner in owners]
+    return dict(model.parameters) | {
+        key: value for place, table in tables for key, value in _numbers(table, place)
+    }
+
+
+def _pickers(item: Any) -> Iterator[Any]:
+    if isinstance(item, dict) and isinstance(item.get("by"), str):
+        yield item["by"]
+    for inner in item.values() if isinstance(item, dict) else item if isinstance(item, list) else ():
+        yield from _pickers(inner)
+
+
+def _numbers(item: Any, place: str) -> Iterator[tuple[str, float]]:
+    if isinstance(item, dict):
+        is_data = item.get("type") == "distances" or item.get("process") in ("series", "resample")
+        defaults = {"scale": 1.0} if item.get("type") == "distances" else {}
+        for key, value in (defaults | item).items():
+            if key not in _NOT_SETTINGS and not (is_data and key == "values"):
+                yield from _numbers(value, f"{place}.{key}")
+    elif isinstance(item, list) and len(item) <= _MOST_LISTED:
+        for i, value in enumerate(item, 1):
+            yield from _numbers(value, f"{place}.{i}")
+    elif type(item) in (int, float):
+        yield place, float(item)
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """Solves nearby models as it does the base one: same stages, same years, and s* followed smoothly."""
+
+    base: Estimators
+    kept: np.ndarray
+    years: int
+    samples: int
+    minima: dict[str, Minimum]
+
+    def estimators(self, model: Model, every_stage: bool = False) -> Iterator[Estimator]:
+        terms = model.terms if every_stage else restricted(model.terms, self.kept)
+        maker = Estimators(model, terms, self.base.seed, self.base.burn_in, self.base.batch)
+        return (maker.make(self.years, number) for number in range(self.samples))
+
+    def solve(self, model: Model) -> np.ndarray:
+        """One row a sample: gamma(0), then c* and sigma for each side."""
+        terms = restricted(model.terms, self.kept)
+        limits = {side: steepness_limit(model, terms, x.direction)[0] for side, x in self.minima.items()}
+        if 0 in limits.values():
+            raise InputError("This model has no finite speed.")
+        rows = []
+        for estimator in self.estimators(model):
+            row = [estimator.growth(0.0).rate]
+            for side, base in self.minima.items():
+                if row[0] <= 0:
+                    row += [math.nan, math.nan]
+                    continue
+                found = Minimum(base.direction, search_end(estimator, limits[side], base.direction))
+                share = base.steepness / found.end
+                found.u = base.u if base.at_end or share >= 1 else math.log(share / (1 - share))
+                for step in (0.02, 1e-3):
+                    found.refine(estimator, step)
+                growth = estimator.growth(found.direction * found.steepness)
+                excess, doubt = found.limit(estimator) if base.open_ended else (0.0, 0.0)
+                row += [math.nan if doubt else growth.rate / found.steepness - excess, growth.sigma]
+            rows.append(row)
+        return np.array(rows)
+
+    def derivative(self, name: str, value: float) -> np.ndarray | None:
+        """As `solve`, differentiated. One-sided at the end of a range; None if there is no slope."""
+        for weights in (_CENTRAL, _FORWARD, _BACKWARD):
+            with contextlib.suppress(SpreadwaveError):
+                return self._settled_difference(name, value, weights)
+        return None
+
+    def _settled_difference(self, name: str, value: float, weights: dict[int, float]) -> np.ndarray | None:
+        """Halves the step until that changes nothing beyond the noise."""
+        model, scale = self.base.model, abs(value) or 1.0
+        step = (2e-4 if self.base.is_sampled else 2e-5) * scale
+        moved = model.with_settings({name: value + max(weights, key=abs) * step})
+        is_coarse = self.base.is_sampled and _jumps(model) != _jumps(moved)
+        # A rate that leaves 0 may bring in stages that the base model does without.
+        solver = replace(self, kept=self.kept | analyse(moved).kept)
+        checker = solver if is_coarse else replace(solver, samples=1)
+
+        def difference(used: Solver, size: float) -> np.ndarray:
+            models = {k: model.with_settings({name: value + k * size}) for k in weights}
+            return np.sum([weight * used.solve(models[k]) for k, weight in weights.items()], axis=0) / size
+
+        if is_coarse:
+            step = _widest_step(model, name, value, weights)
+        sizes, coarse = np.abs(checker.solve(model)).mean(axis=0), difference(checker, step)
+        for _ in range(_MOST_HALVINGS):
+            step /= 2
+            fine = difference(checker, step)
+            changes = fine - coarse
+            noise = 2.5 * changes.std(axis=0) / math.sqrt(max(len(changes) - 1, 1))
+            allowed = noise + 1e-4 * np.abs(fine).mean(axis=0) + (1e-6 * sizes + 1e-9) / scale
+            if not (np.abs(changes.mean(axis=0)) > allowed).any():
+                if is_coarse:  # What remains of the step's bias is a third of the last change.
+                    return fine + changes.mean(axis=0) / 3 * (np.abs(changes.mean(axis=0)) > noise)
+                return fine if self.samples == 1 else difference(solver, step)
+            coarse = fine
+        return None
+
+
+def _widest_step(model: Model, name: str, value: float, weights: dict[int, float]) -> float:
+    """Up to 8% of the value, within the parameter's range."""
+    step = 0.08 * abs(value) or 0.04
+    for _ in range(_MOST_HALVINGS):
+        try:
+            for k in weights:
+                model.with_settings({name: value + 2 * k * step})
+            break
+        except SpreadwaveError:
+            step /= 2
+    return step
+
+
+def _jumps(model: Model) -> list[Any]:
+    """What turns random numbers into discrete outcomes. A tiny change in it would alter hardly any year."""
+    chances = [
+        getattr(p, key).tolist()
+        for p in model.environment.processes.values()
+        for key in ("moves", "probabilities", "periods")
+        if hasattr(p, key)
+    ]
+    formulas = [term.factor for term in model.terms] + [
+        x for k in model.kernels for part in k.parts for x in part.formulas
+    ]
+    nodes = [node for formula in formulas if not formula.functions for node in formula.nodes]
+    thresholds = [node for node in nodes if node[0] in ("<", "<=", ">", ">=") and Formula(node).names]
+    # A Python function of a continuous variable may hide a threshold.
+    functions = [x for formula in formulas for x in formula.functions]
+    functions += [term.matrices.function for term in model.terms if isinstance(term.matrices, MatrixFunction)]
+    functions = [x for x in functions if any(model.environment.processes[k].levels is None for k in x.names)]
+    compared = sorted(set().union(*(Formula(x).names for x in thresholds), *(x.names for x in functions)))
+    years = some_years(model, 4)[0]
+    return [chances, thresholds, [x.arguments for x in functions], [years[x].tolist() for x in compared]]
