@@ -3,7 +3,6 @@
 import contextlib
 import io
 import itertools
-import json
 import time
 from dataclasses import asdict
 from functools import partial
@@ -24,6 +23,7 @@ from spreadwave.simulation.plan import Plan
 from spreadwave.simulation.spacing import make_plan
 from spreadwave.storage.checkpoints import Arrays, Checkpoints, checkpoints_for
 from spreadwave.storage.run import Run
+from spreadwave.storage.run_parts import batches_of, job_of
 from spreadwave.storage.run_writer import as_batch, write_run
 
 _TIMED_STEPS = 32
@@ -63,7 +63,7 @@ def simulate(
             and (unfinished is None or unfinished.get("extends"))
         )
         base = Run(path) if path and extends else None
-        earlier = [x for x in (unfinished, _job_of(base) if base else None) if x]
+        earlier = [x for x in (unfinished, job_of(base) if base else None) if x]
         model = seeded(model, earlier[0] if earlier else None)
         job = describe(model, kind="run", first_replicate=numbers.start)
         plan = _plan(model, job, earlier, path)
@@ -77,7 +77,7 @@ def simulate(
 
         def batches() -> Any:
             new = checkpoints.batches(wanted)
-            return itertools.chain(base._batches(), new) if base else new
+            return itertools.chain(batches_of(base), new) if base else new
 
         write_run(target, checkpoints.folder, model, plan, numbers, batches, job["signature"])
         checkpoints.discard()
@@ -94,11 +94,6 @@ def _alone(model: Model, replicate: int, steps: int) -> Model:
     count = min(_MOST_DEFAULT_PROFILES, max(10, 2_000 // len(model.stages)))
     every = sorted({*range(0, steps, -(-steps // count)), steps})
     return model.with_settings({"run.snapshots": model.run.snapshots or every})
-
-
-def _job_of(run: Run) -> dict[str, Any]:
-    stored = {key: json.loads(run._attributes[key]) for key in ("model", "plan", "signature")}
-    return {**stored, "kind": "run", "first_replicate": int(run.replicate[0])}
 
 
 def _plan(model: Model, job: dict[str, Any], earlier: list[dict[str, Any]], path: Path | None) -> Plan:

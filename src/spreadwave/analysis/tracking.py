@@ -12,6 +12,7 @@ from spreadwave.analysis.verdict.validation import why_unpaired
 from spreadwave.model.core import Model
 from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.storage.run import Run
+from spreadwave.storage.run_parts import row_of
 from spreadwave.theory.speed import SIDES, FrontSpeed, Speed, speed
 
 # The leading edge's steepness is fitted between these shares of the threshold.
@@ -113,7 +114,7 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
 
 def with_profiles(run: Run, replicate: int | None = None, fewest: int = 1) -> Run:
     """The run itself if it kept enough profiles, or else one of its replicates rerun with many."""
-    number = int(run.replicate[run._row(replicate)])
+    number = int(run.replicate[row_of(run, replicate)])
     if len(run.snapshot_times) >= min(fewest, len(run.time)):
         return run
     model = run.model.with_settings({"run.snapshots": []})

@@ -22,6 +22,7 @@ from spreadwave.plots.validation import SIZE as VALIDATION_SIZE
 from spreadwave.plots.validation import panels as validation_panels
 from spreadwave.storage.output import PICTURES, check_picture, names_folder, unused
 from spreadwave.storage.run import Run
+from spreadwave.storage.run_parts import row_of
 from spreadwave.storage.sweep import Sweep
 from spreadwave.theory.sensitivity.effects import Sensitivity
 from spreadwave.theory.sensitivity.entries import ALL_YEARS
@@ -68,7 +69,7 @@ def _plot_run(
 ) -> list[Path]:
     if kind is not None and kind not in RUN_KINDS:
         raise InputError(f"A run has no picture called {kind!r}. {suggest(kind, RUN_KINDS)}")
-    run._row(replicate)
+    row_of(run, replicate)
     jobs: dict[Path, tuple[str, ...]]
     if stem is not None:
         kinds: tuple[str, ...] = (kind,) if kind else RUN_KINDS

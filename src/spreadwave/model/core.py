@@ -12,6 +12,7 @@ from spreadwave.limits import MAX_STAGES
 from spreadwave.model.environment.variables import Environment
 from spreadwave.model.formulas.formula import Formula, Scope, names_in
 from spreadwave.model.kernels.kernel import Kernel
+from spreadwave.model.life_cycle import Season
 from spreadwave.model.observation import build_front, build_release
 from spreadwave.model.spec import definition as plain_data
 from spreadwave.model.spec.kernel_tables import KernelBuilder
@@ -57,6 +58,7 @@ class Model:
             name: build_front(item, scope, f"trackers.{name}") for name, item in keys.trackers.items()
         }
         self.run, self.units, self.convolution = keys.run, keys.units, keys.grid.convolution
+        self.engine = keys.grid.engine
         self.spacing: float | None = None
         if keys.grid.spacing is not None:
             self.spacing = check(scope.number(keys.grid.spacing, "grid.spacing"), "positive", "grid.spacing")
@@ -140,6 +142,7 @@ class Model:
                 "The model has no transitions. Add [[transitions]], or [[matrices]] that are not all 0."
             )
         self.terms: tuple[Term, ...] = tuple(terms)
+        self.seasons = (Season(self.terms),)
 
     def _check_domain(self) -> None:
         if not self.domain:

@@ -7,9 +7,14 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import InputError
+from spreadwave.model.formulas.conditions import Conditions
+from spreadwave.model.formulas.faint import in_logs
 from spreadwave.model.formulas.formula import Formula, Scope
+from spreadwave.model.formulas.log_arithmetic import log_if_positive
 from spreadwave.model.spec.matrix_tables import stage_index
 from spreadwave.model.spec.schema import FrontKeys, ReleaseKeys, as_list, check
+
+_LOG_FAINT = -600.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +38,9 @@ class Release:
         for row, formula in zip(densities, self.densities, strict=True):
             if formula.functions:
                 with np.errstate(all="ignore"):
-                    row[:] = formula.functions[0].in_one_year({"x": x.astype(float)})
+                    row[:] = formula.functions[0].in_one_year(Conditions(place={"x": x.astype(float)}))
             else:
-                row[:] = formula.evaluate({"x": x})
+                row[:] = formula.evaluate(Conditions(place={"x": x}))
             for i in np.flatnonzero(~((row >= 0) & (row < np.inf)))[:1]:
                 remedy = "" if np.isfinite(self.half_width) else " Use abs(x), or give release.half_width."
                 raise InputError(
@@ -43,6 +48,16 @@ class Release:
                     f"It must be finite and zero or more.{remedy}"
                 )
         return densities
+
+    def log_at(self, x: np.ndarray) -> np.ndarray:
+        """ln of `at`. A formula's tail keeps its value beyond the range of floating point."""
+        with np.errstate(all="ignore"):
+            logs = np.log(self.at(x))
+            for row, formula in zip(logs, self.densities, strict=True):
+                if not formula.functions and (faint := row < _LOG_FAINT).any():
+                    exact = log_if_positive(in_logs(formula.tree, Conditions(place={"x": x[faint]})))
+                    row[faint] = np.fmax(exact, -np.inf)
+        return logs
 
     def probe_points(self) -> np.ndarray:
         """Positions on every scale of length, symmetric about 0."""
@@ -64,7 +79,7 @@ class Front:
 
 def build_release(keys: ReleaseKeys, scope: Scope) -> Release:
     parameters = {name: value for name, value in scope.parameters.items() if name != "x"}
-    of_position = Scope(parameters, variables=("x",))
+    of_position = Scope(parameters, places=("x",))
     densities = tuple(
         of_position.formula(*item) for item in _per_stage(keys.density, scope, "release.density")
     )

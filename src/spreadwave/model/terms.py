@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import RunError
-from spreadwave.model.formulas.formula import DENSITY, Formula, Function, Values
+from spreadwave.model.formulas.conditions import Conditions
+from spreadwave.model.formulas.formula import Formula, Function
 from spreadwave.model.kernels.kernel import Kernel
 
 
@@ -24,9 +25,13 @@ class FixedMatrices:
     def names(self) -> tuple[str, ...]:
         return (self.by,) if self.by else ()
 
-    def in_years(self, years: Values, when: str, first_step: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    def in_years(
+        self, conditions: Conditions, when: str, first_step: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A stack of matrices, and each year's place in it: a single place if all years share it."""
-        return self.stack, np.searchsorted(self.levels, np.atleast_1d(years[self.by] if self.by else 0))
+        return self.stack, np.searchsorted(
+            self.levels, np.atleast_1d(conditions.year[self.by] if self.by else 0)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +48,16 @@ class MatrixFunction:
     def uses_density(self) -> bool:
         return self.function.uses_density
 
-    def unchecked(self, years: Values) -> tuple[np.ndarray, np.ndarray]:
+    def unchecked(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
         """The function sees one place, so its densities are a vector, and each stage's is a number."""
-        place = {DENSITY: np.ravel(years[DENSITY])} if DENSITY in years else {}
+        point = conditions.at(0) if getattr(conditions.densities, "ndim", 0) == 2 else conditions
         with np.errstate(all="ignore"):
-            return self.function.in_distinct_years({**years, **place})
+            return self.function.in_distinct_years(point)
 
-    def in_years(self, years: Values, when: str, first_step: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        stack, index = self.unchecked(years)
+    def in_years(
+        self, conditions: Conditions, when: str, first_step: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        stack, index = self.unchecked(conditions)
         if stack.shape[1:] != (self.size, self.size):
             raise RunError(
                 f"{self.place} returned shape {stack.shape[1:]}. It must return ({self.size}, {self.size})."
@@ -65,6 +72,13 @@ class MatrixFunction:
                 "Entries must be finite and zero or more."
             )
         return stack, index
+
+    def at_one_point(self, conditions: Conditions, when: str, step: int) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            matrix = self.function.in_one_year(conditions)
+        if matrix.shape != (self.size, self.size) or not 0 <= matrix.min() <= matrix.max() < np.inf:
+            self.in_years(conditions, when, step)  # It raises the error, with the place.
+        return matrix
 
 
 Matrices = FixedMatrices | MatrixFunction
@@ -87,6 +101,26 @@ class Term:
     def entries(self, stack: Any) -> np.ndarray:
         """This term's entries of each matrix in a stack."""
         return np.ones((1, 1)) if self.matrices is None else stack[:, self.rows, self.columns]
+
+    @cached_property
+    def to_stages(self) -> np.ndarray:
+        return np.unique(self.rows)
+
+    @cached_property
+    def from_stages(self) -> np.ndarray:
+        return np.unique(self.columns)
+
+    def block(self, stack: np.ndarray | None) -> np.ndarray:
+        """This term's entries of each matrix in a stack, as (matrix, to_stages, from_stages)."""
+        if stack is None:
+            return self._pattern[None]
+        return stack[:, self.to_stages[:, None], self.from_stages] * self._pattern
+
+    @cached_property
+    def _pattern(self) -> np.ndarray:
+        pattern = np.zeros((len(self.to_stages), len(self.from_stages)))
+        pattern[self.to_stages.searchsorted(self.rows), self.from_stages.searchsorted(self.columns)] = 1
+        return pattern
 
     @cached_property
     def runs(self) -> np.ndarray:

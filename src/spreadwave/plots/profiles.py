@@ -14,6 +14,7 @@ from spreadwave.analysis.tracking import Tracking
 from spreadwave.errors import InputError
 from spreadwave.plots import style
 from spreadwave.storage.run import Profiles, Run
+from spreadwave.storage.run_parts import row_of
 
 _MOST_CURVES = 5
 _MOST_FRAMES = 60
@@ -63,7 +64,7 @@ def spacetime(run: Run, ax: Axes | None = None, *, replicate: int | None = None)
     norm = LogNorm(faintest, peak)
     mesh = ax.pcolormesh(kept.x[columns], kept.time, shown, norm=norm, cmap=style.SEQUENTIAL, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, extend="min", label=style.label("total density", run.units.density))
-    row = run._row(replicate)
+    row = row_of(run, replicate)
     for side in style.SIDE_COLOURS:
         ax.plot(run.front(side, rows=slice(row, row + 1))[0], run.time, color="white", linewidth=0.8)
     ax.set(xlim=(left, right), ylim=(0, max(kept.time[-1], 1)))
@@ -121,7 +122,7 @@ def front_shape(tracking: Tracking, ax: Axes | None = None, *, side: str = "righ
 
 
 def _simulated(run: Run, replicate: int | None) -> Profiles:
-    kept, done = run.profiles(replicate), run.steps_done[run._row(replicate)]
+    kept, done = run.profiles(replicate), run.steps_done[row_of(run, replicate)]
     reached = kept.time <= done
     if not reached.any():
         raise InputError(f"The run stopped at step {done}, before its first snapshot. List earlier ones.")

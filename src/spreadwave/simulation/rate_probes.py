@@ -10,8 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spreadwave.model.core import Model
-from spreadwave.model.formulas.formula import DENSITY, Formula, Values
-from spreadwave.theory.estimators import few_years, stage_mixes
+from spreadwave.model.formulas.conditions import Conditions, Values
+from spreadwave.model.formulas.formula import Formula
+from spreadwave.model.probes import few_years, stage_mixes
 
 _COARSE, _FINE = 0.25, 0.01  # Steps in ln density.
 
@@ -34,9 +35,9 @@ def _outputs(source: Any, year: Values, densities: np.ndarray, logs: np.ndarray)
     levels = np.exp(logs)
     with np.errstate(all="ignore"):
         if isinstance(source, Formula):
-            rates = source.evaluate({**year, DENSITY: np.outer(densities, levels)})
+            rates = source.evaluate(Conditions(year, np.outer(densities, levels)))
         else:
-            matrices = (source.function.in_one_year({**year, DENSITY: x * densities}) for x in levels)
+            matrices = (source.function.in_one_year(Conditions(year, x * densities)) for x in levels)
             rates = np.array([np.sum(matrix @ densities) for matrix in matrices])
         return np.nan_to_num(levels * rates, posinf=0.0).clip(0)
 
@@ -62,15 +63,15 @@ def linear_below(model: Model) -> float:
         for year in some:
             for factor in checks:
                 rates = np.broadcast_to(
-                    factor.evaluate({**year, DENSITY: np.outer(mix, levels)}), levels.shape
+                    factor.evaluate(Conditions(year, np.outer(mix, levels))), levels.shape
                 )
                 changed = ~(np.abs(rates - rates[0]) <= 1e-13 * rates[0])
                 first_change = min(first_change, changed.argmax() if changed.any() else len(levels))
         for source, year in itertools.product(sources, some):
             with np.errstate(all="ignore"):
-                empty = source.function.in_one_year({**year, DENSITY: 0 * mix})
+                empty = source.function.in_one_year(Conditions(year, 0 * mix))
                 for index in range(1, first_change, 4):
-                    matrix = source.function.in_one_year({**year, DENSITY: levels[index] * mix})
+                    matrix = source.function.in_one_year(Conditions(year, levels[index] * mix))
                     if not np.allclose(matrix, empty, rtol=1e-13, atol=0):
                         first_change = max(index - 3, 1)
                         break

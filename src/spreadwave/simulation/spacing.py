@@ -8,12 +8,12 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
+from spreadwave.model.probes import some_years
 from spreadwave.simulation.moving_window import release as releases
 from spreadwave.simulation.moving_window.simulator import Simulator
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths
 from spreadwave.simulation.rate_probes import sharpness
 from spreadwave.space.yearly_stencils import grid_log_mgf, rounded_log_mgf
-from spreadwave.theory.estimators import some_years
 from spreadwave.theory.linear import LinearYears
 
 _CELLS_A_SCALE = 2.5

@@ -14,6 +14,7 @@ from spreadwave.errors import InputError
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.output import check_free, replacing
 from spreadwave.storage.run import Run
+from spreadwave.storage.run_parts import chunks_of
 from spreadwave.storage.sweep import Sweep
 
 
@@ -88,7 +89,7 @@ def _cells(column: np.ndarray) -> list[Any]:
 
 
 def _fronts(run: Run) -> Iterator[Arrays]:
-    for rows, tracker in itertools.product(run._chunks(), (None, *run.trackers)):
+    for rows, tracker in itertools.product(chunks_of(run), (None, *run.trackers)):
         table = {"replicate": run.replicate[rows, None], "time": run.time}
         if run.trackers:
             table["tracker"] = np.array(tracker or "[front]")
@@ -98,7 +99,7 @@ def _fronts(run: Run) -> Iterator[Arrays]:
 
 
 def _environment(run: Run) -> Iterator[Arrays]:
-    for rows in run._chunks():
+    for rows in chunks_of(run):
         yield {"replicate": run.replicate[rows, None], "step": run.time[1:], **run._named_years(rows)}
 
 

@@ -1,7 +1,6 @@
 """A stored run, read lazily."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -49,7 +48,6 @@ class Run(Stored):
         self.stages: tuple[str, ...] = tuple(self._definition["stages"])
         self.trackers: tuple[str, ...] = tuple(self._definition.get("trackers", ()))
         self.units = Units(**self._definition.get("units", {}))
-        self._can_lock = bool(json.loads(self._attributes["plan"])["jumps"])
         self.centre = float(self._attributes["centre"])
         self._states = {
             name: json.loads(x.attrs.get("states", "[]")) for name, x in file["environment"].items()
@@ -154,11 +152,6 @@ class Run(Stored):
             )
         return 0 if replicate is None else int(replicate - self.replicate[0])
 
-    def _chunks(self) -> Iterator[slice]:
-        """Rows a few at a time, so that memory does not grow with the ensemble."""
-        count = max(1, 250_000 // len(self.time))
-        return (slice(first, first + count) for first in range(0, len(self.replicate), count))
-
     def _years(self, rows: slice) -> Arrays:
         return {name: self._read(f"environment/{name}", rows) for name in self._states}
 
@@ -168,22 +161,6 @@ class Run(Stored):
             name: np.array(self._states[name])[x.astype(int)] if self._states[name] else x
             for name, x in years
         }
-
-    def _batches(self) -> Iterator[Arrays]:
-        """The run as the batches that it was written from."""
-        has_profiles = len(self.snapshot_times) > 0
-        for rows in (slice(i, i + 1) for i in range(len(self.replicate))) if has_profiles else self._chunks():
-            names = [
-                *front_names(self.trackers),
-                *(f"environment/{name}" for name in self._states),
-                "steps_done",
-            ]
-            batch = {name: self._read(name, rows) for name in names + ["snapshots/density"] * has_profiles}
-            if has_profiles:
-                batch["first_cell"] = np.array(
-                    [round((self._read("snapshots/x", 0) - self.centre) / self.spacing)]
-                )
-            yield batch
 
 
 @checked

@@ -11,8 +11,8 @@ import numpy as np
 from spreadwave.errors import RunError
 from spreadwave.limits import MAX_GRID_BYTES
 from spreadwave.model.core import Model
-from spreadwave.simulation.moving_window.simulator import Replicate
 from spreadwave.simulation.plan import Plan
+from spreadwave.simulation.replicate import Replicate
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.hdf5 import Source, add_array, add_axis, creating
 

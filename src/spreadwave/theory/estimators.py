@@ -8,12 +8,11 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
-from spreadwave.model.environment.variables import THEORY_STREAM, Years
+from spreadwave.model.environment.variables import THEORY_STREAM
+from spreadwave.model.probes import LONGEST_EXACT_CYCLE, some_years
 from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.theory.linear import LinearYears
 
-_LONGEST_EXACT_CYCLE = 20_000
-_MOST_PROBED_STATES = 64
 _GROUPS = 512
 _FEWEST_BATCHES = 64
 _BURN_IN_BATCHES = 2
@@ -194,7 +193,7 @@ class Estimators:
     ) -> None:
         self.model, self.terms, self.seed, self.burn_in = model, terms, seed, burn_in
         environment = model.environment
-        self.is_sampled = not environment.is_listed or environment.period > _LONGEST_EXACT_CYCLE
+        self.is_sampled = not environment.is_listed or environment.period > LONGEST_EXACT_CYCLE
         if burn_in is not None and (self.is_sampled or not environment.records):
             raise InputError(
                 "burn_in applies only to a model whose years are a recorded series. Leave it out."
@@ -236,14 +235,6 @@ class Estimators:
         return period * -(-(2 ** max(5, math.ceil(math.log2(6 * memory)))) // period)
 
 
-def some_years(model: Model, count: int) -> tuple[Years, int]:
-    """A fixed, representative run of years, and its length."""
-    environment = model.environment
-    if environment.is_listed:
-        count = min(environment.records.values(), default=min(environment.period, _LONGEST_EXACT_CYCLE))
-    return environment.path(count, 0, (THEORY_STREAM,)), count
-
-
 def typical_years(model: Model, terms: Sequence[Term], count: int) -> LinearYears:
     return LinearYears(terms, len(model.stages), *some_years(model, count), "of the theory's years")
 
@@ -251,23 +242,3 @@ def typical_years(model: Model, terms: Sequence[Term], count: int) -> LinearYear
 def mean_matrix(model: Model, terms: Sequence[Term], count: int) -> np.ndarray:
     linear = typical_years(model, terms, count)
     return np.sum([stack.sum(axis=0) for stack in linear.matrices(0.0)], axis=0) / linear.steps
-
-
-def stage_mixes(size: int) -> list[np.ndarray]:
-    """Densities to probe with: all stages together, and up to twelve alone."""
-    return [np.ones(size), *np.eye(size)[np.unique(np.linspace(0, size - 1, 12).astype(int))]]
-
-
-def few_years(model: Model, count: int) -> list[dict[str, float]]:
-    """Single years that differ in density dependence: each state, or `count` values from least to most."""
-    years = some_years(model, 4096)[0]
-    found = [{name: values[0] for name, values in years.items()}]
-    for name in sorted(set().union(*(x.names for x in model.density_factors | model.density_matrices))):
-        levels, firsts = np.unique(years[name], return_index=True)
-        if len(levels) > _MOST_PROBED_STATES:
-            firsts = firsts[np.linspace(0, len(levels) - 1, count).astype(int)]
-        found += [{key: values[i] for key, values in years.items()} for i in firsts if i]
-        process = model.environment.processes[name]
-        if process.noise and process.levels is not None and len(process.levels) <= _MOST_PROBED_STATES:
-            found += [found[0] | {name: level} for level in np.setdiff1d(process.levels, levels)]
-    return found

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spreadwave.model.environment.variables import Years
-from spreadwave.model.formulas.formula import DENSITY
+from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.kernels.kernel import Kernel, KernelValues, checked, log_mgf
 from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.theory.products import propagate
@@ -24,9 +24,9 @@ class Block:
 
     def __init__(self, linear: "LinearYears", first: int, count: int) -> None:
         self.first, self.count, self.years = first, count, slice(first, first + count)
-        years = {name: x if name == DENSITY else x[self.years] for name, x in linear.values.items()}
+        conditions = linear.conditions(self.years)
         sources = dict.fromkeys(term.matrices for term in linear.terms if term.matrices)
-        stacks = {source: source.in_years(years, linear.when, first) for source in sources}
+        stacks = {source: source.in_years(conditions, linear.when, first) for source in sources}
         varying = [source for source in sources if source.names]
         self.choices = np.array([np.broadcast_to(stacks[x][1], count) for x in varying], np.int64).reshape(
             -1, count
@@ -51,10 +51,10 @@ class LinearYears:
         self, terms: Sequence[Term], size: int, years: Years, steps: int, when: str, paths: int = 1
     ) -> None:
         self.terms, self.size, self.steps, self.paths, self.when = terms, size, steps, paths, when
-        self.values = {**{name: x.ravel() for name, x in years.items()}, DENSITY: np.zeros((size, 1))}
+        self.values = {name: x.ravel() for name, x in years.items()}
         # The length-1 axis of the densities leaves a constant factor as an array of one item.
         self.factors = [
-            np.ravel(checked(t.factor, "zero or more", self.values, f"{when}, at zero density"))
+            np.ravel(checked(t.factor, "zero or more", self.conditions(), f"{when}, at zero density"))
             for t in terms
         ]
         kernels = dict.fromkeys(term.kernel for term in terms if term.kernel)
@@ -63,6 +63,10 @@ class LinearYears:
         self.runs = np.concatenate([np.zeros((0, 4), dtype=np.int64), *(term.runs for term in terms)])
         self.run_starts = np.cumsum([0, *(len(term.runs) for term in terms)])
         self._kept: list[Block] = []
+
+    def conditions(self, years: int | slice = slice(None)) -> Conditions:
+        """Those of an empty place in some or all of the years."""
+        return Conditions({name: x[years] for name, x in self.values.items()}, np.zeros((self.size, 1)))
 
     @cached_property
     def _has_many_matrices(self) -> bool:

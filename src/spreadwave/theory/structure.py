@@ -9,9 +9,10 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
-from spreadwave.model.formulas.formula import DENSITY
+from spreadwave.model.formulas.conditions import Conditions
+from spreadwave.model.probes import some_years
 from spreadwave.model.terms import FixedMatrices, MatrixFunction, Term
-from spreadwave.theory.estimators import Estimators, some_years
+from spreadwave.theory.estimators import Estimators
 
 
 @dataclass(frozen=True)
@@ -26,16 +27,17 @@ def links(model: Model, densities: np.ndarray) -> np.ndarray:
     """links[i, j]: in some year, stage j adds to stage i at these densities."""
     size = len(model.stages)
     result = np.zeros((size, size), dtype=bool)
-    at = {DENSITY: densities[:, None]}
     for term in model.terms:
         if isinstance(term.matrices, MatrixFunction) or term.factor.functions:
             years = {name: values[:64] for name, values in some_years(model, 64)[0].items()}
         else:
             years = model.environment.probes(term.factor.names, most=2_000)
-        if np.any(term.factor.evaluate({**years, **at}) > 0):
+        if np.any(term.factor.evaluate(Conditions(years, densities[:, None])) > 0):
             present: Any = True
             if isinstance(term.matrices, MatrixFunction):
-                present = term.entries(term.matrices.unchecked({**years, **at})[0]).any(axis=0)
+                present = term.entries(term.matrices.unchecked(Conditions(years, densities[:, None]))[0]).any(
+                    axis=0
+                )
             result[term.rows, term.columns] |= present
     return result
 
@@ -160,9 +162,9 @@ def _limit_in(model: Model, term: Term, direction: int, probes: Years) -> float:
     # A kernel does not count in a state in which nothing takes it.
     active = np.array(True)
     if term.factor.names.issubset(_switches(model, term)):
-        active = active & (term.factor.evaluate({**probes, DENSITY: np.zeros((len(model.stages), 1))}) != 0)
+        active = active & (term.factor.evaluate(Conditions(probes, np.zeros((len(model.stages), 1)))) != 0)
     if isinstance(term.matrices, FixedMatrices):
-        stack, index = term.matrices.in_years(probes, "")
+        stack, index = term.matrices.in_years(Conditions(probes), "")
         active = active & term.entries(stack)[index].any(axis=1)
     try:
         return term.kernel.limit(direction, probes, active)

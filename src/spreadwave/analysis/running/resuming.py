@@ -9,11 +9,11 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
-from spreadwave.model.formulas.formula import DENSITY
+from spreadwave.model.formulas.conditions import Conditions
+from spreadwave.model.probes import some_years
 from spreadwave.model.spec.definition import PYTHON_OBJECT, to_json
 from spreadwave.model.spec.schema import brief
 from spreadwave.model.terms import MatrixFunction
-from spreadwave.theory.estimators import some_years
 
 
 def seeded(model: Model, earlier: dict[str, Any] | None) -> Model:
@@ -73,7 +73,7 @@ def _signature(model: Model) -> list[float]:
     years = {name: values[:4] for name, values in some_years(model, 4)[0].items()}
     values: list[Any] = []
     for level in (0.0, 1e-3, 0.7, 300.0):
-        at = {**years, DENSITY: level * np.linspace(1, 2, size)[:, None]}
+        at = Conditions(years, level * np.linspace(1, 2, size)[:, None])
         for term in model.terms:
             values.append(np.sum(term.factor.evaluate(at)))
             if isinstance(term.matrices, MatrixFunction):

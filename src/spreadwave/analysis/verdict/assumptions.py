@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from spreadwave.model.core import Model
-from spreadwave.model.formulas.formula import DENSITY, Values
+from spreadwave.model.formulas.conditions import Conditions, Values
+from spreadwave.model.probes import few_years, stage_mixes
 from spreadwave.model.terms import MatrixFunction
 from spreadwave.report import number
-from spreadwave.theory.estimators import few_years, stage_mixes, typical_years
+from spreadwave.theory.estimators import typical_years
 from spreadwave.theory.speed import SIDES, Speed
 from spreadwave.theory.structure import analyse, steepness_limit
 
@@ -50,8 +51,8 @@ def negative_density_dependence(model: Model) -> Assumption:
     for year in few_years(model, 4 if in_python else 16):
         suspect = np.full(densities.shape[1], in_python)
         for term in model.terms:
-            suspect |= term.factor.evaluate({**year, DENSITY: densities}) > _SLACK * term.factor.evaluate(
-                {**year, DENSITY: 0 * densities[:, :1]}
+            suspect |= term.factor.evaluate(Conditions(year, densities)) > _SLACK * term.factor.evaluate(
+                Conditions(year, 0 * densities[:, :1])
             )
         empty = _entries(model, year, np.zeros(size)) if suspect.any() else np.zeros(0)
         for density in densities.T[suspect][:: 1 + suspect.sum() // 200]:
@@ -69,7 +70,7 @@ def negative_density_dependence(model: Model) -> Assumption:
 
 def _entries(model: Model, year: Values, density: np.ndarray) -> np.ndarray:
     """B(n), as one matrix for staying put and one for each kernel."""
-    at = {**year, DENSITY: density[:, None]}
+    at = Conditions(year, density[:, None])
     result = np.zeros((len(model.kernels) + 1, len(density), len(density)))
     for term in model.terms:
         stack = None

@@ -12,6 +12,7 @@ from spreadwave.model.kernels.kernel import log_mgf
 from spreadwave.model.observation import Front
 from spreadwave.space.yearly_stencils import grid_log_mgf
 from spreadwave.storage.run import Run
+from spreadwave.storage.run_parts import chunks_of, speed_can_lock, years_of
 from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.speed import SIDES
 from spreadwave.theory.structure import analyse
@@ -80,11 +81,11 @@ def pair(run: Run, side: str, steepness: float | None, tracker: str | None = Non
     linear_front = LinearFront(model, front) if steepness else None
     fits, last, vanished, grid_effect, shortfall = [], [], 0, 0.0, 0.0
     kept: list[np.ndarray] = []
-    for rows in run._chunks():
+    for rows in chunks_of(run):
         distances = SIDES[side] * (run.front(side, tracker, rows)[:, : steps + 1] - run.centre)
         lags = distances
         if linear_front and steepness:
-            years = {name: x[:, :steps] for name, x in run._years(rows).items()}
+            years = {name: x[:, :steps] for name, x in years_of(run, rows).items()}
             linear = linear_front.in_years(years, steps, len(distances))
             on_grid = linear_front.positions(linear, side, steepness, run.spacing)
             lags = distances - np.where(np.isfinite(on_grid), on_grid, np.nan)
@@ -100,7 +101,7 @@ def pair(run: Run, side: str, steepness: float | None, tracker: str | None = Non
         kept = kept or [lags[:_KEPT_PATHS]]
     pooled = np.concatenate(fits)
     grid_error = 0.0 if steepness else _GRID_ERROR * np.nan_to_num(np.abs(pooled[:, 0])).mean()
-    grid_error += run._can_lock * run.spacing / math.sqrt(12)
+    grid_error += speed_can_lock(run) * run.spacing / math.sqrt(12)
     trend = _pool(pooled, model.environment.is_random, grid_error, shortfall)
     if steepness:
         trend = _with_pulled_fit(trend, steepness, steps)

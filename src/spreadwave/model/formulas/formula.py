@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import InputError, suggest
+from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.formulas.parser import Tree, parse
 
-Values = Mapping[str, Any]
-
 # Leaves of a resolved tree. ("stage", 1) is a stage's local density; ("total",) is their sum.
-LEAVES = ("number", "name", "stage", "total", "function")
-DENSITY = " density"  # The key of the (stage, cell) array among the values; no formula can spell it.
+# ("name", "rain") is an environment variable, and ("place", "x") varies with position.
+LEAVES = ("number", "name", "place", "stage", "total", "function")
+_EVERY_STAGE = "density"  # The leaf by which a Python function gets the whole vector of densities.
 
 _COMPARISONS: dict[str, Any] = {
     "<": np.less,
@@ -61,28 +61,28 @@ class Function:
 
     @cached_property
     def uses_density(self) -> bool:
-        return any(leaf[0] in ("stage", "total", DENSITY) for leaf in self.arguments.values())
+        return any(leaf[0] in ("stage", "total", _EVERY_STAGE) for leaf in self.arguments.values())
 
-    def in_one_year(self, values: Values) -> np.ndarray:
-        arguments = {name: _evaluate(leaf, values) for name, leaf in self.arguments.items()}
+    def in_one_year(self, conditions: Conditions) -> np.ndarray:
+        arguments = {name: _evaluate(leaf, conditions) for name, leaf in self.arguments.items()}
         for name in self.names:
             if name in self.states:
                 arguments[name] = self.states[name][int(arguments[name])]
         return np.asarray(self.call(**arguments), dtype=float)
 
-    def in_distinct_years(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
+    def in_distinct_years(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
         """The results stacked, one call for each distinct year, and every year's place in the stack."""
         if not self.names:
-            return self.in_one_year(values)[None], np.zeros(1, dtype=np.intp)
-        columns = np.column_stack([values[name] for name in self.names])
+            return self.in_one_year(conditions)[None], np.zeros(1, dtype=np.intp)
+        columns = np.column_stack([conditions.year[name] for name in self.names])
         distinct, index = np.unique(columns, axis=0, return_inverse=True)
-        years = ({**values, **dict(zip(self.names, row, strict=True))} for row in distinct)
+        years = (replace(conditions, year=dict(zip(self.names, row, strict=True))) for row in distinct)
         return np.array([self.in_one_year(year) for year in years]), index.ravel()
 
-    def evaluate(self, values: Values) -> np.ndarray:
-        if all(np.ndim(values[name]) == 0 for name in self.names):
-            return self.in_one_year(values)
-        results, index = self.in_distinct_years(values)
+    def evaluate(self, conditions: Conditions) -> np.ndarray:
+        if all(np.ndim(conditions.year[name]) == 0 for name in self.names):
+            return self.in_one_year(conditions)
+        results, index = self.in_distinct_years(conditions)
         return results.reshape(len(results))[index]
 
 
@@ -114,9 +114,9 @@ class Formula:
     def constant(self) -> float | None:
         return self.tree[1] if self.tree[0] == "number" else None
 
-    def evaluate(self, values: Values) -> Any:
+    def evaluate(self, conditions: Conditions) -> Any:
         with np.errstate(all="ignore"):
-            return _evaluate(self.tree, values)
+            return _evaluate(self.tree, conditions)
 
     def combine(self, operation: str, other: "Formula") -> "Formula":
         if operation == "*" and 1.0 in (self.constant, other.constant):
@@ -137,6 +137,7 @@ class Scope:
     variables: tuple[str, ...] = ()
     states: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     stages: tuple[str, ...] = ()
+    places: tuple[str, ...] = ()
 
     def without_densities(self) -> "Scope":
         return replace(self, stages=())
@@ -146,8 +147,8 @@ class Scope:
             tree = self._resolve(parse(source, place), place)
         elif callable(source):
             tree = ("function", self.function(source, place))
-            if not (tree[1].names or tree[1].uses_density):
-                tree = ("number", float(tree[1].in_one_year({})))
+            if all(leaf[0] == "number" for leaf in tree[1].arguments.values()):
+                tree = ("number", float(tree[1].in_one_year(Conditions())))
         elif isinstance(source, numbers.Real) and not isinstance(source, bool):
             tree = ("number", float(source))
         else:
@@ -163,7 +164,7 @@ class Scope:
         arguments = {}
         for name, argument in inspect.signature(call).parameters.items():
             if name == "density" and self.stages and name not in self._known():
-                arguments[name] = (DENSITY,)
+                arguments[name] = (_EVERY_STAGE,)
             elif name in self._known() or argument.default is argument.empty:
                 arguments[name] = self._leaf(name, place)
         return Function(call, arguments, self.states)
@@ -177,6 +178,7 @@ class Scope:
         return [
             *self.parameters,
             *self.variables,
+            *self.places,
             *self._spelt_stages,
             *(["total"] if self.stages else []),
             "pi",
@@ -187,6 +189,8 @@ class Scope:
             return ("number", self.parameters[name])
         if name in self.variables:
             return ("name", name)
+        if name in self.places:
+            return ("place", name)
         for spellings in (self.stages, self._spelt_stages):
             if spellings.count(name) == 1 and (spellings is self.stages or name not in ("total", "pi")):
                 return ("stage", spellings.index(name))
@@ -236,25 +240,28 @@ def _walk(tree: Tree) -> Iterator[Tree]:
 
 def _fold(tree: Tree) -> Tree:
     if all(operand[0] == "number" for operand in tree[1:]):
-        return ("number", float(Formula(tree).evaluate({})))
+        return ("number", float(Formula(tree).evaluate(Conditions())))
     return tree
 
 
-def _evaluate(tree: Tree, values: Values) -> Any:
+def _evaluate(tree: Tree, conditions: Conditions) -> Any:
     kind = tree[0]
+    densities: Any = conditions.densities
     if kind == "number":
         return tree[1]
     if kind == "name":
-        return values[tree[1]]
+        return conditions.year[tree[1]]
+    if kind == "place":
+        return conditions.place[tree[1]]
     if kind == "stage":
-        return values[DENSITY][tree[1]]
+        return densities[tree[1]]
     if kind == "total":
-        return values[DENSITY].sum(axis=0)
-    if kind == DENSITY:
-        return values[DENSITY]
+        return densities.sum(axis=0)
+    if kind == _EVERY_STAGE:
+        return densities
     if kind == "function":
-        return tree[1].evaluate(values)
-    operands = [_evaluate(operand, values) for operand in tree[1:]]
+        return tree[1].evaluate(conditions)
+    operands = [_evaluate(operand, conditions) for operand in tree[1:]]
     if kind in _COMPARISONS:
         # A NaN must reach the check on rates; a plain comparison would turn it into 0.
         return np.where(np.isnan(operands[0]) | np.isnan(operands[1]), np.nan, _COMPARISONS[kind](*operands))

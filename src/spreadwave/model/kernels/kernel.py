@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import RunError
-from spreadwave.model.formulas.formula import ONE, ZERO, Formula, Values
+from spreadwave.model.formulas.conditions import Conditions, Values
+from spreadwave.model.formulas.formula import ONE, ZERO, Formula
 from spreadwave.model.kernels.shapes import Shape
 from spreadwave.model.spec.schema import RULES, SUM_TOLERANCE
 
 
-def checked(formula: Formula, rule: str, values: Values, when: str, active: Any = True) -> Any:
+def checked(formula: Formula, rule: str, conditions: Conditions, when: str, active: Any = True) -> Any:
     """Evaluate over a run of years, and stop at the first step that breaks the rule."""
-    result = formula.evaluate(values)
+    result = formula.evaluate(conditions)
     if formula.constant is None:
         broken = np.atleast_1d(~RULES[rule](result) & active)
         if broken.any():
@@ -100,16 +101,16 @@ class Kernel:
         return all(part.shape.symmetric and part.shift.constant == 0 for part in self.parts)
 
     def in_years(self, years: Values, when: str) -> KernelValues:
-        values = []
+        values, conditions = [], Conditions(years)
         for part in self.parts:
-            weight = checked(part.weight, "between 0 and 1", years, when)
+            weight = checked(part.weight, "between 0 and 1", conditions, when)
             rules = getattr(part.shape, "law", part.shape).settings
-            settings = {key: checked(x, rules[key], years, when, weight > 0) for key, x in part.settings}
+            settings = {key: checked(x, rules[key], conditions, when, weight > 0) for key, x in part.settings}
             if np.ndim(weight):  # A part that is out of use may hold anything.
                 settings = {
                     key: np.where(weight > 0, x, 1.0) if np.ndim(x) else x for key, x in settings.items()
                 }
-            shift = checked(part.shift, "finite", years, when)
+            shift = checked(part.shift, "finite", conditions, when)
             values.append(PartValues(part.shape, settings, shift, weight, part.continuous))
         total = np.atleast_1d(sum(part.weight for part in values))
         wrong = np.abs(total - 1) > SUM_TOLERANCE
@@ -123,10 +124,12 @@ class Kernel:
 
     def limit(self, direction: int, probes: Values, active: Any = True) -> float:
         """The smallest bound on |s| over the probed years in which the kernel is in use."""
-        smallest = np.inf
+        smallest, conditions = np.inf, Conditions(probes)
         for part in self.parts:
             with np.errstate(all="ignore"):
-                limits = part.shape.limit(direction, **{key: x.evaluate(probes) for key, x in part.settings})
-                used = active & (part.weight.evaluate(probes) > 0) & (limits >= 0)
+                limits = part.shape.limit(
+                    direction, **{key: x.evaluate(conditions) for key, x in part.settings}
+                )
+                used = active & (part.weight.evaluate(conditions) > 0) & (limits >= 0)
             smallest = min(smallest, float(np.where(used, limits, np.inf).min()))
         return smallest

@@ -84,6 +84,7 @@ class RunKeys(_Table):
 
 class GridKeys(_Table):
     spacing: Any = None
+    engine: Literal["auto", "plain"] = "auto"
     convolution: Literal["auto", "fft"] = "auto"
     domain: Annotated[Items[Any], Field(min_length=2, max_length=2)] | None = None
 

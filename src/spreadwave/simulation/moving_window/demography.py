@@ -1,13 +1,14 @@
 """A model's terms laid out for the step: small ones for the compiled loop, large ones for matrix products."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from spreadwave.errors import RunError
 from spreadwave.model.core import Model
-from spreadwave.model.formulas.formula import DENSITY
+from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.kernels.kernel import Kernel
+from spreadwave.model.life_cycle import bad_rate
 from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.simulation.moving_window.layout import TWINS, Demography, Work
 from spreadwave.simulation.moving_window.program import Program
@@ -15,13 +16,6 @@ from spreadwave.simulation.rate_probes import linear_below
 from spreadwave.theory.linear import LinearYears
 
 _MOST_COMPILED_ENTRIES = 400
-
-
-def bad_rate(term: Term, rate: float, density: float, step: int, when: str) -> RunError:
-    return RunError(
-        f"{term.factor.place} is {rate:g} at step {step + 1} {when}, where the total density is {density:g}. "
-        "A rate must be finite and zero or more: change the formula, or bound it with max(..., 0)."
-    )
 
 
 class Terms:
@@ -72,10 +66,10 @@ class Terms:
                 table[:, column] = values
             return table
 
-        choices = [source.in_years(linear.values, linear.when)[1] for source in self._by]
+        choices = [source.in_years(linear.conditions(), linear.when)[1] for source in self._by]
         return Demography(
             self.program.code,
-            by_step([slot.evaluate(linear.values) for slot in self.program.slots]),
+            by_step([slot.evaluate(linear.conditions()) for slot in self.program.slots]),
             self._table,
             by_step([linear.factors[k] for k in self.compiled]),
             np.array(choices, dtype=np.int64).reshape(-1, linear.steps),
@@ -89,7 +83,7 @@ class Terms:
     def add_products(self, work: Work, linear: LinearYears) -> None:
         cursor = work.cursor[0]
         step, shift, current = int(cursor["step"]), int(cursor["shift"]), int(cursor["current"])
-        year = {name: x if name == DENSITY else x[step] for name, x in linear.values.items()}
+        year = linear.conditions(step)
         stretches = [(cursor["low"], cursor["high"], cursor["dense_low"], cursor["dense_high"], shift)]
         if work.twin_shares.max() >= 0:
             stretches.append((0, TWINS, 0, TWINS, 0))
@@ -120,7 +114,7 @@ class _Product:
         state: np.ndarray,
         dense: slice,
         density: np.ndarray,
-        year: dict[str, Any],
+        year: Conditions,
         moment: tuple[int, str],
         known: dict[Any, Any],
     ) -> np.ndarray:
@@ -131,19 +125,22 @@ class _Product:
         gains = self._block(known[source]) @ state[self._columns]
         if source and source.uses_density:
             if (key := (source, id(density))) not in known or known[key][0] is not density:
-                known[key] = density, [self._matrix({**year, DENSITY: cell}, moment) for cell in density.T]
+                known[key] = (
+                    density,
+                    [self._matrix(replace(year, densities=cell), moment) for cell in density.T],
+                )
             for cell, matrix in enumerate(known[key][1], dense.start):
                 gains[:, cell] = self._block(matrix) @ state[self._columns, cell]
         if term.factor.constant != 1:
             rates = np.full(state.shape[1], np.ravel(term.factor.evaluate(year))[0])
             if term.factor.uses_density and density.size:
-                rates[dense] = term.factor.evaluate({**year, DENSITY: density})
+                rates[dense] = term.factor.evaluate(replace(year, densities=density))
                 for cell in np.flatnonzero(~((rates[dense] >= 0) & (rates[dense] < np.inf))).tolist():
                     raise bad_rate(term, rates[dense][cell], density[:, cell].sum(), *moment)
             gains *= rates
         return gains
 
-    def _matrix(self, year: dict[str, Any], moment: tuple[int, str]) -> np.ndarray | None:
+    def _matrix(self, year: Conditions, moment: tuple[int, str]) -> np.ndarray | None:
         if self.term.matrices is None:
             return None
         stack, index = self.term.matrices.in_years(year, moment[1], moment[0])

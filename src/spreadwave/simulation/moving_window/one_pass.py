@@ -1,27 +1,21 @@
 """Drives the compiled loop through one replicate's years, and does the parts of a step that need Python."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from spreadwave.errors import InputError, RunError
+from spreadwave.model.life_cycle import bad_rate
 from spreadwave.simulation.moving_window import layout
-from spreadwave.simulation.moving_window.demography import Terms, bad_rate
+from spreadwave.simulation.moving_window.demography import Terms
 from spreadwave.simulation.moving_window.dispersal import Convolutions
 from spreadwave.simulation.moving_window.layout import TWINS, Demography, Window, Work
 from spreadwave.simulation.moving_window.release import Start
 from spreadwave.simulation.moving_window.step import advance
+from spreadwave.simulation.replicate import Profile
 from spreadwave.space.room import check_room
 from spreadwave.theory.linear import LinearYears
 
 _REGISTER_CELLS = 256
 _STEPS_A_CALL = 1024  # Python sees Ctrl-C only between calls.
-
-
-@dataclass(frozen=True, eq=False)
-class Profile:
-    first_cell: int
-    densities: np.ndarray  # (stage, cell)
 
 
 class Pass:

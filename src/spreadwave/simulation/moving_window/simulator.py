@@ -12,8 +12,9 @@ from spreadwave.simulation.moving_window import layout
 from spreadwave.simulation.moving_window import release as releases
 from spreadwave.simulation.moving_window.demography import Terms
 from spreadwave.simulation.moving_window.dispersal import Convolutions, Frame
-from spreadwave.simulation.moving_window.one_pass import Pass, Profile
+from spreadwave.simulation.moving_window.one_pass import Pass
 from spreadwave.simulation.plan import Plan
+from spreadwave.simulation.replicate import Engine, Replicate
 from spreadwave.space.room import check_room
 from spreadwave.theory.linear import LinearYears
 
@@ -22,14 +23,6 @@ _LOG_ALLOWED_ERROR = math.log(1e-4)
 _DEEPEST = 640.0
 _FAT_DOMAINS = (1 << 11, 1 << 14, 1 << 17)  # Cells on each side. Fronts may use the inner half.
 _NO_BOUND = 1 << 40
-
-
-@dataclass
-class Replicate:
-    years: Years
-    fronts: np.ndarray  # (tracker, (left, right), time); tracker 0 is the model's [front].
-    steps_done: int  # Fewer than asked for where an accelerating front outran the grid.
-    profiles: dict[int, Profile] = field(default_factory=dict)
 
 
 class Simulator:
@@ -184,7 +177,13 @@ class Simulator:
             fronts[:, 0] = -passes[-1].work.fronts[:, 1]
         steps_done = first.step - (first.status == layout.AT_EDGE)
         fronts[:, :, steps_done + 1 :] = np.nan
-        return Replicate(years, self.release.centre + self.plan.spacing * fronts, steps_done, first.profiles)
+        return Replicate(
+            years,
+            self.release.centre + self.plan.spacing * fronts,
+            steps_done,
+            Engine.MOVING_WINDOW,
+            first.profiles,
+        )
 
 
 @dataclass

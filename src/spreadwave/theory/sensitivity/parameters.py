@@ -11,8 +11,9 @@ import numpy as np
 from spreadwave.errors import InputError, SpreadwaveError
 from spreadwave.model.core import Model
 from spreadwave.model.formulas.formula import Formula
+from spreadwave.model.probes import some_years
 from spreadwave.model.terms import MatrixFunction
-from spreadwave.theory.estimators import Estimator, Estimators, some_years
+from spreadwave.theory.estimators import Estimator, Estimators
 from spreadwave.theory.minimum import Minimum, search_end
 from spreadwave.theory.structure import analyse, restricted, steepness_limit
 

@@ -1,0 +1,35 @@
+"""Everything that a rate, a kernel's setting or a release may depend on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from spreadwave.logs import exp_or_zero
+
+Values = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """Either one year at many points, or many years at one point: the arrays broadcast together."""
+
+    year: Values = field(default_factory=dict)  # The value of each environment variable.
+    densities: np.ndarray | None = None  # (stage, point)
+    place: Values = field(default_factory=dict)  # What varies with position, such as x itself.
+    # The same densities as logarithms, where some may be too faint for floating point.
+    log_densities: np.ndarray | None = None
+
+    @staticmethod
+    def from_logs(year: Values, log_densities: np.ndarray) -> "Conditions":
+        return Conditions(year, exp_or_zero(log_densities), log_densities=log_densities)
+
+    def at(self, points: Any) -> "Conditions":
+        """Only some of the points. A single index gives one point, whose densities are a vector."""
+        return replace(
+            self,
+            densities=None if self.densities is None else self.densities[:, points],
+            place={name: values[points] for name, values in self.place.items()},
+            log_densities=None if self.log_densities is None else self.log_densities[:, points],
+        )

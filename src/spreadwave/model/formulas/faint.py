@@ -1,0 +1,79 @@
+"""Rates at any density, however faint: `m / total` keeps its value where both are 1e-5000.
+
+Ordinary floating point serves wherever underflow and cancellation cannot have touched the result. The other
+points are worked out again in logarithms.
+"""
+
+from dataclasses import replace
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+
+from spreadwave.model.formulas.conditions import Conditions
+from spreadwave.model.formulas.formula import LEAVES, Formula
+from spreadwave.model.formulas.log_arithmetic import OPERATIONS, LogNumber, log_if_positive
+from spreadwave.model.formulas.parser import Tree
+
+# A difference of numbers near 1 that is smaller than this has lost half of its digits.
+_DELICATE = 1e-8
+_SMALLEST_PLAIN_RATE = 1e-150
+# A Python function cannot work in logarithms. At 1e-140 it can still multiply two densities.
+_LOG_FAINTEST_FOR_PYTHON = np.log(1e-140)
+
+
+def log_rate(formula: Formula, conditions: Conditions) -> Any:
+    """ln of the formula's value, which is NaN where that value is negative or undefined."""
+    with np.errstate(all="ignore"):
+        if formula.functions:
+            return np.log(formula.evaluate(lifted(conditions)))
+        rate = formula.evaluate(conditions)
+        if conditions.log_densities is None or not formula.uses_density:
+            return np.log(rate)
+        doubtful = ~((rate > _SMALLEST_PLAIN_RATE) & (rate < np.inf))
+        for part in _delicate_parts(formula):
+            doubtful |= np.abs(part.evaluate(conditions)) < _DELICATE
+        logs = np.log(rate)
+        if doubtful.any():
+            one_point = conditions.log_densities.shape[1] == 1  # Then the axis is that of the years.
+            points = slice(None) if one_point else doubtful
+            logs[points] = log_if_positive(in_logs(formula.tree, conditions.at(points)))
+        return logs
+
+
+def lifted(conditions: Conditions) -> Conditions:
+    """For a Python function: the faintest points are raised into range, with the stages in proportion."""
+    if conditions.log_densities is None:
+        return conditions
+    largest = conditions.log_densities.max(axis=0)
+    lift = np.where(largest > -np.inf, np.maximum(_LOG_FAINTEST_FOR_PYTHON - largest, 0), 0)
+    return replace(conditions, densities=np.exp(conditions.log_densities + lift), log_densities=None)
+
+
+@lru_cache(maxsize=1024)
+def _delicate_parts(formula: Formula) -> tuple[Formula, ...]:
+    """The values that, when close to 0, make the formula sensitive to tiny changes of density."""
+    parts: list[Tree] = []
+    for node in formula.nodes:
+        operation, operands = node[0], node[1:]
+        if operation == "/":
+            parts.append(operands[1])
+        elif operation in ("**", "sqrt", "log"):
+            parts.append(operands[0])
+        elif operation in ("<", "<=", ">", ">=", "==", "!="):
+            parts.append(("-", *operands))
+        if operation in ("-", "log"):
+            parts.append(node)
+    return tuple(part for part in map(Formula, dict.fromkeys(parts)) if part.uses_density)
+
+
+def in_logs(tree: Tree, conditions: Conditions) -> LogNumber:
+    """A formula without Python functions, worked out in logarithms throughout."""
+    log_densities: Any = conditions.log_densities
+    if tree[0] == "stage":
+        return LogNumber(1.0, log_densities[tree[1]])
+    if tree[0] == "total":
+        return reduce(OPERATIONS["+"], (LogNumber(1.0, logs) for logs in log_densities))
+    if tree[0] in LEAVES:
+        return LogNumber.of(Formula(tree).evaluate(conditions))
+    return OPERATIONS[tree[0]](*(in_logs(operand, conditions) for operand in tree[1:]))

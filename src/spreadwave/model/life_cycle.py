@@ -1,0 +1,98 @@
+"""Local demography: the per-capita rates B(n), and the flows B(n) n that then move."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spreadwave.errors import RunError
+from spreadwave.logs import log_add, log_product
+from spreadwave.model.formulas.conditions import Conditions
+from spreadwave.model.formulas.faint import lifted, log_rate
+from spreadwave.model.kernels.kernel import Kernel
+from spreadwave.model.terms import Term
+
+
+class Route(NamedTuple):
+    """How a flow moves, and the stage that it joins. Without a kernel it stays put."""
+
+    kernel: Kernel | None
+    stage: int
+
+
+class Rates(NamedTuple):
+    """One term's part of B(n): a factor at each point, times a block of the matrix."""
+
+    term: Term
+    log_factor: Any
+    block: np.ndarray  # (1 or point, term.to_stages, term.from_stages)
+
+
+@dataclass(frozen=True, eq=False)
+class Season:
+    """One round of demography and dispersal."""
+
+    terms: tuple[Term, ...]
+
+    def rates(self, conditions: Conditions, step: int, when: str) -> list[Rates]:
+        """B(n) in one year, at every point. `step` and `when` place a bad rate in its message."""
+        factors = {term.factor: None for term in self.terms}
+        log_factors = {factor: log_rate(factor, conditions) for factor in factors}
+        sources = {term.matrices: None for term in self.terms if term.matrices}
+        stacks = {source: _matrices(source, conditions, step, when) for source in sources}
+        return [
+            Rates(
+                term,
+                _checked(term, log_factors[term.factor], conditions, step, when),
+                term.block(stacks[term.matrices] if term.matrices else None),
+            )
+            for term in self.terms
+        ]
+
+
+def flows(rates: Sequence[Rates], log_densities: np.ndarray) -> dict[Route, np.ndarray]:
+    """ln B(n) n at every point, summed over the terms that share a route."""
+    result: dict[Route, np.ndarray] = {}
+    for term, log_factor, block in rates:
+        sent = log_densities[term.from_stages]
+        if term.matrices:
+            sent = log_product(block, sent)
+        for stage, flow in zip(term.to_stages.tolist(), sent + log_factor, strict=True):
+            route = Route(term.kernel, stage)
+            result[route] = log_add(result[route], flow) if route in result else flow
+    return result
+
+
+def bad_rate(term: Term, rate: float, density: float, step: int, when: str) -> RunError:
+    return RunError(
+        f"{term.factor.place} is {rate:g} at step {step + 1} {when}, where the total density is {density:g}. "
+        "A rate must be finite and zero or more: change the formula, or bound it with max(..., 0)."
+    )
+
+
+def _checked(term: Term, log_factor: Any, conditions: Conditions, step: int, when: str) -> Any:
+    """An empty place sends nothing, whatever the formula gives there: m / total may be 0 / 0."""
+    if np.max(log_factor) < np.inf:
+        return log_factor
+    assert conditions.densities is not None and conditions.log_densities is not None
+    good = log_factor < np.inf
+    occupied = conditions.log_densities[term.from_stages].max(axis=0) > -np.inf
+    for point in np.flatnonzero(occupied & ~good)[:1]:
+        here = conditions.at([point])
+        rate = np.ravel(term.factor.evaluate(here))[0]
+        raise bad_rate(term, rate, conditions.densities[:, point].sum(), step, when)
+    return np.where(good, log_factor, -np.inf)
+
+
+def _matrices(source: Any, conditions: Conditions, step: int, when: str) -> np.ndarray:
+    """The year's matrix as a stack of one, or for a function of density, one matrix a point."""
+    if not source.uses_density:
+        stack, index = source.in_years(conditions, when, step)
+        return stack[index]
+    assert conditions.log_densities is not None
+    in_range = lifted(conditions)
+    stack = np.zeros((conditions.log_densities.shape[1], source.size, source.size))
+    for point in np.flatnonzero(conditions.log_densities.max(axis=0) > -np.inf):
+        stack[point] = source.at_one_point(in_range.at(point), when, step)
+    return stack

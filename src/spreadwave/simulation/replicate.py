@@ -1,0 +1,35 @@
+"""What an engine returns for one run of years."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from spreadwave.model.environment.variables import Years
+
+
+class Engine(IntEnum):
+    """The numbers are those of a stored run's /engine."""
+
+    MOVING_WINDOW = 0
+    PLAIN = 1
+
+
+class Uncertified(Exception):
+    """The moving window cannot vouch for its shortcuts in these years. The message says which one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    first_cell: int
+    densities: np.ndarray  # (stage, cell)
+
+
+@dataclass
+class Replicate:
+    years: Years
+    fronts: np.ndarray  # (tracker, (left, right), time); tracker 0 is the model's [front].
+    steps_done: int  # Fewer than asked for where an accelerating front outran the grid.
+    engine: Engine
+    profiles: dict[int, Profile] = field(default_factory=dict)
+    abundance: np.ndarray | None = None  # (time, stage), if the whole population was simulated.
