@@ -25,7 +25,14 @@ _FAT_DOMAINS = (1 << 11, 1 << 14, 1 << 17)  # Cells on each side. Fronts may use
 _NO_BOUND = 1 << 40
 
 
-class Simulator:
+def why_not_window(model: Model, plan: Plan) -> str:
+    """What in the model's structure rules the window out. Empty if it may be tried."""
+    if plan.tail != "thin":
+        return "a kernel's tail is not exponentially bounded"
+    return ""
+
+
+class MovingWindow:
     def __init__(self, model: Model, plan: Plan) -> None:
         assert model.release and model.front
         self.model, self.plan, self.release = model, plan, model.release
@@ -184,6 +191,9 @@ class Simulator:
             Engine.MOVING_WINDOW,
             first.profiles,
         )
+
+
+Simulator = MovingWindow
 
 
 @dataclass
