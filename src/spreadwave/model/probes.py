@@ -3,6 +3,9 @@
 A probe can find a counterexample or suggest a setting. It proves nothing, so no result may rest on one.
 """
 
+import math
+from collections.abc import Collection
+
 import numpy as np
 
 from spreadwave.model.core import Model
@@ -20,21 +23,46 @@ def some_years(model: Model, count: int) -> tuple[Years, int]:
     return environment.path(count, 0, (THEORY_STREAM,)), count
 
 
+def likely_years(model: Model, names: Collection[str], most: int) -> Years:
+    """Combinations of these variables: all that can occur if there are few, or else `most` that span them.
+
+    Every state counts, however rare. A continuous variable runs from its least to its most in a sample.
+    """
+    environment, limit = model.environment, max(most, _MOST_PROBED_STATES)
+    continuous = sorted(name for name in names if environment.processes[name].levels is None)
+    states = environment.probes(set(names).difference(continuous))
+    combinations = np.unique(np.column_stack([np.zeros(1)] if not states else list(states.values())), axis=0)
+    if not continuous:
+        picks = _spread(len(combinations), limit)
+        return {name: combinations[picks, k] for k, name in enumerate(states)}
+    sample = some_years(model, 4096)[0]
+    each = max(2, int((most / len(combinations)) ** (1 / len(continuous))))
+    axes = [np.sort(sample[name])[_spread(len(sample[name]), each)] for name in continuous]
+    sizes = [len(combinations), *map(len, axes)]
+    if math.prod(sizes) <= limit:
+        grid = list(np.indices(sizes).reshape(len(sizes), -1))
+    else:
+        generator = np.random.default_rng(0)
+        grid = [generator.permutation(limit) * n // limit for n in sizes]
+    years = {name: combinations[grid[0], k] for k, name in enumerate(states)}
+    return years | {name: axis[picks] for name, axis, picks in zip(continuous, axes, grid[1:], strict=True)}
+
+
+def _spread(length: int, most: int) -> np.ndarray:
+    """At most `most` indices, from the first to the last."""
+    return np.unique(np.linspace(0, length - 1, min(length, most)).round().astype(int))
+
+
 def stage_mixes(size: int) -> list[np.ndarray]:
     """Densities to probe with: all stages together, and up to twelve alone."""
     return [np.ones(size), *np.eye(size)[np.unique(np.linspace(0, size - 1, 12).astype(int))]]
 
 
 def few_years(model: Model, count: int) -> list[dict[str, float]]:
-    """Single years that differ in density dependence: each state, or `count` values from least to most."""
-    years = some_years(model, 4096)[0]
-    found = [{name: values[0] for name, values in years.items()}]
-    for name in sorted(set().union(*(x.names for x in model.density_factors | model.density_matrices))):
-        levels, firsts = np.unique(years[name], return_index=True)
-        if len(levels) > _MOST_PROBED_STATES:
-            firsts = firsts[np.linspace(0, len(levels) - 1, count).astype(int)]
-        found += [{key: values[i] for key, values in years.items()} for i in firsts if i]
-        process = model.environment.processes[name]
-        if process.noise and process.levels is not None and len(process.levels) <= _MOST_PROBED_STATES:
-            found += [found[0] | {name: level} for level in np.setdiff1d(process.levels, levels)]
-    return found
+    """Single years that differ in density dependence: each combination of states, or about `count`."""
+    ordinary = {name: values[0] for name, values in some_years(model, 1)[0].items()}
+    names = set().union(*(x.names for x in model.density_factors | model.density_matrices))
+    years = likely_years(model, names, count)
+    return [ordinary | dict(zip(years, row, strict=True)) for row in zip(*years.values(), strict=True)] or [
+        ordinary
+    ]

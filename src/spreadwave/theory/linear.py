@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from spreadwave.model.environment.variables import Years
-from spreadwave.model.formulas.conditions import Conditions
+from spreadwave.model.formulas.conditions import Conditions, Values
+from spreadwave.model.formulas.formula import Formula
 from spreadwave.model.kernels.kernel import Kernel, KernelValues, checked, log_mgf
-from spreadwave.model.terms import MatrixFunction, Term
+from spreadwave.model.terms import Matrices, MatrixFunction, Term
 from spreadwave.theory.products import propagate
+from spreadwave.theory.rare_rates import is_continuous, rare_factor, rare_matrices
 
 LogMgf = Callable[[KernelValues, float], Any]
 
@@ -24,9 +26,9 @@ class Block:
 
     def __init__(self, linear: "LinearYears", first: int, count: int) -> None:
         self.first, self.count, self.years = first, count, slice(first, first + count)
-        conditions = linear.conditions(self.years)
+        years = linear.conditions(self.years).year
         sources = dict.fromkeys(term.matrices for term in linear.terms if term.matrices)
-        stacks = {source: source.in_years(conditions, linear.when, first) for source in sources}
+        stacks = {source: _matrices(source, years, linear.when, first) for source in sources}
         varying = [source for source in sources if source.names]
         self.choices = np.array([np.broadcast_to(stacks[x][1], count) for x in varying], np.int64).reshape(
             -1, count
@@ -52,11 +54,8 @@ class LinearYears:
     ) -> None:
         self.terms, self.size, self.steps, self.paths, self.when = terms, size, steps, paths, when
         self.values = {name: x.ravel() for name, x in years.items()}
-        # The length-1 axis of the densities leaves a constant factor as an array of one item.
-        self.factors = [
-            np.ravel(checked(t.factor, "zero or more", self.conditions(), f"{when}, at zero density"))
-            for t in terms
-        ]
+        # A constant factor is an array of one item.
+        self.factors = [np.ravel(self._factor(term.factor)) for term in terms]
         kernels = dict.fromkeys(term.kernel for term in terms if term.kernel)
         self.kernels: dict[Kernel, KernelValues] = {k: k.in_years(self.values, when) for k in kernels}
         self._factor_rows, self._factor_table, self._constants = _pack(self.factors, steps * paths)
@@ -67,6 +66,14 @@ class LinearYears:
     def conditions(self, years: int | slice = slice(None)) -> Conditions:
         """Those of an empty place in some or all of the years."""
         return Conditions({name: x[years] for name, x in self.values.items()}, np.zeros((self.size, 1)))
+
+    def _factor(self, formula: Formula) -> Any:
+        empty = self.conditions()
+        if not is_continuous(formula, empty):
+            limit = rare_factor(formula, self.values, self.size)
+            if _are_rates(limit):
+                return limit
+        return checked(formula, "zero or more", empty, f"{self.when}, at zero density")
 
     @cached_property
     def _has_many_matrices(self) -> bool:
@@ -172,6 +179,20 @@ class LinearYears:
             logs = {kernel: np.maximum(x - log_scale, _SMALLEST_LOG) for kernel, x in logs.items()}
         scaled = {kernel: np.ravel(np.exp(x)) for kernel, x in logs.items()}
         return [scaled[term.kernel] for term in self.terms], log_scale
+
+
+def _are_rates(values: Any) -> bool:
+    return bool(np.all((values >= 0) & (values < np.inf)))
+
+
+def _matrices(source: Matrices, years: Values, when: str, first: int) -> tuple[np.ndarray, np.ndarray]:
+    if not isinstance(source, MatrixFunction):
+        return source.in_years(Conditions(years), when, first)
+    if source.uses_density:
+        stack, index = rare_matrices(source, years)
+        if stack.shape[1:] == (source.size, source.size) and _are_rates(stack):
+            return stack, index
+    return source.in_years(Conditions(years, np.zeros((source.size, 1))), when, first)
 
 
 def _pack(series: list[np.ndarray], length: int) -> tuple[list[int], np.ndarray, np.ndarray]:

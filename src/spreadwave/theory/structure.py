@@ -13,6 +13,7 @@ from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.probes import some_years
 from spreadwave.model.terms import FixedMatrices, MatrixFunction, Term
 from spreadwave.theory.estimators import Estimators
+from spreadwave.theory.rare_rates import rare_factor, rare_matrices
 
 
 @dataclass(frozen=True)
@@ -25,19 +26,19 @@ class Structure:
 
 def links(model: Model, densities: np.ndarray) -> np.ndarray:
     """links[i, j]: in some year, stage j adds to stage i at these densities."""
-    size = len(model.stages)
+    size, is_rare = len(model.stages), not densities.any()
     result = np.zeros((size, size), dtype=bool)
     for term in model.terms:
         if isinstance(term.matrices, MatrixFunction) or term.factor.functions:
             years = {name: values[:64] for name, values in some_years(model, 64)[0].items()}
         else:
             years = model.environment.probes(term.factor.names, most=2_000)
-        if np.any(term.factor.evaluate(Conditions(years, densities[:, None])) > 0):
+        here = Conditions(years, densities[:, None])
+        if np.any((rare_factor(term.factor, years, size) if is_rare else term.factor.evaluate(here)) > 0):
             present: Any = True
             if isinstance(term.matrices, MatrixFunction):
-                present = term.entries(term.matrices.unchecked(Conditions(years, densities[:, None]))[0]).any(
-                    axis=0
-                )
+                stack = (rare_matrices(term.matrices, years) if is_rare else term.matrices.unchecked(here))[0]
+                present = term.entries(stack).any(axis=0)
             result[term.rows, term.columns] |= present
     return result
 
@@ -162,7 +163,7 @@ def _limit_in(model: Model, term: Term, direction: int, probes: Years) -> float:
     # A kernel does not count in a state in which nothing takes it.
     active = np.array(True)
     if term.factor.names.issubset(_switches(model, term)):
-        active = active & (term.factor.evaluate(Conditions(probes, np.zeros((len(model.stages), 1)))) != 0)
+        active = active & (rare_factor(term.factor, probes, len(model.stages)) != 0)
     if isinstance(term.matrices, FixedMatrices):
         stack, index = term.matrices.in_years(Conditions(probes), "")
         active = active & term.entries(stack)[index].any(axis=1)
