@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from spreadwave.model.kernels.shapes import AsymmetricLaplace, Gaussian
 from spreadwave.space.room import check_room
 
 SMALLEST_LOG_WEIGHT = -690.0
-_ROWS_OF_SCRATCH = 16  # What quadrature and transforms need for each cell of a stencil.
+ROWS_OF_SCRATCH = 16  # What quadrature and transforms need for each cell of a stencil.
 _SMOOTH_BEYOND = 1024  # Cells from the centre after which a fat tail is sampled, not integrated.
 
 # Columns of the numbers that describe a Laplace kernel: two centre cells, and a geometric tail each way.
@@ -48,56 +48,92 @@ def is_laplace(part: PartValues) -> bool:
     return isinstance(part.shape, AsymmetricLaplace)
 
 
-def laplace_numbers(part: PartValues, spacing: float, direction: int = 1) -> np.ndarray:
-    """One row a year. Tails fall at the kernel's rate; their size and the centre fix three moments."""
+def is_fat(part: PartValues) -> bool:
+    return any(part.shape.limit(side, **part.settings) == 0 for side in (-1, 1))
+
+
+class LaplaceLogs(NamedTuple):
+    """The log weights of cells offset - 1 to offset + 2, and their fall in each further cell."""
+
+    offset: Any
+    left: Any
+    centre: Any
+    beside: Any
+    right: Any
+    left_fall: Any
+    right_fall: Any
+
+
+def laplace_logs(part: PartValues, spacing: float, direction: int = 1) -> LaplaceLogs:
+    """With mass 1. Tails fall at the kernel's rate; their size and the centre fix three moments."""
     assert isinstance(part.shape, AsymmetricLaplace)
-    left, right = (np.asarray(x) / spacing for x in part.shape.scales(**part.settings)[::direction])
-    position = direction * np.asarray(part.shift) / spacing
+    left, right = (np.divide(x, spacing) for x in part.shape.scales(**part.settings)[::direction])
+    position = direction * part.shift / spacing
     offset = np.floor(position)
     fraction = position - offset
     mean = fraction + right - left
     # The two centre cells add nothing to E[j (j - 1)], so that moment gives the size of the tails.
     falling_moment = left**2 + right**2 + mean * (mean - 1)
     logs = -(1 + fraction) / left, -(2 - fraction) / right
-    nearest = [np.exp(x - np.maximum(*logs)) for x in logs]
+    larger = np.maximum(*logs)
+    nearest = [np.exp(x - larger) for x in logs]
     gaps = -np.expm1(-1 / left), -np.expm1(-1 / right)
     size = np.maximum(falling_moment, 0) / (2 * (nearest[0] / gaps[0] ** 3 + nearest[1] / gaps[1] ** 3))
     left_mass, right_mass = size * nearest[0] / gaps[0], size * nearest[1] / gaps[1]
     beside = np.maximum(mean + left_mass / gaps[0] - right_mass * (1 + 1 / gaps[1]), 0)
     centre = np.maximum(1 - beside - left_mass - right_mass, 0)
-    share = part.weight / (centre + beside + left_mass + right_mass)
+    total = centre + beside + left_mass + right_mass
+    with np.errstate(divide="ignore"):
+        log_size = np.log(size / total) - larger
+        return LaplaceLogs(
+            offset=offset,
+            left=log_size + logs[0],
+            centre=np.log(centre / total),
+            beside=np.log(beside / total),
+            right=log_size + logs[1],
+            left_fall=1 / left,
+            right_fall=1 / right,
+        )
+
+
+def laplace_numbers(part: PartValues, spacing: float, direction: int = 1) -> np.ndarray:
+    """`laplace_logs` as plain numbers that include the part's weight, in one row a year."""
+    logs = laplace_logs(part, spacing, direction)
     columns = (
-        offset,
-        share * centre,
-        share * beside,
-        share * left_mass * gaps[0],
-        np.exp(-1 / left),
-        share * right_mass * gaps[1],
-        np.exp(-1 / right),
+        logs.offset,
+        part.weight * np.exp(logs.centre),
+        part.weight * np.exp(logs.beside),
+        part.weight * np.exp(logs.left),
+        np.exp(-logs.left_fall),
+        part.weight * np.exp(logs.right),
+        np.exp(-logs.right_fall),
     )
     return np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(columns))
 
 
-def reach(part: PartValues, direction: int, tilt: float, depth: float) -> Any:
-    """How far out the kernel, times exp(tilt * direction * z), falls to exp(-depth) of its mass."""
+def reach(
+    part: PartValues, direction: int, tilt: float, depth: float, smallest: float = SMALLEST_LOG_WEIGHT
+) -> Any:
+    """How far out the kernel, times exp(tilt * direction * z), falls to exp(-depth) of its mass.
+
+    It ends sooner where the kernel itself is below exp(smallest).
+    """
     shape, settings, shift = part.shape, part.settings, direction * part.shift
     if isinstance(shape, AsymmetricLaplace):
         scale = shape.scales(**settings)[direction > 0]
-        return shift + scale * np.minimum(
-            depth / np.maximum(1 - tilt * scale, 1e-9), -2 * SMALLEST_LOG_WEIGHT
-        )
+        return shift + scale * np.minimum(depth / np.maximum(1 - tilt * scale, 1e-9), -2 * smallest)
     if isinstance(shape, Gaussian):
         sd = settings["sd"]
-        return shift + sd * np.minimum(
-            max(tilt, 0) * sd + math.sqrt(2 * depth), math.sqrt(-2 * SMALLEST_LOG_WEIGHT)
-        )
+        return shift + sd * np.minimum(max(tilt, 0) * sd + math.sqrt(2 * depth), math.sqrt(-2 * smallest))
     end = direction * shape.support(**settings)[direction > 0]
     if math.isfinite(end) or shape.limit(direction, **settings) == 0:
         return shift + end
     distances = shape.width(**settings) * np.geomspace(0.1, 1e6, 400)
     logs = shape.log_density(direction * distances, **settings) + np.log(distances)
     tilted = logs + tilt * distances
-    matters = (tilted > min(tilted.max(), 0) - depth) & (logs > SMALLEST_LOG_WEIGHT)
+    matters = (tilted > min(tilted.max(), 0) - depth) & (logs > smallest)
+    # A narrow peak far from zero may lie between the distances.
+    matters |= distances <= max(direction * z for z in shape.breaks(**settings))
     return shift + distances[min(np.flatnonzero(matters).max(initial=0) + 1, len(distances) - 1)]
 
 
@@ -111,9 +147,9 @@ def stencil(
             reach(part, side, tilt, depth) / spacing for side, tilt in zip((-1, 1), tilts, strict=True)
         )
         first, last = -math.ceil(min(left + 1, widest)), math.ceil(min(right + 1, widest))
-        check_room(_ROWS_OF_SCRATCH, max(first, last, 0) - min(first, last, 0), spacing)
+        check_room(ROWS_OF_SCRATCH, max(first, last, 0) - min(first, last, 0), spacing)
         cells = np.arange(min(first, last), max(first, last) + 1)
-        weights = _weights(part, spacing, cells)
+        weights = part.weight * np.exp(log_weights(part, spacing, cells))
         complete = max(left, right) + 1 < widest
         pieces.append(Stencil(int(cells[0]), weights * (part.weight / weights.sum() if complete else 1)))
     first = min((piece.first for piece in pieces), default=0)
@@ -123,45 +159,51 @@ def stencil(
     return Stencil(first, total)
 
 
-def _weights(part: PartValues, spacing: float, cells: np.ndarray) -> np.ndarray:
+def log_weights(part: PartValues, spacing: float, cells: np.ndarray) -> np.ndarray:
+    """ln of the share of a part's movers that lands in each of these consecutive cells, at any depth."""
     shape, settings = part.shape, part.settings
     if is_laplace(part):
-        numbers = laplace_numbers(part, spacing)[0]
-        j = cells - numbers[OFFSET]
-        left = numbers[LEFT_WEIGHT] * numbers[LEFT_RATIO] ** np.maximum(-1 - j, 0)
-        right = numbers[RIGHT_WEIGHT] * numbers[RIGHT_RATIO] ** np.maximum(j - 2, 0)
-        return np.select([j < 0, j == 0, j == 1], [left, numbers[CENTRE], numbers[BESIDE]], right)
+        laplace = laplace_logs(part, spacing)
+        j = cells - laplace.offset
+        left, right = laplace.left + laplace.left_fall * (j + 1), laplace.right - laplace.right_fall * (j - 2)
+        return np.select([j < 0, j == 0, j == 1], [left, laplace.centre, laplace.beside], right)
 
     def sampled() -> np.ndarray:
-        return part.weight * spacing * np.exp(shape.log_density(cells * spacing - part.shift, **settings))
+        return math.log(spacing) + shape.log_density(cells * spacing - part.shift, **settings)
 
     if isinstance(shape, Gaussian) and settings["sd"] >= spacing:
         return sampled()  # Its error is exp(-2 pi^2 (sd / spacing)^2).
-    away = np.abs(cells - part.shift / spacing)
-    if away.max() <= _SMOOTH_BEYOND or min(shape.limit(side, **settings) for side in (-1, 1)) > 0:
-        return part.weight * _projected(part, spacing, cells)
-    weights, near = sampled(), away <= _SMOOTH_BEYOND
-    if shape.width(**settings) > _SMOOTH_BEYOND * spacing / 30:
-        near[:] = True
-    weights[near] = part.weight * _projected(part, spacing, cells[near])
-    return weights
+    near = np.abs(cells - part.shift / spacing) <= _SMOOTH_BEYOND
+    if near.all() or not is_fat(part) or shape.width(**settings) > _SMOOTH_BEYOND * spacing / 30:
+        return _projected(part, spacing, cells)
+    logs = sampled()
+    if near.any():
+        logs[near] = _projected(part, spacing, cells[near])
+    return logs
 
 
 def _projected(part: PartValues, spacing: float, cells: np.ndarray) -> np.ndarray:
-    """Cubic interpolation weights of the kernel's mass, cut back where they would turn negative."""
+    """ln of cubic interpolation weights of the kernel's mass, cut back where they would turn negative."""
     first, count = cells[0] - 3, len(cells) + 6
     points, log_masses = part.shape.atoms((first + np.arange(count)) * spacing - part.shift, **part.settings)
     position = (points + part.shift) / spacing - first
     inside = (position >= 0) & (position < count - 1)
     below = position[inside].astype(np.intp)
-    fraction, masses = position[inside] - below, np.exp(log_masses[inside])
+    scales = np.full(count, -np.inf)  # One for each gap between cells, so that no mass underflows.
+    np.maximum.at(scales, below, log_masses[inside])
+    fraction, masses = position[inside] - below, np.exp(log_masses[inside] - scales[below])
 
     def shared(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        return np.bincount(below, masses * lower, count) + np.bincount(below + 1, masses * upper, count)
+        down, up = (scales + np.log(np.bincount(below, masses * share, count)) for share in (lower, upper))
+        return np.logaddexp(down, np.roll(up, 1))
 
-    weights = shared(1 - fraction, fraction)
-    # Linear sharing adds variance. Drawing equal mass in from both neighbours removes it and keeps the mean.
-    excess = fraction * (1 - fraction) / 6
-    drawn = shared(excess * (2 - fraction), excess * (1 + fraction))[1:-1]
-    drawn = np.minimum(drawn, np.minimum(weights[:-2], weights[2:]) / 2)
-    return np.maximum(weights + np.convolve(drawn, [-1, 2, -1]), 0)[3:-3]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = shared(1 - fraction, fraction)
+        # Linear sharing adds variance. Drawing equal mass from both neighbours removes it and keeps the mean.
+        excess = fraction * (1 - fraction) / 6
+        wanted = shared(excess * (2 - fraction), excess * (1 + fraction))[1:-1] + math.log(2)
+        twice_drawn = np.minimum(wanted, np.minimum(logs[:-2], logs[2:]))
+        own = logs[3:-3]
+        lost = (np.exp(twice_drawn[1:-3] - own) + np.exp(twice_drawn[3:-1] - own)) / 2
+        kept = np.logaddexp(own + np.log1p(-lost), twice_drawn[2:-2])
+    return np.where(own > -np.inf, kept, -np.inf)

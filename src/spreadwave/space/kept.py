@@ -1,0 +1,41 @@
+"""One store for stencils and spectra, bounded by size: an entry may have ten numbers or millions."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, Protocol, TypeVar
+
+_MOST_BYTES = 256 * 2**20
+_BYTES_OF_AN_ENTRY = 2**16  # Well above the truth, which also bounds the number of entries.
+
+
+class _Sized(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+
+T = TypeVar("T", bound=_Sized)
+
+
+class _Store:
+    def __init__(self) -> None:
+        self._entries: OrderedDict[Hashable, Any] = OrderedDict()
+        self._bytes = 0
+        self._lock = threading.Lock()
+
+    def __call__(self, key: Hashable, build: Callable[[], T]) -> T:
+        """What `build` returns, which must depend on the key alone. The longest unused entries go first."""
+        with self._lock:
+            if (found := self._entries.get(key)) is not None:
+                self._entries.move_to_end(key)
+                return found
+        built = build()
+        with self._lock:
+            if self._entries.setdefault(key, built) is built:
+                self._bytes += built.nbytes + _BYTES_OF_AN_ENTRY
+            while self._bytes > _MOST_BYTES and len(self._entries) > 1:
+                self._bytes -= self._entries.popitem(last=False)[1].nbytes + _BYTES_OF_AN_ENTRY
+        return built
+
+
+kept = _Store()
