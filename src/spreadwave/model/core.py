@@ -13,7 +13,7 @@ from spreadwave.model.environment.variables import Environment
 from spreadwave.model.formulas.formula import Formula, Scope, names_in
 from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.life_cycle import Season
-from spreadwave.model.observation import build_front, build_release
+from spreadwave.model.observation import Front, build_front, build_release
 from spreadwave.model.spec import definition as plain_data
 from spreadwave.model.spec.kernel_tables import KernelBuilder
 from spreadwave.model.spec.matrix_tables import MatrixBuilder, in_stage_order, stage_index, stages_of
@@ -79,6 +79,12 @@ class Model:
     @cached_property
     def kernels(self) -> tuple[Kernel, ...]:
         return tuple(dict.fromkeys(term.kernel for term in self.terms if term.kernel))
+
+    @property
+    def fronts(self) -> list[Front]:
+        """[front], then each of [trackers]."""
+        assert self.front
+        return [self.front, *self.trackers.values()]
 
     @property
     def symmetric(self) -> bool:

@@ -14,19 +14,20 @@ from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.terms import Term
 
 
-class Route(NamedTuple):
-    """How a flow moves, and the stage that it joins. Without a kernel it stays put."""
-
-    kernel: Kernel | None
-    stage: int
-
-
 class Rates(NamedTuple):
     """One term's part of B(n): a factor at each point, times a block of the matrix."""
 
     term: Term
     log_factor: Any
     block: np.ndarray  # (1 or point, term.to_stages, term.from_stages)
+
+
+class Flow(NamedTuple):
+    """What is about to move by one kernel, or without one to stay put."""
+
+    kernel: Kernel | None
+    stages: list[int]  # The stage that each row joins.
+    logs: np.ndarray  # (row, point)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +52,17 @@ class Season:
         ]
 
 
-def flows(rates: Sequence[Rates], log_densities: np.ndarray) -> dict[Route, np.ndarray]:
-    """ln B(n) n at every point, summed over the terms that share a route."""
-    result: dict[Route, np.ndarray] = {}
+def flows(rates: Sequence[Rates], log_densities: np.ndarray) -> list[Flow]:
+    """B(n) n at every point. Terms that share a kernel are summed, so that they move together."""
+    by_kernel: dict[Kernel | None, dict[int, np.ndarray]] = {}
     for term, log_factor, block in rates:
         sent = log_densities[term.from_stages]
         if term.matrices:
             sent = log_product(block, sent)
-        for stage, flow in zip(term.to_stages.tolist(), sent + log_factor, strict=True):
-            route = Route(term.kernel, stage)
-            result[route] = log_add(result[route], flow) if route in result else flow
-    return result
+        rows = by_kernel.setdefault(term.kernel, {})
+        for stage, row in zip(term.to_stages.tolist(), sent + log_factor, strict=True):
+            rows[stage] = log_add(rows[stage], row) if stage in rows else row
+    return [Flow(kernel, list(rows), np.array(list(rows.values()))) for kernel, rows in by_kernel.items()]
 
 
 def bad_rate(term: Term, rate: float, density: float, step: int, when: str) -> RunError:

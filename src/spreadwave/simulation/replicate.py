@@ -5,6 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from spreadwave.errors import RunError
+from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
 
 
@@ -33,3 +35,18 @@ class Replicate:
     engine: Engine
     profiles: dict[int, Profile] = field(default_factory=dict)
     abundance: np.ndarray | None = None  # (time, stage), if the whole population was simulated.
+
+
+def overflow(step: int, when: str) -> RunError:
+    return RunError(
+        f"The density left the range of floating point at step {step} {when}. "
+        "Give a rate some density dependence, such as a factor 1 / (1 + total), or lower run.steps."
+    )
+
+
+def at_domain_edge(model: Model, step: int, when: str) -> RunError:
+    left, right = model.domain
+    return RunError(
+        f"The front reached the edge of grid.domain = [{left:g}, {right:g}] at step {step} {when}. "
+        "Widen it, or leave it out."
+    )

@@ -1,0 +1,38 @@
+"""Chooses each replicate's engine: the moving window where it can vouch for itself, else the plain one."""
+
+import contextlib
+
+from spreadwave.model.core import Model
+from spreadwave.model.environment.variables import Years
+from spreadwave.simulation.moving_window.simulator import MovingWindow, why_not_window
+from spreadwave.simulation.plain_run import PlainRun
+from spreadwave.simulation.plan import Plan
+from spreadwave.simulation.replicate import Replicate, Uncertified
+
+
+class Simulator:
+    def __init__(self, model: Model, plan: Plan) -> None:
+        assert model.release and model.front
+        self.model, self.plan, self.release = model, plan, model.release
+        may_try_window = model.engine == "auto" and not why_not_window(model, plan)
+        self._window = MovingWindow(model, plan) if may_try_window else None
+        self._used_plain = False
+
+    @property
+    def frees_gil(self) -> bool:
+        """Whether every step so far ran in compiled code, which threads can share."""
+        return self._window is not None and not (self._used_plain or self._window.used_python)
+
+    def replicate(self, number: int, steps: int, seed: int, snapshots: tuple[int, ...] = ()) -> Replicate:
+        years = self.model.environment.replicate(number, steps, seed)
+        return self.run(years, steps, f"of replicate {number}", snapshots)
+
+    def run(
+        self, years: Years, steps: int, when: str, snapshots: tuple[int, ...] = (), *, trial: bool = False
+    ) -> Replicate:
+        """`when` says whose years these are, for messages. A `trial` with a fat tail may stop early."""
+        if self._window:
+            with contextlib.suppress(Uncertified):
+                return self._window.run(years, steps, when, snapshots)
+        self._used_plain = True
+        return PlainRun(self.model, self.plan, years, steps, when, snapshots).result(trial)

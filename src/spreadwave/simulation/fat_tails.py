@@ -1,0 +1,37 @@
+"""A fat tail stays above any floor, so the line must end somewhere. This tells when that end matters."""
+
+import math
+
+import numpy as np
+
+from spreadwave.model.core import Model
+from spreadwave.model.environment.variables import Years
+from spreadwave.space.disperser import disperser_for
+from spreadwave.space.line import Field, Line
+
+FAT_WIDTHS = (1 << 11, 1 << 14, 1 << 17)  # Cells on each side of the release.
+_ALLOWED_SHARE = 1e-4  # Of the density at the front.
+
+
+class FatTailGuard:
+    def __init__(self, model: Model, widest: float) -> None:
+        self._model, self.widest = model, math.ceil(widest)
+        self._threshold = min(front.threshold / front.weights.sum() for front in model.fronts)
+
+    def is_outrun(self, line: Line, n: Field, fronts: np.ndarray, years: Years, time: int) -> bool:
+        """Whether a front is over halfway to the end, or may be missing those that were lost beyond it.
+
+        They are no denser than the population at the end, and grow as it does. In each step so far, some
+        would have come back to the front by one long jump.
+        """
+        furthest = np.abs(np.nan_to_num(fronts)).max()
+        if furthest >= self.widest / 2:
+            return True
+        at_ends = np.abs(n.stretch.positions) > 0.95 * self.widest
+        year = {name: values[time - 1] for name, values in years.items()}
+        dispersers = (
+            disperser_for(kernel.in_years(year, ""), line.spacing, line.force_fft)
+            for kernel in self._model.kernels
+        )
+        jump = max(disperser.chance_beyond(int(self.widest - furthest)) for disperser in dispersers)
+        return bool(time * jump * n.values[:, at_ends].max(initial=0.0) > _ALLOWED_SHARE * self._threshold)

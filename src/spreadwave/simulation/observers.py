@@ -1,0 +1,77 @@
+"""What is recorded as the population spreads: fronts, abundance and profiles."""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from spreadwave.logs import exp_or_zero
+from spreadwave.model.observation import Front
+from spreadwave.simulation.replicate import Profile
+from spreadwave.space.line import Field, Line
+from spreadwave.space.stretch import Stretch
+
+
+class Observer(Protocol):
+    def record(self, time: int, n: Field) -> None: ...
+
+
+class Fronts:
+    """X_t: the outermost place at which the weighted density reaches the threshold."""
+
+    def __init__(self, trackers: Sequence[Front], line: Line, steps: int) -> None:
+        self._trackers, self._mirrored = trackers, line.mirrored
+        self.cells = np.full((len(trackers), 2, steps + 1), np.nan)  # (tracker, (left, right), time)
+
+    def record(self, time: int, n: Field) -> None:
+        for cells, tracker in zip(self.cells, self._trackers, strict=True):
+            density = tracker.weights @ n.values
+            above = np.flatnonzero(density >= tracker.threshold)
+            if len(above):
+                right = _crossing(n.stretch, density, tracker.threshold, int(above[-1]), outward=1)
+                left = -right
+                if not self._mirrored:
+                    left = _crossing(n.stretch, density, tracker.threshold, int(above[0]), outward=-1)
+                cells[:, time] = left, right
+
+
+def _crossing(stretch: Stretch, density: np.ndarray, threshold: float, inner: int, outward: int) -> float:
+    """Where the density falls to the threshold between the point `inner` and the next one out."""
+    outer = inner + outward
+    border = float(stretch.bounds[max(inner, outer)])
+    if not 0 <= outer < stretch.size or density[outer] == 0:
+        return border
+    if stretch.cell_of(outer) == stretch.cell_of(inner):  # It jumps across the threshold at an edge.
+        return border
+    # The leading edge is close to exponential, so interpolate in log density.
+    share = math.log(density[inner] / threshold) / (math.log(density[inner]) - math.log(density[outer]))
+    crossing = stretch.cell_of(inner) + outward * share
+    return min(max(crossing, stretch.bounds[min(inner, outer)]), stretch.bounds[max(inner, outer) + 1])
+
+
+class Abundance:
+    """The density of each stage, integrated over the line."""
+
+    def __init__(self, stages: int, line: Line, steps: int) -> None:
+        self._line = line
+        self.totals = np.full((steps + 1, stages), np.nan)
+
+    def record(self, time: int, n: Field) -> None:
+        self.totals[time] = self._line.totals(n)
+
+
+class Profiles:
+    """The whole population at chosen times."""
+
+    def __init__(self, times: Collection[int], line: Line) -> None:
+        self._times, self._line = set(times), line
+        self.kept: dict[int, Profile] = {}
+
+    def record(self, time: int, n: Field) -> None:
+        if time in self._times:
+            first, logs = self._line.cell_means(n)
+            densities = exp_or_zero(logs)
+            occupied = np.flatnonzero(densities.any(axis=0))
+            start, stop = (occupied[0], occupied[-1] + 1) if len(occupied) else (0, 1)
+            self.kept[time] = Profile(first + int(start), densities[:, start:stop])

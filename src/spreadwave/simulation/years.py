@@ -1,0 +1,27 @@
+"""A replicate's years, one at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from spreadwave.model.core import Model
+from spreadwave.model.environment.variables import Years
+from spreadwave.model.formulas.conditions import Values
+from spreadwave.model.kernels.kernel import Kernel, KernelValues
+
+
+@dataclass(frozen=True)
+class Year:
+    step: int  # It leads from this time to the next.
+    values: Values  # Of the environment variables.
+    kernels: dict[Kernel, KernelValues]
+    when: str  # Whose year it is, for messages: "of replicate 3".
+
+
+def each_year(model: Model, years: Years, steps: int, when: str) -> Iterator[Year]:
+    kernels = {kernel: kernel.in_years(years, when) for kernel in model.kernels}
+    for step in range(steps):
+        own = {
+            kernel: tuple(part.select(step) for part in parts) if kernel.names else parts
+            for kernel, parts in kernels.items()
+        }
+        yield Year(step, {name: values[step] for name, values in years.items()}, own, when)

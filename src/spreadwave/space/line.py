@@ -1,0 +1,104 @@
+"""The line: densities on a stretch of it that grows with them, and their dispersal."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from spreadwave.logs import exp_or_zero, log_add
+from spreadwave.model.kernels.kernel import KernelValues
+from spreadwave.space.disperser import disperser_for
+from spreadwave.space.room import check_room
+from spreadwave.space.stretch import Stretch
+
+# Stretches end at multiples of this, so that one serves for several steps.
+_BLOCK = 64
+_ARRAYS_A_ROW = 4  # A step holds the densities, their logarithms, the flows and the arrivals.
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Densities as logarithms, of shape (row, point), so that none is too faint. They are 0 elsewhere."""
+
+    stretch: Stretch
+    logs: np.ndarray
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return exp_or_zero(self.logs)
+
+
+class Line:
+    """`edges` are the positions, in cells from the origin, at which a density may jump.
+
+    A `mirrored` line holds only the cells from 0 on, and the others are their mirror image. What lands more
+    than `widest` cells from the origin is lost.
+    """
+
+    def __init__(
+        self,
+        spacing: float,
+        edges: np.ndarray,
+        *,
+        mirrored: bool = False,
+        widest: int | None = None,
+        force_fft: bool = False,
+    ) -> None:
+        self.spacing, self.mirrored, self.force_fft = spacing, mirrored, force_fft
+        self.widest = widest or sys.maxsize // 4
+        self._stretch = lru_cache(maxsize=8)(partial(Stretch, edges=np.sort(edges)))
+
+    def stretch(self, first: int, last: int, rows: int = 1) -> Stretch:
+        """One that holds the cells from `first` to `last`, if there is room for so many rows on it."""
+        first = 0 if self.mirrored else first // _BLOCK * _BLOCK
+        stop = (max(first, last) // _BLOCK + 1) * _BLOCK
+        check_room(_ARRAYS_A_ROW * rows // 2, stop - first, self.spacing)
+        return self._stretch(range(first, stop))
+
+    def cell_means(self, field: Field) -> tuple[int, np.ndarray]:
+        """The first cell, and the logarithms as (row, cell), on both sides of a mirror."""
+        logs = field.stretch.cell_means(field.logs)
+        if self.mirrored:
+            return 1 - logs.shape[1], np.concatenate([logs[:, :0:-1], logs], axis=1)
+        return field.stretch.cells.start, logs
+
+    def totals(self, field: Field) -> np.ndarray:
+        """The integral of each row."""
+        widths = field.stretch.widths
+        totals = field.values @ widths
+        if self.mirrored:
+            middle = field.stretch.points_of(range(1))
+            totals = 2 * totals - field.values[:, middle] @ widths[middle]
+        return totals * self.spacing
+
+    def convolve(self, kernel: KernelValues, field: Field, log_floor: float) -> Field:
+        """Each row, moved by the kernel. Only below exp(log_floor) may a density be inexact or left out."""
+        first, source = self.cell_means(field)
+        within = range((0 if self.mirrored else -self.widest) - first, self.widest - first)
+        moved = disperser_for(kernel, self.spacing, self.force_fft)(source, log_floor, within)
+        rows, count = moved.logs.shape
+        first = first + moved.first if count else field.stretch.cells.start
+        stretch = self.stretch(first, first + count - 1, rows)
+        logs = np.full((rows, len(stretch.cells)), -np.inf)
+        logs[:, first - stretch.cells.start :][:, :count] = moved.logs
+        return Field(stretch, stretch.at_points(logs))
+
+    def add_up(self, parts: Sequence[tuple[Sequence[int], Field]], rows: int, log_floor: float) -> Field:
+        """The sum of fields, each into the given rows, without the ends that are below exp(log_floor)."""
+        cells = [field.stretch.cells for _, field in parts]
+        stretch = self.stretch(min(x.start for x in cells), max(x[-1] for x in cells), rows)
+        logs, filled = np.full((rows, stretch.size), -np.inf), set()
+        for targets, field in parts:
+            points = stretch.points_of(field.stretch.cells)
+            for row, part in zip(targets, field.logs, strict=True):
+                logs[row, points] = log_add(logs[row, points], part) if row in filled else part
+                filled.add(row)
+        return self._trimmed(Field(stretch, logs), log_floor)
+
+    def _trimmed(self, field: Field, log_floor: float) -> Field:
+        kept = field.logs.max(axis=0) > log_floor
+        first, last = (int(kept.argmax()), len(kept) - 1 - int(kept[::-1].argmax())) if kept.any() else (0, 0)
+        stretch = self.stretch(field.stretch.cell_of(first), field.stretch.cell_of(last))
+        return Field(stretch, field.logs[:, field.stretch.points_of(stretch.cells)])

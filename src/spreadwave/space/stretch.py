@@ -1,0 +1,67 @@
+"""A stretch of the line's cells, and the points at which densities are held on it."""
+
+from functools import cached_property
+
+import numpy as np
+
+# A piece of no width still lies this many cells to its own side of its edge.
+_NUDGE = 1e-7
+
+
+class Stretch:
+    """Cell k is centred k spacings from the line's origin, and positions here are in those units.
+
+    A cell has one point, unless edges cut it: then each piece has its own. A rate is not linear in density,
+    so the two sides of a jump must not be averaged before the rate has acted.
+    """
+
+    def __init__(self, cells: range, edges: np.ndarray) -> None:
+        self.cells = cells
+        cut = np.floor(edges + 0.5).astype(np.intp)
+        inside = (cut >= cells.start) & (cut < cells.stop)
+        self._edges, cut = edges[inside], cut[inside] - cells.start
+        self.size = len(cells) + len(cut)
+        self._after_edge = cut + np.arange(1, len(cut) + 1)  # The point to the right of each edge.
+        self._cut_cells = np.unique(cut)
+        self._pieces = np.union1d(self._after_edge - 1, self._after_edge)
+        opens_cell = np.ones(self.size, dtype=bool)
+        opens_cell[self._after_edge] = False
+        self._first_points = np.flatnonzero(opens_cell)
+        self._first_pieces = np.flatnonzero(opens_cell[self._pieces])
+        self._cell_of_point = np.cumsum(opens_cell) - 1
+        # Point i holds the density from bounds[i] to bounds[i + 1].
+        self.bounds = np.append(self._cell_of_point, len(cells)) + (cells.start - 0.5)
+        self.bounds[self._after_edge] = self._edges
+        self.widths = np.diff(self.bounds)
+        with np.errstate(divide="ignore"):
+            self._log_shares = np.log(self.widths[self._pieces])
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """The middle of each point's cell or piece."""
+        positions = self.bounds[:-1] + self.widths / 2
+        positions[self._after_edge] += _NUDGE
+        positions[self._after_edge - 1] -= _NUDGE
+        return positions
+
+    def cell_of(self, point: int) -> int:
+        return self.cells.start + int(self._cell_of_point[point])
+
+    def points_of(self, cells: range) -> slice:
+        """Those of a shorter stretch within this one."""
+        last = cells.stop - self.cells.start
+        stop = self._first_points[last] if last < len(self.cells) else self.size
+        return slice(self._first_points[cells.start - self.cells.start], stop)
+
+    def cell_means(self, logs: np.ndarray) -> np.ndarray:
+        """From (row, point) to (row, cell), in logarithms."""
+        if not len(self._edges):
+            return logs
+        means = logs.take(self._first_points, axis=1)
+        shares = logs.take(self._pieces, axis=1) + self._log_shares
+        means[:, self._cut_cells] = np.logaddexp.reduceat(shares, self._first_pieces, axis=1)
+        return means
+
+    def at_points(self, values: np.ndarray) -> np.ndarray:
+        """From (row, cell) to (row, point): the pieces of a cell all get its value."""
+        return values.take(self._cell_of_point, axis=1) if len(self._edges) else values
