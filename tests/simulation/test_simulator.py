@@ -10,7 +10,7 @@ from scipy import stats
 from support import EXAMPLES, LAPLACE, figure1, one_stage, reference, share_of_tolerance
 
 import spreadwave
-from spreadwave.simulation.moving_window.simulator import Simulator
+from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.spacing import make_plan
 
 METHODS = pytest.mark.parametrize("convolution", ["auto", "fft"])

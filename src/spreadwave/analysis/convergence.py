@@ -1,4 +1,4 @@
-"""Reruns a model with half the spacing and with a wider window, and reports what moved."""
+"""Reruns a model on a finer grid, with less left out, and on the plain engine, and reports what moved."""
 
 from dataclasses import dataclass, replace
 
@@ -9,9 +9,14 @@ from spreadwave.analysis.running.resuming import seeded
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.report import Report, Rows, number
-from spreadwave.simulation.moving_window.simulator import Simulator
+from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.plan import Plan, kernel_lengths
-from spreadwave.simulation.spacing import make_plan, share_of_tolerance, well_conditioned
+from spreadwave.simulation.replicate import Replicate, engines_used
+from spreadwave.simulation.spacing import make_plan
+from spreadwave.simulation.tolerance import share_of_tolerance, well_conditioned
+
+# Half the spacing can lock to the same wrong speed, where a rate jumps with density.
+_UNLOCKED_SHARE = 0.47
 
 
 @dataclass(frozen=True)
@@ -24,9 +29,15 @@ class Change:
     share_of_tolerance: float
     presence_differs: int
 
+    @property
+    def is_small(self) -> bool:
+        return self.share_of_tolerance <= 1
+
 
 @dataclass(frozen=True, repr=False)
 class Convergence(Report):
+    """`plain_engine` is None where the run's own `engine` is the plain one."""
+
     converged: bool
     spacing: float
     half_spacing: Change
@@ -34,13 +45,26 @@ class Convergence(Report):
     replicates: int
     seed: int
     notes: tuple[str, ...]
+    engine: str = "moving_window"
+    plain_engine: Change | None = None
+
+    def _advice(self) -> list[str]:
+        advice = []
+        if not self.half_spacing.is_small:
+            advice.append(f"Set grid.spacing to {self.spacing / 2:.3g} or less, and check again.")
+        if not (self.wider_window.is_small and (self.plain_engine or self.wider_window).is_small):
+            advice.append(
+                'Set grid.engine = "plain", and check again.'
+                if self.plain_engine
+                else "They follow changes as small as round-off, as within a chaotic wake. "
+                "Lower front.threshold, so that the front lies ahead of the wake."
+            )
+        return advice
 
     def _headline(self) -> str:
-        advice = f"Set grid.spacing to {self.spacing / 2:.3g} or less, and check again."
-        outcome = (
-            "The fronts have converged." if self.converged else f"The fronts have NOT converged. {advice}"
-        )
-        return f"{outcome}\nSpacing {self.spacing:.4g}, {self.replicates} replicate(s), seed {self.seed}"
+        outcome = "The fronts have converged." if self.converged else "The fronts have NOT converged."
+        run = f"Spacing {self.spacing:.4g}, {self.replicates} replicate(s), seed {self.seed}"
+        return f"{' '.join([outcome, *self._advice()])}\n{run}, engine {self.engine}"
 
     def _tables(self) -> list[Rows]:
         rows: Rows = [
@@ -53,9 +77,15 @@ class Convergence(Report):
                 "times present in one only",
             )
         ]
-        for name, x in {"half the spacing": self.half_spacing, "a wider window": self.wider_window}.items():
-            moves = number(x.largest, digits=2), str(x.at_time), number(x.final_speed, digits=2)
-            rows.append((name, *moves, number(x.share_of_tolerance, digits=2), str(x.presence_differs)))
+        changes = {
+            "half the spacing": self.half_spacing,
+            "a wider window": self.wider_window,
+            "the plain engine": self.plain_engine,
+        }
+        for name, x in changes.items():
+            if x:
+                moves = number(x.largest, digits=2), str(x.at_time), number(x.final_speed, digits=2)
+                rows.append((name, *moves, number(x.share_of_tolerance, digits=2), str(x.presence_differs)))
         return [rows]
 
 
@@ -68,30 +98,43 @@ def convergence(model: Model, *, replicates: int = 3) -> Convergence:
     seed, count = model.run.seed or 0, replicates if model.environment.is_random else 1
     plan = make_plan(model, seed, steps)
 
-    def fronts(variant: Plan) -> np.ndarray:
-        simulator = Simulator(model, variant)
-        return np.array(
-            [simulator.replicate(k, steps, seed).fronts - simulator.release.centre for k in range(count)]
-        )
+    def rerun(variant: Plan, subject: Model = model) -> list[Replicate]:
+        simulator = Simulator(subject, variant)
+        return [simulator.replicate(k, steps, seed) for k in range(count)]
 
-    base, finest = fronts(plan), kernel_lengths(model).finest
-    variants = replace(plan, spacing=plan.spacing / 2), replace(plan, depth=2 * plan.depth, windowed=False)
-    finer, wider = (_change(base, fronts(variant), finest) for variant in variants)
-    if plan.jumps:  # Half the spacing can lock to the same wrong speed.
-        unlocked = _change(base, fronts(replace(plan, spacing=0.47 * plan.spacing)), finest)
-        finer = max(finer, unlocked, key=lambda change: change.share_of_tolerance)
-    converged = max(finer.share_of_tolerance, wider.share_of_tolerance) <= 1
-    return Convergence(converged, plan.spacing, finer, wider, count, seed, plan.notes)
+    base = rerun(plan)
+    engine = engines_used([replicate.engine for replicate in base])
+    shares = (0.5, _UNLOCKED_SHARE) if plan.jumps else (0.5,)
+    finer = max(
+        (_change(model, base, rerun(replace(plan, spacing=share * plan.spacing))) for share in shares),
+        key=lambda change: change.share_of_tolerance,
+    )
+    wider = _change(model, base, rerun(replace(plan, depth=2 * plan.depth, windowed=False)))
+    plain = None
+    if engine != "plain":
+        plain = _change(model, base, rerun(plan, model.with_settings({"grid.engine": "plain"})))
+    return Convergence(
+        converged=all(change.is_small for change in (finer, wider, plain) if change),
+        spacing=plan.spacing,
+        half_spacing=finer,
+        wider_window=wider,
+        replicates=count,
+        seed=seed,
+        notes=plan.notes,
+        engine=engine,
+        plain_engine=plain,
+    )
 
 
-def _change(base: np.ndarray, other: np.ndarray, finest: float) -> Change:
+def _change(model: Model, first: list[Replicate], second: list[Replicate]) -> Change:
+    assert model.release
+    base, other = (np.array([x.fronts for x in run]) - model.release.centre for run in (first, second))
     moves = np.where(well_conditioned(base, other), np.abs(other - base), 0.0).max(axis=(0, 1, 2))
     last = np.flatnonzero(moves).max(initial=1)
-    differs = int((np.isnan(base) != np.isnan(other)).any(axis=(1, 2)).sum())
     return Change(
-        float(moves.max()),
-        int(moves.argmax()),
-        float(moves[last] / last),
-        share_of_tolerance(base, other, finest),
-        differs,
+        largest=float(moves.max()),
+        at_time=int(moves.argmax()),
+        final_speed=float(moves[last] / last),
+        share_of_tolerance=share_of_tolerance(base, other, kernel_lengths(model).finest),
+        presence_differs=int((np.isnan(base) != np.isnan(other)).any(axis=(1, 2)).sum()),
     )

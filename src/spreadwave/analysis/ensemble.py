@@ -18,7 +18,7 @@ from spreadwave.analysis.running.workers import Workers
 from spreadwave.errors import InputError
 from spreadwave.limits import MAX_REPLICATES
 from spreadwave.model.core import Model
-from spreadwave.simulation.moving_window.simulator import Simulator
+from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.plan import Plan
 from spreadwave.simulation.spacing import make_plan
 from spreadwave.storage.checkpoints import Arrays, Checkpoints, checkpoints_for
@@ -27,6 +27,7 @@ from spreadwave.storage.run_parts import batches_of, job_of
 from spreadwave.storage.run_writer import as_batch, write_run
 
 _TIMED_STEPS = 32
+_FEWEST_STAGES_FOR_THREADS = 16
 _MOST_DEFAULT_PROFILES = 200
 
 
@@ -104,7 +105,7 @@ def _plan(model: Model, job: dict[str, Any], earlier: list[dict[str, Any]], path
         kept = earlier[0]["plan"]
         return Plan(**kept | {key: tuple(kept[key]) for key in ("tilts", "notes")})
     assert model.run.seed is not None and model.run.steps
-    with _one_blas_thread(len(model.stages) > 16):
+    with _one_blas_thread(_has_matrix_products(model)):
         return make_plan(model, model.run.seed, model.run.steps)
 
 
@@ -123,7 +124,7 @@ def _run_missing(simulator: Simulator, wanted: range, checkpoints: Checkpoints, 
     size = 1 if simulator.model.run.snapshots and seconds > 0.02 else pool.batch_size(len(wanted), seconds)
     batches = list(checkpoints.missing(wanted, size))
     job = partial(_run_batch, simulator)
-    pool.run(job, batches, checkpoints.save, "Replicates", seconds, frees_gil=not simulator.used_python)
+    pool.run(job, batches, checkpoints.save, "Replicates", seconds, frees_gil=simulator.frees_gil)
 
 
 def _seconds_a_replicate(simulator: Simulator) -> float:
@@ -134,7 +135,7 @@ def _seconds_a_replicate(simulator: Simulator) -> float:
     for steps in (1, 1, min(_TIMED_STEPS, model.run.steps)):  # The first call loads compiled code.
         started = time.perf_counter()
         simulator.run(
-            model.environment.replicate(0, steps, model.run.seed), steps, "of replicate 0", fat_domains=1
+            model.environment.replicate(0, steps, model.run.seed), steps, "of replicate 0", trial=True
         )
         times.append(time.perf_counter() - started)
     slower = 100 if simulator.plan.tail == "fat" else 3 if model.run.snapshots else 1
@@ -144,11 +145,15 @@ def _seconds_a_replicate(simulator: Simulator) -> float:
 def _run_batch(simulator: Simulator, numbers: range) -> Arrays:
     run = simulator.model.run
     assert run.steps and run.seed is not None
-    with _one_blas_thread(bool(simulator.terms.products)), np.errstate(under="ignore"):
+    with _one_blas_thread(_has_matrix_products(simulator.model)), np.errstate(under="ignore"):
         replicates = [
             simulator.replicate(number, run.steps, run.seed, tuple(run.snapshots)) for number in numbers
         ]
     return as_batch(simulator.model, replicates)
+
+
+def _has_matrix_products(model: Model) -> bool:
+    return len(model.stages) > _FEWEST_STAGES_FOR_THREADS
 
 
 def _one_blas_thread(matters: bool) -> Any:

@@ -12,7 +12,7 @@ from spreadwave.simulation.equation import solve
 from spreadwave.simulation.fat_tails import FAT_WIDTHS, FatTailGuard
 from spreadwave.simulation.floor import Allowance, Floor, FloorTooHigh, guessed_log_sizes
 from spreadwave.simulation.observers import Abundance, Fronts, Observer, Profiles
-from spreadwave.simulation.plan import Plan
+from spreadwave.simulation.plan import USUAL_DEPTH, Plan
 from spreadwave.simulation.release import extent, released
 from spreadwave.simulation.replicate import Engine, Replicate, at_domain_edge, overflow
 from spreadwave.simulation.years import each_year
@@ -43,7 +43,7 @@ class PlainRun:
 
     def _certified(self, fat_width: int | None) -> Replicate:
         """Lowers the floor until the run itself shows that nothing below it mattered."""
-        model, extra = self.model, Allowance()
+        model, extra = self.model, Allowance(once=self.plan.depth - USUAL_DEPTH)
         log_sizes = guessed_log_sizes(model, self.years, self.steps, self.when)
         log_threshold = min(math.log(x.threshold) - math.log(x.weights.sum()) for x in model.fronts)
         for _ in range(_MOST_ATTEMPTS):

@@ -11,6 +11,7 @@ from spreadwave.theory.estimators import Estimators, typical_years
 from spreadwave.theory.speed import find_minima
 from spreadwave.theory.structure import analyse, steepness_limit
 
+USUAL_DEPTH = 23.0
 _HINT_YEARS = 4096
 
 
@@ -21,7 +22,7 @@ class Plan:
     spacing: float
     tilts: tuple[float, float] = (0.0, 0.0)  # Left and right: s*, or 0 where there is none.
     windowed: bool = False  # Whether to try without the wake first.
-    depth: float = 23.0  # See layout.Window.
+    depth: float = USUAL_DEPTH  # In ln density: how far below the front's own level cells are kept.
     tail: str = "thin"  # Or "fat", or "unbounded" for thin tails whose scale has no bound.
     notes: tuple[str, ...] = ()
     jumps: bool = False  # Whether a rate jumps with density, which can lock the speed to whole cells a step.

@@ -1,5 +1,6 @@
 """What an engine returns for one run of years."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -35,6 +36,12 @@ class Replicate:
     engine: Engine
     profiles: dict[int, Profile] = field(default_factory=dict)
     abundance: np.ndarray | None = None  # (time, stage), if the whole population was simulated.
+
+
+def engines_used(engines: Iterable[int]) -> str:
+    """As a run records it: "moving_window", "plain", or "both"."""
+    names = {Engine(engine).name.lower() for engine in engines}
+    return names.pop() if len(names) == 1 else "both"
 
 
 def overflow(step: int, when: str) -> RunError:

@@ -9,8 +9,9 @@ import numpy as np
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
 from spreadwave.model.probes import some_years
-from spreadwave.simulation.moving_window import release as releases
-from spreadwave.simulation.moving_window.simulator import Simulator
+from spreadwave.simulation.release import core_width
+from spreadwave.simulation.tolerance import share_of_tolerance
+from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths
 from spreadwave.simulation.rate_probes import sharpness
 from spreadwave.space.yearly_stencils import grid_log_mgf, rounded_log_mgf
@@ -28,25 +29,6 @@ _MOST_TRIALS = 5
 _MOST_TRIAL_ERROR = 0.4  # Of the tolerance. The trial sees only part of the error, and only one replicate.
 
 
-def share_of_tolerance(fronts: np.ndarray, better: np.ndarray, finest: float) -> float:
-    """The largest error from step 10 on, over 0.02% of the distance plus 5% of the finest kernel scale."""
-    compared = well_conditioned(fronts, better)
-    compared[..., : min(10, int(compared.nonzero()[-1].max(initial=0)))] = False
-    tolerance = 2e-4 * np.abs(better[compared]) + 0.05 * finest
-    return float((np.abs(fronts - better)[compared] / tolerance).max(initial=0.0))
-
-
-def well_conditioned(*fronts: np.ndarray) -> np.ndarray:
-    """Times more than two steps from a vanishing or returning front; a front that always flickers counts."""
-    absent = np.isnan(sum(fronts))
-    near = np.zeros_like(absent)
-    for lag in (1, 2):
-        near[..., lag:] |= absent[..., :-lag]
-        near[..., :-lag] |= absent[..., lag:]
-    steady = ~(absent | near)
-    return np.where(steady.any(axis=-1, keepdims=True), steady, ~absent)
-
-
 def make_plan(model: Model, seed: int, steps: int) -> Plan:
     assert model.release
     # Faults in the first replicate's own years are the ones to report, so look at those first.
@@ -60,7 +42,7 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
         plan = replace(plan, notes=(note,))
     if model.spacing:
         plan = replace(plan, spacing=model.spacing)
-        Simulator(model, plan).run(_first(years, 1), 1, "of replicate 0", fat_domains=1)
+        Simulator(model, plan).run(_first(years, 1), 1, "of replicate 0", trial=True)
         error = _linear_speed_error(model, plan)
         coarse = error > 2e-4 or model.spacing > lengths.narrowest
         note = (
@@ -69,7 +51,7 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
         )
         return replace(plan, notes=(*plan.notes, note) if coarse else plan.notes)
     cells = _CELLS_A_SCALE_WITH_JUMPS if plan.jumps else max(_CELLS_A_SCALE, 2 * sharp)
-    scale = min(lengths.narrowest, releases.core_width(model.release), 1 / max(*plan.tilts, 1e-300))
+    scale = min(lengths.narrowest, core_width(model.release), 1 / max(*plan.tilts, 1e-300))
     if model.density_matrices:
         cells = min(cells, _MOST_CELLS_A_SCALE_IN_PYTHON)
     plan = replace(plan, spacing=scale / cells)
@@ -109,7 +91,7 @@ def _refined(model: Model, plan: Plan, years: Years, steps: int, finest: float, 
 
     def fronts(spacing: float) -> np.ndarray:
         simulator = Simulator(model, replace(plan, spacing=spacing))
-        return simulator.run(years, steps, "of replicate 0", fat_domains=1).fronts - simulator.release.centre
+        return simulator.run(years, steps, "of replicate 0", trial=True).fronts - simulator.release.centre
 
     coarse, previous = fronts(plan.spacing), math.inf
     for trial in range(1, trials + 1):

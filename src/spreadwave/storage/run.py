@@ -31,7 +31,8 @@ class Run(Stored):
     """An ensemble of simulations, in a file or in memory.
 
     `time` and `replicate` label the axes of `front_right` and `front_left`. `complete` is False only if an
-    accelerating front outran the grid; `steps_done` then says how far each replicate got.
+    accelerating front outran the grid; `steps_done` then says how far each replicate got. `engine` is
+    "moving_window", "plain", or "both" where replicates differ.
     """
 
     _kind = "run"
@@ -48,6 +49,8 @@ class Run(Stored):
         self.stages: tuple[str, ...] = tuple(self._definition["stages"])
         self.trackers: tuple[str, ...] = tuple(self._definition.get("trackers", ()))
         self.units = Units(**self._definition.get("units", {}))
+        self.engine = str(self._attributes.get("engine", "moving_window"))
+        self._optional = [name for name in ("engine", "abundance") if name in file]
         self.centre = float(self._attributes["centre"])
         self._states = {
             name: json.loads(x.attrs.get("states", "[]")) for name, x in file["environment"].items()
@@ -72,6 +75,11 @@ class Run(Stored):
         if tracker is not None and tracker not in self.trackers:
             raise InputError(f"The run has no tracker {tracker!r}. {suggest(tracker, self.trackers)}")
         return self._read(f"trackers/{tracker}/front_{side}" if tracker else f"front_{side}", rows)
+
+    @property
+    def abundance(self) -> np.ndarray | None:
+        """Each stage's total, as (replicate, time, stage). None unless the whole population was simulated."""
+        return self._read("abundance") if "abundance" in self._optional else None
 
     @property
     def environment(self) -> dict[str, np.ndarray]:
@@ -104,6 +112,9 @@ class Run(Stored):
             taken = name in (*variables, "x", "stage", "density", "snapshot_time")
             variables[f"environment_{name}" if taken else name] = (("replicate", "step"), values)
         coordinates = {"replicate": self.replicate, "time": self.time, "step": self.time[1:]}
+        if "abundance" in self._optional and "abundance" not in variables:
+            coordinates["stage"] = self._read("stage")
+            variables["abundance"] = (("replicate", "time", "stage"), self._read("abundance"))
         if len(self.snapshot_times):
             coordinates |= {name: self._read(f"snapshots/{name}") for name in ("snapshot_time", "stage", "x")}
             variables["density"] = (
@@ -121,6 +132,7 @@ class Run(Stored):
             "steps_done": self.steps_done.min(),
             "seed": self.seed,
             "spacing": self.spacing,
+            "engine": self.engine,
         }
         return plain({**summary, **self._last_fronts(), "notes": self.notes})
 
@@ -135,7 +147,7 @@ class Run(Stored):
 
     def _headline(self) -> str:
         size = f"{len(self.replicate):,} replicate(s) of {self.time[-1]:,} steps"
-        return f"{self.title}\n{size}, seed {self.seed}, spacing {self.spacing:.4g}".strip()
+        return f"{self.title}\n{size}, seed {self.seed}, spacing {self.spacing:.4g}, engine {self.engine}".strip()
 
     def _tables(self) -> list[Rows]:
         header = (f"front at t = {self.steps_done.min()}", "mean", "sd", "replicates with no front")

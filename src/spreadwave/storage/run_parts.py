@@ -48,6 +48,7 @@ def batches_of(run: Run) -> Iterator[Arrays]:
             *front_names(run.trackers),
             *(f"environment/{name}" for name in run._states),
             "steps_done",
+            *run._optional,
         ]
         batch = {name: run._read(name, rows) for name in names + ["snapshots/density"] * has_profiles}
         if has_profiles:

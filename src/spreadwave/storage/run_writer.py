@@ -12,7 +12,7 @@ from spreadwave.errors import RunError
 from spreadwave.limits import MAX_GRID_BYTES
 from spreadwave.model.core import Model
 from spreadwave.simulation.plan import Plan
-from spreadwave.simulation.replicate import Replicate
+from spreadwave.simulation.replicate import Engine, Replicate, engines_used
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.hdf5 import Source, add_array, add_axis, creating
 
@@ -33,6 +33,9 @@ def as_batch(model: Model, replicates: Sequence[Replicate]) -> Arrays:
     fronts = np.array([replicate.fronts.reshape(-1, replicate.fronts.shape[-1]) for replicate in replicates])
     batch = {name: fronts[:, row] for row, name in enumerate(front_names(model.trackers))}
     batch["steps_done"] = np.array([replicate.steps_done for replicate in replicates])
+    batch["engine"] = np.array([replicate.engine for replicate in replicates], dtype=np.int8)
+    if all(replicate.abundance is not None for replicate in replicates):
+        batch["abundance"] = np.array([replicate.abundance for replicate in replicates])
     batch |= {
         f"environment/{name}": np.array([x.years[name] for x in replicates]) for name in replicates[0].years
     }
@@ -72,6 +75,12 @@ def write_run(
         step = add_axis(file, "step", np.arange(1, steps + 1, dtype=np.int32))
         rows = min(len(numbers), max(1, 32_768 // steps))
         add_array(file, "steps_done", [replicate], dtype=np.int32)
+        engine = add_array(file, "engine", [replicate], dtype=np.int8)
+        engine.attrs["states"] = json.dumps([x.name.lower() for x in Engine])
+        if all("abundance" in batch for batch in batches()):
+            axes = [replicate, time, add_axis(file, "stage", model.stages)]
+            chunks = (max(1, rows // len(model.stages)), min(steps + 1, 4096), len(model.stages))
+            add_array(file, "abundance", axes, chunks=chunks, fletcher32=True)
         for name in front_names(model.trackers):
             add_array(file, name, [replicate, time], chunks=(rows, steps + 1), fletcher32=True)
             file[name].attrs.update({"unit": model.units.length} if model.units.length else {})
@@ -84,8 +93,9 @@ def write_run(
         row = 0
         for batch in batches():
             count = len(batch["steps_done"])
-            for name in batch.keys() - {"first_cell", "snapshots/density"}:
-                datasets.setdefault(name, file[name])[row : row + count] = batch[name]
+            for name in batch.keys() - {"snapshots/density"}:
+                if name in datasets or name in file:
+                    datasets.setdefault(name, file[name])[row : row + count] = batch[name]
             for i in range(count if cells else 0):
                 file["snapshots/density"][row + i] = _on_cells(batch, i, cells, model)
             row += count
@@ -101,6 +111,7 @@ def write_run(
             spacing=plan.spacing,
             centre=model.release.centre,
             convolution=model.convolution,
+            engine=engines_used(np.unique(engine[()])),
         )
         file.attrs.update(plan=json.dumps(asdict(plan)), signature=json.dumps(signature))
         file.attrs.update(

@@ -11,7 +11,7 @@ from spreadwave.analysis.verdict.pairing import LinearFront
 from spreadwave.analysis.verdict.validation import why_unpaired
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import FORECAST_STREAM
-from spreadwave.simulation.moving_window.simulator import Simulator
+from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.spacing import make_plan
 from spreadwave.theory.speed import SIDES, Speed
 
@@ -64,7 +64,7 @@ def calibrated_paths(model: Model, theory: Speed, steps: int) -> Paths | None:
     sizes = np.maximum(linear.log_sizes(0.0, linear_front.start, linear_front.weights), -1e300)
     risks = -sizes[:, 1:].min(axis=1), (np.maximum.accumulate(sizes, axis=1) - sizes).max(axis=1)
     worst = {int(path) for risk in risks for path in np.argsort(risk)[-_WORST_PATHS:]}
-    sides = ["right"] if simulator.symmetric else list(SIDES)
+    sides = ["right"] if model.fronts_mirror else list(SIDES)
     positions = {
         side: linear_front.positions(linear, side, getattr(theory, side).steepness) for side in sides
     }

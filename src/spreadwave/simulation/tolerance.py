@@ -1,0 +1,32 @@
+"""How close a front must be to that of an infinitely fine grid."""
+
+import numpy as np
+
+_SHARE_OF_DISTANCE, _SHARE_OF_SCALE = 2e-4, 0.05
+_FIRST_STEP = 10
+
+
+def tolerance(distance: np.ndarray, finest: float) -> np.ndarray:
+    """0.02% of the distance, plus 5% of the finest kernel scale."""
+    return _SHARE_OF_DISTANCE * np.abs(distance) + _SHARE_OF_SCALE * finest
+
+
+def share_of_tolerance(fronts: np.ndarray, better: np.ndarray, finest: float) -> float:
+    """The largest error from step 10 on, over the tolerance."""
+    compared = well_conditioned(fronts, better)
+    compared[..., : min(_FIRST_STEP, int(compared.nonzero()[-1].max(initial=0)))] = False
+    allowed = tolerance(better[compared], finest)
+    return float((np.abs(fronts - better)[compared] / allowed).max(initial=0.0))
+
+
+def well_conditioned(*fronts: np.ndarray) -> np.ndarray:
+    """Times more than two steps from a vanishing or returning front; a front that always flickers counts."""
+    absent = np.isnan(sum(fronts))
+    near = np.zeros_like(absent)
+    for lag in (1, 2):
+        near[..., lag:] |= absent[..., :-lag]
+        near[..., :-lag] |= absent[..., lag:]
+    steady = ~(absent | near)
+    return np.where(steady.any(axis=-1, keepdims=True), steady, ~absent)
+
+
