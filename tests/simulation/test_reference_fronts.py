@@ -15,8 +15,10 @@ def table(name):
 
 @pytest.mark.parametrize("convolution", ["auto", "fft"])
 @pytest.mark.parametrize("name", SCALES)
-def test_fronts_meet_the_table(name, convolution):
-    run = spreadwave.simulate(reference(name, {"grid.convolution": convolution}))
+@pytest.mark.parametrize(("engine", "used"), [("auto", "moving_window"), ("plain", "plain")])
+def test_fronts_meet_the_table(name, convolution, engine, used):
+    run = spreadwave.simulate(reference(name, {"grid.convolution": convolution, "grid.engine": engine}))
+    assert run.engine == used
     for side in ("left", "right"):
         assert share_of_tolerance(run.front(side)[0], table(name)[f"front_{side}"], SCALES[name]) <= 1
 

@@ -8,6 +8,7 @@ import numpy as np
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.theory.estimators import Estimators, typical_years
+from spreadwave.theory.linearization import why_no_linearization
 from spreadwave.theory.speed import find_minima
 from spreadwave.theory.structure import analyse, steepness_limit
 
@@ -63,6 +64,8 @@ def hints(model: Model) -> Plan:
     limits = [steepness_limit(model, model.terms, direction) for direction in (-1, 1)]
     if min(limits)[0] == 0:
         return Plan(math.nan, tail="fat" if any("fat" in reason for _, reason in limits) else "unbounded")
+    if why_no_linearization(model):
+        return Plan(math.nan)
     maker = Estimators(model, analyse(model).terms, 0)
     estimator = maker.make(maker.affordable_years(_HINT_YEARS))
     growth = estimator.growth(0.0)

@@ -9,13 +9,14 @@ import numpy as np
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
 from spreadwave.model.probes import some_years
-from spreadwave.simulation.release import core_width
-from spreadwave.simulation.tolerance import share_of_tolerance
 from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths
 from spreadwave.simulation.rate_probes import sharpness
+from spreadwave.simulation.release import core_width
+from spreadwave.simulation.tolerance import projected_share, share_of_tolerance
 from spreadwave.space.yearly_stencils import grid_log_mgf, rounded_log_mgf
 from spreadwave.theory.linear import LinearYears
+from spreadwave.theory.linearization import why_no_linearization
 
 _CELLS_A_SCALE = 2.5
 # A rate that jumps with density converges at first order only, and locks the speed to whole cells a step.
@@ -25,7 +26,7 @@ _SHARPNESS_OF_A_JUMP = 25
 _REFINEMENT = 0.53  # Not 1/2, at which both grids can lock to the same speed.
 _LINEAR_SPEED_ERROR = 2e-5
 _TRIAL_STEPS = 50
-_MOST_TRIALS = 5
+_MOST_TRIALS, _TRIALS_WITH_JUMPS = 5, 2
 _MOST_TRIAL_ERROR = 0.4  # Of the tolerance. The trial sees only part of the error, and only one replicate.
 
 
@@ -33,7 +34,8 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
     assert model.release
     # Faults in the first replicate's own years are the ones to report, so look at those first.
     years = model.environment.replicate(0, steps, seed)
-    LinearYears(model.terms, len(model.stages), years, steps, "of replicate 0")
+    if not why_no_linearization(model):
+        LinearYears(model.terms, len(model.stages), years, steps, "of replicate 0")
     lengths = kernel_lengths(model)
     sharp = sharpness(model)
     plan = replace(hints(model), jumps=sharp > _SHARPNESS_OF_A_JUMP)
@@ -59,14 +61,7 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
         if _linear_speed_error(model, plan) <= _LINEAR_SPEED_ERROR:
             break
         plan = replace(plan, spacing=plan.spacing / math.sqrt(2))
-    return _refined(
-        model,
-        plan,
-        _first(years, _TRIAL_STEPS),
-        min(steps, _TRIAL_STEPS),
-        lengths.finest,
-        2 if plan.jumps else _MOST_TRIALS,
-    )
+    return _refined(model, plan, years, steps)
 
 
 def _first(years: Years, steps: int) -> Years:
@@ -75,6 +70,8 @@ def _first(years: Years, steps: int) -> Years:
 
 def _linear_speed_error(model: Model, plan: Plan) -> float:
     """The grid's relative effect on c*."""
+    if not any(plan.tilts):
+        return 0.0
     years = {name: np.resize(values, 16) for name, values in some_years(model, 16)[0].items()}
     linear = LinearYears(model.terms, len(model.stages), years, 16, "of the theory's years")
     error = 0.0
@@ -86,17 +83,19 @@ def _linear_speed_error(model: Model, plan: Plan) -> float:
     return error
 
 
-def _refined(model: Model, plan: Plan, years: Years, steps: int, finest: float, trials: int) -> Plan:
-    assert model.release
+def _refined(model: Model, plan: Plan, years: Years, steps: int) -> Plan:
+    """About halves the spacing until that hardly moves the fronts of a short trial."""
+    finest, first_years = kernel_lengths(model).finest, _first(years, _TRIAL_STEPS)
 
     def fronts(spacing: float) -> np.ndarray:
         simulator = Simulator(model, replace(plan, spacing=spacing))
-        return simulator.run(years, steps, "of replicate 0", trial=True).fronts - simulator.release.centre
+        replicate = simulator.run(first_years, min(steps, _TRIAL_STEPS), "of replicate 0", trial=True)
+        return replicate.fronts - simulator.release.centre
 
     coarse, previous = fronts(plan.spacing), math.inf
-    for trial in range(1, trials + 1):
+    for trial in range(1, 1 + (_TRIALS_WITH_JUMPS if plan.jumps else _MOST_TRIALS)):
         fine = fronts(plan.spacing * _REFINEMENT)
-        error = share_of_tolerance(coarse, fine, finest)
+        error = max(share_of_tolerance(coarse, fine, finest), projected_share(coarse, fine, finest, steps))
         if error <= _MOST_TRIAL_ERROR:
             return plan
         plan = replace(plan, spacing=plan.spacing * _REFINEMENT)

@@ -19,6 +19,23 @@ def share_of_tolerance(fronts: np.ndarray, better: np.ndarray, finest: float) ->
     return float((np.abs(fronts - better)[compared] / allowed).max(initial=0.0))
 
 
+def projected_share(fronts: np.ndarray, better: np.ndarray, finest: float, steps: int) -> float:
+    """The share of the tolerance after `steps` steps, if the error keeps drifting as in the last half.
+
+    Only a drift that stands out from the error's own wobble counts.
+    """
+    last = fronts.shape[-1] - 1
+    time, shares = np.arange(last // 2, last + 1), [0.0]
+    for path, exact in zip(fronts.reshape(-1, last + 1), better.reshape(-1, last + 1), strict=True):
+        errors = (path - exact)[time]
+        if _FIRST_STEP < last < steps and np.isfinite(errors).all():
+            (drift, _), covariance = np.polyfit(time, errors, 1, cov=True)
+            drift = max(abs(drift) - 3 * np.sqrt(covariance[0, 0]), 0.0)
+            distance = exact[last] + np.polyfit(time, exact[time], 1)[0] * (steps - last)
+            shares.append((abs(errors[-1]) + drift * (steps - last)) / tolerance(distance, finest))
+    return float(max(shares))
+
+
 def well_conditioned(*fronts: np.ndarray) -> np.ndarray:
     """Times more than two steps from a vanishing or returning front; a front that always flickers counts."""
     absent = np.isnan(sum(fronts))
@@ -28,5 +45,3 @@ def well_conditioned(*fronts: np.ndarray) -> np.ndarray:
         near[..., :-lag] |= absent[..., lag:]
     steady = ~(absent | near)
     return np.where(steady.any(axis=-1, keepdims=True), steady, ~absent)
-
-

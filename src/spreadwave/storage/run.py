@@ -147,7 +147,8 @@ class Run(Stored):
 
     def _headline(self) -> str:
         size = f"{len(self.replicate):,} replicate(s) of {self.time[-1]:,} steps"
-        return f"{self.title}\n{size}, seed {self.seed}, spacing {self.spacing:.4g}, engine {self.engine}".strip()
+        grid = f"spacing {self.spacing:.4g}, engine {self.engine}"
+        return f"{self.title}\n{size}, seed {self.seed}, {grid}".strip()
 
     def _tables(self) -> list[Rows]:
         header = (f"front at t = {self.steps_done.min()}", "mean", "sd", "replicates with no front")
