@@ -125,13 +125,19 @@ def test_a_matrix_gives_the_fronts_of_its_entries_as_transitions(stages):
         assert other.front_right == pytest.approx(first.front_right, abs=1e-8)
 
 
-def test_the_error_falls_at_least_as_the_square_of_the_spacing():
-    def fronts(spacing):
-        return spreadwave.simulate(reference("recorded", {"grid.spacing": spacing})).front_right[0, 100:]
+@pytest.mark.parametrize("engine", ["auto", "plain"])
+@pytest.mark.parametrize("offset", [0.0, 0.3, 0.5])
+def test_the_error_falls_as_the_square_of_the_spacing(offset, engine):
+    """The error's factor depends on where the release's edge lies in its cell, so that is held fixed."""
 
-    spacings, exact = [0.8, 0.4, 0.2, 0.1], fronts(0.0125)
+    def fronts(spacing):
+        settings = {"grid.spacing": spacing, "grid.engine": engine, "run.steps": 60}
+        return spreadwave.simulate(reference("recorded", settings)).front_right[0, 30:]
+
+    spacings, exact = 1 / (np.array([8, 16, 32]) + offset), fronts(1 / (160 + offset))
     errors = [np.abs(fronts(h) - exact).mean() for h in spacings]
-    assert np.polyfit(np.log(spacings), np.log(errors), 1)[0] > 2
+    orders = np.diff(np.log(errors)) / np.diff(np.log(spacings))
+    assert orders == pytest.approx([2, 2], abs=0.15)
 
 
 @METHODS
