@@ -127,7 +127,7 @@ def test_a_population_that_dies_out_leaves_no_front():
 
 
 def test_a_front_that_reaches_the_domain_stops_the_run():
-    with pytest.raises(spreadwave.RunError, match=r"edge of grid.domain = \[-20, 30\] at step 9"):
+    with pytest.raises(spreadwave.RunError, match=r"edge of grid.domain = \[-20, 30\] at step 8"):
         spreadwave.simulate(one_stage(grid={"domain": [-20, 30], **PLAIN}))
 
 

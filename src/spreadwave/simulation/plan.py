@@ -7,7 +7,8 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
-from spreadwave.theory.estimators import Estimators, typical_years
+from spreadwave.model.probes import some_years
+from spreadwave.theory.estimators import Estimators
 from spreadwave.theory.linearization import why_no_linearization
 from spreadwave.theory.speed import find_minima
 from spreadwave.theory.structure import analyse, steepness_limit
@@ -37,9 +38,10 @@ class Lengths:
 
 def kernel_lengths(model: Model) -> Lengths:
     finest = narrowest = math.inf
-    for kernel in typical_years(model, model.terms, 256).kernels.values():
+    years = some_years(model, 256)[0]
+    for kernel in model.kernels:
         mean_square = 0.0
-        for part in kernel:
+        for part in kernel.in_years(years, "of the theory's years"):
             width, weight = np.broadcast_arrays(part.shape.width(**part.settings), part.weight)
             width = np.where(width > 0, width, np.abs(part.shift))
             mean_square = mean_square + weight * width**2
