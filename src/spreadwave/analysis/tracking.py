@@ -56,7 +56,9 @@ class Tracking(Report):
     run: Run = field(metadata=DATA)
 
     def _headline(self) -> str:
-        return self.run._headline()
+        run = self.run
+        size = f"{len(run.replicate):,} replicate(s) of {run.time[-1]:,} steps"
+        return f"{run.title}\n{size}, seed {run.seed}, spacing {run.spacing:.4g}".strip()
 
     def _tables(self) -> list[Rows]:
         speeds: Rows = [

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from spreadwave._arguments import checked
-from spreadwave.analysis.forecast.fronts import QUANTILES, Forecast
+from spreadwave.analysis.forecast.result import QUANTILES, Forecast
 from spreadwave.plots import style
 from spreadwave.theory.speed import SIDES
 

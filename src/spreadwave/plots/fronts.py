@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from spreadwave._arguments import checked
-from spreadwave.analysis.verdict.validation import NormalComparison
+from spreadwave.analysis.verdict.normal_law import NormalComparison
 from spreadwave.plots import style
 from spreadwave.storage.run import Run
 from spreadwave.theory.speed import SIDES, Speed

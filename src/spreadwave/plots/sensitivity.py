@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from spreadwave._arguments import checked
 from spreadwave.errors import InputError, suggest
 from spreadwave.plots import style
-from spreadwave.theory.sensitivity.effects import Sensitivity
 from spreadwave.theory.sensitivity.entries import ALL_YEARS
+from spreadwave.theory.sensitivity.result import Sensitivity, ranked_entries
 
 _MOST_BARS = 12
 _LONGEST_LABEL = 40
@@ -23,7 +23,7 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None, *, state: str | Non
     if state is None:
         rows = [(name, effects, ()) for name, effects in result.parameters.items()][:_MOST_BARS]
     elif state in result.entries:
-        ranked = result._ranked_entries(state, _MOST_BARS)
+        ranked = ranked_entries(result, state, _MOST_BARS)
         rows = [(name, result.entries[state], index) for name, index in ranked]  # type: ignore[misc]
     else:
         raise InputError(f"There is no state {state!r}. {suggest(state, result.entries)}")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spreadwave._arguments import checked
-from spreadwave.analysis.verdict.validation import FrontTest, Validation
+from spreadwave.analysis.verdict.result import FrontTest, Validation
 from spreadwave.plots import style
 from spreadwave.plots.fronts import final_speeds
 from spreadwave.plots.fronts import speeds as draw_speeds

@@ -163,10 +163,14 @@ class Sample(Estimator):
         columns = [np.ones(self.groups - 1)]
         for control in controls:
             rates = self._group_rates(control[self.burn_in :].reshape(-1, self.batch).sum(axis=1).cumsum())
-            # A state too rare to be seen in many groups would mislead the regression.
-            if 1e-9 * np.abs(rates).max() < rates.std() > np.abs(rates - rates.mean()).max() / 8:
+            if _is_a_fair_control(rates):
                 columns.append(rates / rates.std())
         return np.column_stack(columns[: self.groups // 6])
+
+
+def _is_a_fair_control(rates: np.ndarray) -> bool:
+    """It varies by more than round-off, and no group is 8 sd out, as with a state seen in only a few."""
+    return bool(1e-9 * np.abs(rates).max() < rates.std() > np.abs(rates - rates.mean()).max() / 8)
 
 
 def _long_run_sd(sizes: np.ndarray, stride: int, lag: int = 1) -> tuple[float, float]:

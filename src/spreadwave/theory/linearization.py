@@ -1,17 +1,49 @@
 """The model about its background, which is empty habitat, and whether there is such a thing."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from spreadwave.model.core import Model
+from spreadwave.model.environment.variables import Years
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.formulas.formula import Formula
 from spreadwave.model.probes import likely_years, stage_mixes
 from spreadwave.model.terms import MatrixFunction, Term
+from spreadwave.theory.estimators import Estimators
+from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.rare_rates import SAME_LIMIT, Source, is_continuous, limits
+from spreadwave.theory.structure import Structure, analyse, steepness_limit
 
 _YEARS_FOR_A_FORMULA, _YEARS_FOR_PYTHON = 2000, 16
+
+
+@dataclass(frozen=True, eq=False)
+class Linearization:
+    """The rates that a rare invader meets, among the stages that decide its speed."""
+
+    model: Model
+    structure: Structure
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.structure.terms
+
+    def in_years(self, years: Years, steps: int, when: str, paths: int = 1) -> LinearYears:
+        return LinearYears(self.terms, len(self.model.stages), years, steps, when, paths)
+
+    def estimators(self, seed: int, burn_in: int | None = None) -> Estimators:
+        return Estimators(self.model, self.terms, seed, burn_in)
+
+    def steepness_limit(self, direction: int) -> float:
+        """The end of the domain of s."""
+        return steepness_limit(self.model, self.terms, direction)[0]
+
+
+@lru_cache(maxsize=8)
+def linearize(model: Model) -> Linearization:
+    return Linearization(model, analyse(model))
 
 
 @lru_cache(maxsize=8)

@@ -11,6 +11,7 @@ from spreadwave.theory.estimators import Estimator
 
 # The search runs over u, with s = end / (1 + exp(-u)), which resolves both ends of the domain.
 _LOWEST, _HIGHEST = -24.0, 26.0
+_AT_THE_END = 14.0  # Beyond this u, s is within a millionth of the end.
 _LARGEST_LOG_MGF = 500.0
 _PARABOLA_STEP = 0.02
 _GOLDEN = (3 - math.sqrt(5)) / 2
@@ -52,7 +53,7 @@ class Minimum:
 
     @property
     def at_end(self) -> bool:
-        return self.u > 14
+        return self.u > _AT_THE_END
 
     def at(self, u: float) -> float:
         return self.end / (1 + math.exp(-u))

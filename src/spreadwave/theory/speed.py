@@ -1,96 +1,25 @@
 """The linear speed c* in both directions, and its normal approximation."""
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from spreadwave._arguments import checked
 from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
-from spreadwave.model.spec.schema import Units
-from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.theory.estimators import Estimator, Estimators, Growth
+from spreadwave.theory.linearization import linearize
 from spreadwave.theory.minimum import Minimum, search_end
-from spreadwave.theory.structure import analyse, steepness_limit
-
-SIDES = {"right": 1, "left": -1}
+from spreadwave.theory.result import SIDES, FrontSpeed, Speed
+from spreadwave.theory.structure import steepness_limit
 
 _SAMPLE_YEARS = 2**21
 _PILOT_YEARS = 4096
 _MOST_SAMPLES = 24
 _FEWEST_VISITS = 50
-
-
-@dataclass(frozen=True)
-class FrontSpeed:
-    """One front in the linear theory. In the paper's symbols `speed` is c* and `steepness` is s*.
-
-    `sigma` is the long-run sd of ln(size) under H_t(s*). The speed is positive when the front moves outward.
-    """
-
-    speed: float
-    speed_se: float
-    steepness: float
-    sigma: float
-    sigma_se: float
-    # True where gamma(s) / s keeps falling, so that `steepness` is only where the search ended.
-    open_ended: bool = field(default=False, metadata=DATA, repr=False)
-
-    def speed_sd(self, time: Any) -> Any:
-        """The sd of the mean speed up to `time` in the normal approximation: sigma / (s* sqrt(t))."""
-        return self.sigma / (self.steepness * np.sqrt(time))
-
-
-@dataclass(frozen=True, repr=False)
-class Speed(Report):
-    """The linear theory of a model. `growth_rate` is gamma(0), and `growth_sigma` is sigma at s = 0."""
-
-    status: Literal["spreads", "declines", "no_finite_speed"]
-    growth_rate: float
-    growth_rate_se: float
-    growth_sigma: float
-    right: FrontSpeed | None
-    left: FrontSpeed | None
-    method: str
-    years: int
-    notes: tuple[str, ...]
-    units: Units = field(metadata=DATA)
-
-    def _headline(self) -> str:
-        verdict = {
-            "spreads": "The population grows when rare, and spreads.",
-            "declines": "The population does not grow when rare, so the linear theory gives it no speed.",
-            "no_finite_speed": "The population grows when rare, and its front accelerates: no finite speed.",
-        }[self.status]
-        if self.right and math.isinf(self.right.steepness):
-            verdict = "The population grows when rare, but its front stands still."
-        source = (
-            "exact"
-            if self.method == "exact"
-            else f"from {self.years:,} {'recorded' if self.method == 'record' else 'sampled'} years"
-        )
-        return (
-            f"{verdict}\nGrowth rate gamma(0) = {number(self.growth_rate, self.growth_rate_se, 9)} ({source})"
-        )
-
-    def _tables(self) -> list[Rows]:
-        unit = f" ({self.units.length} per {self.units.time})" if self.units.length else ""
-        rows: Rows = [("front", f"speed c*{unit}", "steepness s*", "sigma", "sd of speed at time t")]
-        for side in SIDES:
-            if front := getattr(self, side):
-                spread = f"{front.speed_sd(1):.4g} / sqrt(t)" if front.sigma > 0 else "-"
-                rows.append(
-                    (
-                        side,
-                        number(front.speed, front.speed_se, 9),
-                        number(front.steepness),
-                        number(front.sigma, front.sigma_se),
-                        spread,
-                    )
-                )
-        return [rows]
+_ROUND_OFF = 1e-13  # In gamma(0), for a population that exactly replaces itself.
 
 
 def theory_seed(model: Model, seed: int | None) -> int:
@@ -116,19 +45,17 @@ def speed(
     """
     if not tolerance > 0 or (years is not None and years < 1):
         raise InputError(f"tolerance is {tolerance} and years is {years}. Both must be positive.")
-    structure = analyse(model)
-    maker = Estimators(model, structure.terms, theory_seed(model, seed), burn_in)
+    linearization = linearize(model)
+    maker = linearization.estimators(theory_seed(model, seed), burn_in)
     samples = -(-years // _SAMPLE_YEARS) if years else _MOST_SAMPLES
     length = years // samples if years else maker.affordable_years(_SAMPLE_YEARS)
     estimator = maker.make(length)
-    notes = list(structure.notes)
+    notes = list(linearization.structure.notes)
     estimates = {0.0: [estimator.growth(0.0)]}
     minima = {}
     if (first := estimates[0.0][0]).rate > 0:
-        # c* is flat in s at the minimum, so fewer years place s*, unless growth is very slow.
-        settled = maker.is_sampled and length > 16 * _PILOT_YEARS and first.rate > 300 * first.rate_se
-        settled = settled and estimator.rarest_state > 8000
-        minima = find_minima(maker, maker.make(length // 8) if settled else estimator, notes)
+        is_ample = maker.is_sampled and _an_eighth_places_the_minimum(length, estimator, first)
+        minima = find_minima(maker, maker.make(length // 8) if is_ample else estimator, notes)
     tilts = {side: found.direction * found.steepness for side, found in minima.items() if found}
     estimates |= {s: [estimator.growth(s)] for s in set(tilts.values())}
     for count in range(1, samples if model.environment.is_random else 1):
@@ -153,31 +80,32 @@ def speed(
             error = math.hypot(front.speed_se, doubt)
             fronts[side] = replace(front, speed=front.speed - excess, speed_se=error, open_ended=True)
     status: Any = "no_finite_speed" if len(fronts) < len(minima) else "spreads"
-    if growth.rate <= 1e-13:
+    if growth.rate <= _ROUND_OFF:
         status, fronts = "declines", {}
     elif not minima:
         notes.append(
             "Nothing that grows also disperses, so the front stands still. Give a transition a kernel."
         )
-        fronts = dict.fromkeys(SIDES, FrontSpeed(0.0, 0.0, math.inf, 0.0, 0.0))
+        fronts = dict.fromkeys(
+            SIDES, FrontSpeed(speed=0.0, speed_se=0.0, steepness=math.inf, sigma=0.0, sigma_se=0.0)
+        )
     notes += _caveats(model, growth, fronts, tolerance if maker.is_sampled and not years else math.inf)
     if estimator.rarest_state < _FEWEST_VISITS:
         notes.append(
             f"A rare state occurred only {estimator.rarest_state:g} times in a sample of years, so the "
             "standard errors may be too small. Ask for more `years`."
         )
-    used = estimator.years * len(estimates[0.0])
     return Speed(
-        status,
-        growth.rate,
-        growth.rate_se,
-        growth.sigma,
-        fronts.get("right"),
-        fronts.get("left"),
-        estimator.method,
-        used,
-        tuple(dict.fromkeys(notes)),
-        model.units,
+        status=status,
+        growth_rate=growth.rate,
+        growth_rate_se=growth.rate_se,
+        growth_sigma=growth.sigma,
+        right=fronts.get("right"),
+        left=fronts.get("left"),
+        method=estimator.method,
+        years=estimator.years * len(estimates[0.0]),
+        notes=tuple(dict.fromkeys(notes)),
+        units=model.units,
     )
 
 
@@ -186,10 +114,10 @@ def gamma(model: Model, s: Any, *, years: int | None = None, seed: int | None = 
     """gamma(s), the long-run growth rate of H_t(s), for a number or an array. s < 0 is the left front."""
     if np.asarray(s).dtype.kind not in "fiu" or np.isnan(s).any():
         raise InputError(f"s is {s!r}. Give a number, or an array of numbers.")
-    terms = analyse(model).terms
-    maker = Estimators(model, terms, theory_seed(model, seed))
+    linearization = linearize(model)
+    maker = linearization.estimators(theory_seed(model, seed))
     estimator = maker.make(years or maker.affordable_years(_SAMPLE_YEARS // 8))
-    left, right = (steepness_limit(model, terms, direction)[0] for direction in (-1, 1))
+    left, right = (linearization.steepness_limit(direction) for direction in (-1, 1))
     rates = [
         estimator.growth(x).rate if x == 0 or -left < x < right else math.inf for x in np.ravel(s).tolist()
     ]
@@ -231,11 +159,21 @@ def find_minima(maker: Estimators, estimator: Estimator, notes: list[str]) -> di
     return minima
 
 
+def _an_eighth_places_the_minimum(years: int, estimator: Estimator, growth: Growth) -> bool:
+    """c* is flat in s at the minimum, so fewer years place s*, unless growth is very slow or a state rare.
+
+    An eighth must still be two pilots long, know gamma(0) to 1%, and hold each state a thousand times.
+    """
+    return years > 16 * _PILOT_YEARS and growth.rate > 300 * growth.rate_se and estimator.rarest_state > 8000
+
+
 def _front(growth: Growth, steepness: float, sampled: bool) -> FrontSpeed:
     value = growth.rate / steepness
     # Where the controls explain everything, the search for s* is the error that remains.
     error = max(growth.rate_se / steepness, 1e-7 * abs(value)) if sampled else growth.rate_se / steepness
-    return FrontSpeed(value, error, steepness, growth.sigma, growth.sigma_se)
+    return FrontSpeed(
+        speed=value, speed_se=error, steepness=steepness, sigma=growth.sigma, sigma_se=growth.sigma_se
+    )
 
 
 def _caveats(model: Model, growth: Growth, fronts: dict[str, FrontSpeed], tolerance: float) -> list[str]:

@@ -21,6 +21,7 @@ class Structure:
     kept: np.ndarray  # The stages that decide the speed,
     terms: tuple[Term, ...]  # and the terms among them.
     primitive: bool
+    is_one_group: bool  # Whether each of the kept stages leads to every other.
     notes: tuple[str, ...]
 
 
@@ -43,21 +44,29 @@ def links(model: Model, densities: np.ndarray) -> np.ndarray:
     return result
 
 
-def _closure(linked: np.ndarray) -> np.ndarray:
+def closure(linked: np.ndarray) -> np.ndarray:
     """result[i, j]: stage j leads to stage i, in any number of steps or none."""
-    reach = linked | np.eye(len(linked), dtype=bool)
-    while ((wider := reach.astype(np.float32) @ reach.astype(np.float32) > 0) != reach).any():
-        reach = wider
-    return reach
+    from scipy.sparse.csgraph import shortest_path  # Slow to import, and only a reducible cycle needs it.
+
+    return np.isfinite(shortest_path(linked.astype(float), unweighted=True))
 
 
-def _period(linked: np.ndarray) -> int:
-    """The common divisor of the lengths of all loops in an irreducible life cycle."""
+def _depths(linked: np.ndarray) -> np.ndarray:
+    """The fewest steps from the first stage to each, or -1 if there is no way."""
     depth = np.full(len(linked), -1)
     depth[0] = 0
     while (found := linked[:, depth >= 0].any(axis=1) & (depth < 0)).any():
         depth[found] = depth.max() + 1
-    to, origin = np.nonzero(linked)
+    return depth
+
+
+def _is_irreducible(linked: np.ndarray) -> bool:
+    return len(linked) > 0 and bool(_depths(linked).min() >= 0 and _depths(linked.T).min() >= 0)
+
+
+def _period(linked: np.ndarray) -> int:
+    """The common divisor of the lengths of all loops in an irreducible life cycle."""
+    depth, (to, origin) = _depths(linked), np.nonzero(linked)
     return int(np.gcd.reduce(depth[origin] + 1 - depth[to]))
 
 
@@ -73,12 +82,12 @@ def restricted(terms: Sequence[Term], kept: np.ndarray) -> tuple[Term, ...]:
 def analyse(model: Model) -> Structure:
     size = len(model.stages)
     linked = links(model, np.zeros(size))
-    reach = _closure(linked)
     kept, notes = np.ones(size, dtype=bool), list[str]()
-    if not reach.all():
-        kept, notes = _pulling_stages(model, linked, reach)
-    core = np.ix_(kept, kept)
-    period = _period(linked[core]) if kept.any() and reach[core].all() else 1
+    if not (is_whole := _is_irreducible(linked)):
+        kept, notes = _pulling_stages(model, linked)
+    core = linked[np.ix_(kept, kept)]
+    is_one_group = is_whole or _is_irreducible(core)
+    period = _period(core) if is_one_group else 1
     if period > 1:
         notes.append(
             f"The life cycle is imprimitive: its {period} cohorts never mix. "
@@ -86,15 +95,19 @@ def analyse(model: Model) -> Structure:
             "comes and goes."
         )
     return Structure(
-        kept, restricted(model.terms, kept), bool(reach.all() and linked.any() and period == 1), tuple(notes)
+        kept=kept,
+        terms=restricted(model.terms, kept),
+        primitive=bool(is_whole and linked.any() and period == 1),
+        is_one_group=is_one_group,
+        notes=tuple(notes),
     )
 
 
-def _pulling_stages(model: Model, linked: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def _pulling_stages(model: Model, linked: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """The stages that the release reaches and that lead to a growing, counted class."""
-    kept, notes = np.ones(len(linked), dtype=bool), []
+    kept, notes, reach = np.ones(len(linked), dtype=bool), [], closure(linked)
     peaks = model.release.peaks() if model.release else kept.astype(float)
-    wider = _closure(linked | links(model, peaks))
+    wider = closure(linked | links(model, peaks))
     kept &= wider[:, peaks > 0].any(axis=1)
     if model.front:
         kept &= wider[model.front.weights > 0].any(axis=0)

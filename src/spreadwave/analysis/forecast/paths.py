@@ -7,7 +7,7 @@ import numpy as np
 from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.running.workers import Workers
 from spreadwave.analysis.verdict.assumptions import negative_density_dependence
-from spreadwave.analysis.verdict.pairing import LinearFront
+from spreadwave.analysis.verdict.linear_front import LinearFront
 from spreadwave.analysis.verdict.validation import why_unpaired
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import FORECAST_STREAM

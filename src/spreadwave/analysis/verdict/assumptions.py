@@ -11,8 +11,9 @@ from spreadwave.model.probes import few_years, stage_mixes
 from spreadwave.model.terms import MatrixFunction
 from spreadwave.report import number
 from spreadwave.theory.estimators import typical_years
+from spreadwave.theory.linearization import linearize
 from spreadwave.theory.speed import SIDES, Speed
-from spreadwave.theory.structure import analyse, steepness_limit
+from spreadwave.theory.structure import steepness_limit
 
 _SLACK = 1 + 1e-9
 
@@ -89,7 +90,7 @@ def _entries(model: Model, year: Values, density: np.ndarray) -> np.ndarray:
 
 def _primitive(model: Model) -> Assumption:
     name = "primitive life cycle"
-    if not analyse(model).primitive:
+    if not linearize(model).structure.primitive:
         return Assumption(name, False, "the life cycle is reducible or imprimitive")
     size = len(model.stages)
     linear = typical_years(model, model.terms, 256 if size <= 30 else 16)

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from spreadwave.storage.run import Run
-from spreadwave.theory.estimators import Estimators
+from spreadwave.theory.linearization import linearize
 from spreadwave.theory.speed import SIDES, Speed
-from spreadwave.theory.structure import analyse, steepness_limit
 
 _PROBED_YEARS = 2**17
 _FEWEST_DECISIVE_YEARS = 20
@@ -17,10 +16,10 @@ def why_unsettled(run: Run, theory: Speed, side: str, is_faster: bool) -> str:
     model, s = run.model, getattr(theory, side).steepness
     assert model.release and model.front
     gap = f"The front was {'faster' if is_faster else 'slower'} than c*, but"
-    terms = analyse(model).terms
-    if not is_faster and s > 0.999 * steepness_limit(model, terms, SIDES[side])[0]:
+    linearization = linearize(model)
+    if not is_faster and s > 0.999 * linearization.steepness_limit(SIDES[side]):
         return f"{gap} rare long jumps set c*, and a front takes very long to reach it. Raise run.steps."
-    maker = Estimators(model, terms, 0)
+    maker = linearization.estimators(0)
     linear = maker.make(maker.affordable_years(_PROBED_YEARS)).linear
     with np.errstate(invalid="ignore"):
         # Each year's part in gamma''(s*), the rate at which the leading edge diffuses.

@@ -1,105 +1,27 @@
 """The test of the linearization conjecture: does the nonlinear front move at c*?"""
 
 import math
-from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
-from spreadwave.analysis.verdict.assumptions import Assumption, check_assumptions, steep_release
-from spreadwave.analysis.verdict.pairing import Paired, pair
+from spreadwave.analysis.verdict.assumptions import check_assumptions, steep_release
+from spreadwave.analysis.verdict.normal_law import compare_normal
+from spreadwave.analysis.verdict.pairing import pair
+from spreadwave.analysis.verdict.result import FrontTest, Validation, Verdict
 from spreadwave.analysis.verdict.settling import why_unsettled
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
-from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.storage.run import Run
 from spreadwave.theory.speed import SIDES, FrontSpeed, Speed, speed
-
-Verdict = Literal["consistent", "rejected", "inconclusive", "not_applicable"]
 
 _FEWEST_STEPS = 50
 _FEWEST_REPLICATES = 5
 _FEWEST_E_FOLDINGS = 10  # Of the rare population's growth, before a front has its long-run shape.
 _MOST_UNUSED_SHARE = 0.1
-
-
-@dataclass(frozen=True)
-class NormalComparison:
-    """The paper's comparison: (X_t - x_0) / t at the last step against Normal(c*, sigma / (s* sqrt t))."""
-
-    time: int
-    mean: float
-    sd: float
-    predicted_mean: float
-    predicted_sd: float
-    offset_in_sd: float
-    ks_p_value: float
-
-
-@dataclass(frozen=True)
-class FrontTest:
-    """One front. The gap, its interval and the grid's effect are relative to |c*|."""
-
-    simulated_speed: float
-    simulated_speed_se: float
-    speed_gap: float
-    speed_gap_se: float
-    speed_gap_interval: tuple[float, float]
-    grid_effect: float
-    replicates_used: int
-    replicates_vanished: int
-    normal: NormalComparison | None
-    paired: Paired = field(metadata=DATA, repr=False)
-
-
-@dataclass(frozen=True, repr=False)
-class Validation(Report):
-    """The verdict. Where the fronts differ, `speed_gap` is that of the one further from the theory."""
-
-    verdict: Verdict
-    reason: str
-    speed_gap: float
-    speed_gap_se: float
-    speed_gap_interval: tuple[float, float]
-    margin: float
-    right: FrontTest
-    left: FrontTest
-    assumptions: tuple[Assumption, ...]
-    theory: Speed
-    replicates: int
-    steps: int
-    notes: tuple[str, ...]
-    run: Run = field(metadata=DATA)
-
-    def _headline(self) -> str:
-        return f"{self.run.title}\nVerdict: {self.verdict}. {self.reason}".strip()
-
-    def _tables(self) -> list[Rows]:
-        tests = {"both": self.right} if self.left is self.right else {"right": self.right, "left": self.left}
-        paired: Rows = [("front", "c*", "simulated", "gap", "95% interval", "grid's effect", "replicates")]
-        normal: Rows = [
-            (f"X_t/t at t = {self.steps}", "mean", "sd", "normal law's sd", "offset in sd", "KS p-value")
-        ]
-        for side, test in tests.items():
-            linear = getattr(self.theory, side, self.theory.right)
-            gap, simulated = ("-",) * 3, number(test.simulated_speed, test.simulated_speed_se)
-            if math.isfinite(test.speed_gap):
-                low, high = test.speed_gap_interval
-                gap = (f"{test.speed_gap:+.3%}", f"{low:+.3%} to {high:+.3%}", f"{test.grid_effect:+.4%}")
-                simulated = number(test.simulated_speed, digits=6)  # Only the interval allows for transients.
-            counts = f"{test.replicates_used} of {self.replicates}"
-            paired.append((side, number(linear.speed if linear else None, digits=6), simulated, *gap, counts))
-            if law := test.normal:
-                spreads = (
-                    number(x, digits=3) for x in (law.sd, law.predicted_sd, law.offset_in_sd, law.ks_p_value)
-                )
-                normal.append((side, number(law.mean, digits=6), *spreads))
-        words = {True: "holds", False: "BROKEN", None: "not checked"}
-        checks = [(x.name, words[x.holds], x.detail) for x in self.assumptions]
-        return [paired, normal, [("assumption", "", ""), *checks]]
 
 
 def check_margin(margin: float) -> None:
@@ -196,7 +118,7 @@ def _test_front(run: Run, side: str, linear: FrontSpeed | None) -> FrontTest:
         x / abs(linear.speed) for x in (trend.slope, trend.se, trend.low, trend.high, paired.grid_effect)
     )
     normal = (
-        _compare_normal(paired.last, int(run.time[-1]), linear) if run.model.environment.is_random else None
+        compare_normal(paired.last, int(run.time[-1]), linear) if run.model.environment.is_random else None
     )
     return FrontTest(
         linear.speed + trend.slope,
@@ -208,25 +130,6 @@ def _test_front(run: Run, side: str, linear: FrontSpeed | None) -> FrontTest:
         *counts,
         normal,
         paired,
-    )
-
-
-def _compare_normal(last: np.ndarray, time: int, linear: FrontSpeed) -> NormalComparison | None:
-    from scipy.special import kolmogorov, ndtr
-
-    speeds, sd = np.sort(last[np.isfinite(last)]) / time, float(linear.speed_sd(time))
-    count = len(speeds)
-    if count < 2 or not sd > 1e-9 * abs(linear.speed):
-        return None
-    distance = (
-        np.abs(ndtr((speeds - linear.speed) / sd) - (np.arange(count) + 0.5) / count).max() + 0.5 / count
-    )
-    p_value = kolmogorov(
-        distance * (math.sqrt(count) + 0.12 + 0.11 / math.sqrt(count))
-    )  # Stephens's correction.
-    mean = float(speeds.mean())
-    return NormalComparison(
-        time, mean, float(speeds.std(ddof=1)), linear.speed, sd, (mean - linear.speed) / sd, float(p_value)
     )
 
 

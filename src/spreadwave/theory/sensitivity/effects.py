@@ -1,118 +1,22 @@
 """Derivatives and elasticities of c*, gamma(0) and sigma."""
 
 import math
-from collections.abc import Container, Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from spreadwave._arguments import checked
 from spreadwave.model.core import Model
-from spreadwave.report import DATA, Report, Rows, number
-from spreadwave.theory.estimators import Estimators
-from spreadwave.theory.sensitivity.entries import ALL_YEARS, entry_responses, states_of
-from spreadwave.theory.sensitivity.parameters import Solver, named_numbers
+from spreadwave.theory.linearization import linearize
+from spreadwave.theory.sensitivity.entries import entry_responses, states_of
+from spreadwave.theory.sensitivity.numbers import named_numbers
+from spreadwave.theory.sensitivity.parameters import Solver
+from spreadwave.theory.sensitivity.result import Effect, Sensitivity, main_quantity
 from spreadwave.theory.speed import SIDES, Speed, find_minima, speed, theory_seed
-from spreadwave.theory.structure import analyse
 
 _SAMPLES = 16
 _YEARS_A_SAMPLE = 2**15
-_MOST_PRINTED_ENTRIES = 12
-_ROUND_OFF = 1e-7
 _DIFFERENCE_ERROR = 1e-5  # What remains where the controls explain all of the sampling noise.
-
-
-@dataclass(frozen=True)
-class Effect:
-    """d(quantity) / d(x), and the elasticity d ln(quantity) / d ln(x). Arrays, for matrix entries."""
-
-    derivative: Any
-    derivative_se: Any
-    elasticity: Any
-    elasticity_se: Any
-
-
-@dataclass(frozen=True, repr=False)
-class Sensitivity(Report):
-    """`parameters[name][quantity]` and `entries[state][quantity]` are Effects.
-
-    The quantities are "growth_rate", "speed_right" and "speed_left", and for parameters also "sigma_right"
-    and "sigma_left". Arrays over entries have the axes (to, from), in the order of `stages`.
-    """
-
-    values: dict[str, float]
-    parameters: dict[str, dict[str, Effect]]
-    entries: dict[str, dict[str, Effect]]
-    stages: tuple[str, ...]
-    theory: Speed
-    notes: tuple[str, ...]
-    model: Model = field(metadata=DATA)
-
-    def _ranked_entries(self, state: str, count: int) -> list[tuple[str, tuple[int, int]]]:
-        sizes = np.nan_to_num(np.abs(self.entries[state][_main_quantity(self.entries[ALL_YEARS])].elasticity))
-        order = [divmod(int(k), len(sizes)) for k in np.argsort(-sizes, axis=None, kind="stable")[:count]]
-        return [(f"{self.stages[j]} -> {self.stages[i]}", (i, j)) for i, j in order if sizes[i, j] > 0]
-
-    def _headline(self) -> str:
-        return f"{self.model.title}\n{self.theory._headline()}".strip()
-
-    def _tables(self) -> list[Rows]:
-        labels = {
-            "speed_right": "c* right",
-            "speed_left": "c* left",
-            "growth_rate": "gamma(0)",
-            "sigma_right": "sigma right",
-            "sigma_left": "sigma left",
-        }
-        if self.model.symmetric:
-            labels = {"speed_right": "c*", "growth_rate": "gamma(0)", "sigma_right": "sigma"}
-
-        def table(title: str, rows: list[tuple[str, dict[str, Effect], Any]]) -> Rows:
-            shown = [
-                x
-                for x in labels
-                if rows and x in rows[0][1] and not (x.startswith("sigma") and self.theory.method == "exact")
-            ]
-            result: Rows = [
-                (title, *(f"{kind} {labels[x]}" for x in shown for kind in ("elasticity of", "d")))
-            ]
-            for name, effects, index in rows:
-                numbers = [
-                    np.asarray(x)[index] for quantity in shown for x in _in_print_order(effects[quantity])
-                ]
-                result.append((name, *_cells(numbers)))
-            return result
-
-        tables = [
-            table(
-                "parameter",
-                [(f"{name} = {self.values[name]:.4g}", x, ()) for name, x in self.parameters.items()],
-            )
-        ]
-        for state, effects in self.entries.items():
-            ranked = self._ranked_entries(state, _MOST_PRINTED_ENTRIES if state == ALL_YEARS else 4)
-            rows = table(f"entry, {state}", [(name, effects, index) for name, index in ranked])
-            if all(rows[1:] != other[1:] for other in tables):  # Variables in one cycle share their years.
-                tables.append(rows)
-        return tables
-
-
-def _main_quantity(known: Container[str]) -> str:
-    """The one by which effects are ranked."""
-    return next(x for x in ("speed_right", "speed_left", "growth_rate") if x in known)
-
-
-def _in_print_order(effect: Effect) -> tuple[Any, ...]:
-    return effect.elasticity, effect.elasticity_se, effect.derivative, effect.derivative_se
-
-
-def _cells(numbers: list[Any]) -> Iterator[str]:
-    """From fours in print order. An effect that is only the round-off of a difference shows as 0."""
-    for elasticity, elasticity_se, derivative, derivative_se in np.reshape(numbers, (-1, 4)):
-        is_round_off = 0 < abs(elasticity) < _ROUND_OFF
-        for value, error in ((elasticity, elasticity_se), (derivative, derivative_se)):
-            yield "0" if is_round_off else number(value + 0.0, error if error > 1e-4 * abs(value) else None)
 
 
 @checked
@@ -121,14 +25,20 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
 
     In a random environment they are means over independent samples that hold about `years` years in all.
     """
-    theory, structure = speed(model, years=years, seed=seed), analyse(model)
-    maker = Estimators(model, structure.terms, theory_seed(model, seed))
+    theory, linearization = speed(model, years=years, seed=seed), linearize(model)
+    maker = linearization.estimators(theory_seed(model, seed))
     length = years // _SAMPLES if years else maker.affordable_years(32 * _YEARS_A_SAMPLE) // 32
     found = find_minima(maker, maker.make(_SAMPLES * length), []) if theory.status != "declines" else {}
     minima = {side: x for side, x in found.items() if x and not (model.symmetric and side == "left")}
-    solver = Solver(maker, structure.kept, length, _SAMPLES if model.environment.is_random else 1, minima)
+    solver = Solver(
+        base=maker,
+        kept=linearization.structure.kept,
+        years=length,
+        samples=_SAMPLES if model.environment.is_random else 1,
+        minima=minima,
+    )
     quantities = ["growth_rate", *(f"{name}_{side}" for side in minima for name in ("speed", "sigma"))]
-    totals = dict(zip(quantities, solver.solve(model).T, strict=True))
+    totals = dict(zip(quantities, solver.base_solution().T, strict=True))
     alone = math.nan if theory.method == "record" else 0.0
     values, parameters, notes = named_numbers(model), {}, list(theory.notes)
     for name, value in list(values.items()):
@@ -151,16 +61,16 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
         )
     elif any(np.isnan(x[f"speed_{side}"].derivative) for x in parameters.values() for side in minima):
         notes.append("Growth is so slow that some samples of years decline. Ask for more `years`.")
-    main = _main_quantity(totals)
+    main = main_quantity(totals)
     ranked = sorted(parameters, key=lambda name: -np.nan_to_num(abs(parameters[name][main].elasticity)))
     return Sensitivity(
-        values,
-        {name: parameters[name] for name in ranked},
-        entries,
-        model.stages,
-        theory,
-        tuple(notes),
-        model,
+        values=values,
+        parameters={name: parameters[name] for name in ranked},
+        entries=entries,
+        stages=model.stages,
+        theory=theory,
+        notes=tuple(notes),
+        model=model,
     )
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,56 +17,10 @@ from spreadwave.theory.estimators import Estimator, Estimators
 from spreadwave.theory.minimum import Minimum, search_end
 from spreadwave.theory.structure import analyse, restricted, steepness_limit
 
-_MOST_LISTED = 24
-# Shares must sum to 1, so none can change alone, measured values are data, and periods have no slope.
-_NOT_SETTINGS = ("weight", "weights", "counts", "probabilities", "draw", "states", "periods")
 _MOST_HALVINGS = 10
 _CENTRAL = {-1: -0.5, 1: 0.5}
 _FORWARD = {0: -1.5, 1: 2.0, 2: -0.5}
 _BACKWARD = {0: 1.5, -1: -2.0, -2: 0.5}
-
-
-def named_numbers(model: Model) -> dict[str, float]:
-    """The parameters, and by their dotted keys the plain numbers in kernels and environments."""
-    definition = model.definition
-    # The values of a variable that picks a matrix or a kernel are labels.
-    pickers = set(_pickers(definition))
-    tables = [
-        (
-            f"environment.{name}",
-            {key: x for key, x in table.items() if key != "values" or name not in pickers},
-        )
-        for name, table in definition.get("environment", {}).items()
-    ]
-    tables += [(f"correlations.{i}", x) for i, x in enumerate(definition.get("correlations", []), 1)]
-    owners = [(f"transitions.{i}", x) for i, x in enumerate(definition.get("transitions", []), 1)]
-    for i, matrix in enumerate(definition.get("matrices", []), 1):
-        owners += [(f"matrices.{i}.entries.{j}", x) for j, x in enumerate(matrix.get("entries", []), 1)]
-    tables += [(f"{place}.kernel", owner.get("kernel")) for place, owner in owners]
-    return dict(model.parameters) | {
-        key: value for place, table in tables for key, value in _numbers(table, place)
-    }
-
-
-def _pickers(item: Any) -> Iterator[Any]:
-    if isinstance(item, dict) and isinstance(item.get("by"), str):
-        yield item["by"]
-    for inner in item.values() if isinstance(item, dict) else item if isinstance(item, list) else ():
-        yield from _pickers(inner)
-
-
-def _numbers(item: Any, place: str) -> Iterator[tuple[str, float]]:
-    if isinstance(item, dict):
-        is_data = item.get("type") == "distances" or item.get("process") in ("series", "resample")
-        defaults = {"scale": 1.0} if item.get("type") == "distances" else {}
-        for key, value in (defaults | item).items():
-            if key not in _NOT_SETTINGS and not (is_data and key == "values"):
-                yield from _numbers(value, f"{place}.{key}")
-    elif isinstance(item, list) and len(item) <= _MOST_LISTED:
-        for i, value in enumerate(item, 1):
-            yield from _numbers(value, f"{place}.{i}")
-    elif type(item) in (int, float):
-        yield place, float(item)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +32,14 @@ class Solver:
     years: int
     samples: int
     minima: dict[str, Minimum]
+    # The base model's solution for each set of kept stages. Copies of this solver share it.
+    _solutions: dict[bytes, np.ndarray] = field(default_factory=dict)
+
+    def base_solution(self) -> np.ndarray:
+        key = self.kept.tobytes()
+        if len(self._solutions.get(key, ())) < self.samples:
+            self._solutions[key] = self.solve(self.base.model)
+        return self._solutions[key][: self.samples]
 
     def estimators(self, model: Model, every_stage: bool = False) -> Iterator[Estimator]:
         terms = model.terms if every_stage else restricted(model.terms, self.kept)
@@ -126,12 +88,15 @@ class Solver:
         checker = solver if is_coarse else replace(solver, samples=1)
 
         def difference(used: Solver, size: float) -> np.ndarray:
-            models = {k: model.with_settings({name: value + k * size}) for k in weights}
-            return np.sum([weight * used.solve(models[k]) for k, weight in weights.items()], axis=0) / size
+            solutions = {
+                k: used.solve(model.with_settings({name: value + k * size})) if k else used.base_solution()
+                for k in weights
+            }
+            return np.sum([weight * solutions[k] for k, weight in weights.items()], axis=0) / size
 
         if is_coarse:
             step = _widest_step(model, name, value, weights)
-        sizes, coarse = np.abs(checker.solve(model)).mean(axis=0), difference(checker, step)
+        sizes, coarse = np.abs(checker.base_solution()).mean(axis=0), difference(checker, step)
         for _ in range(_MOST_HALVINGS):
             step /= 2
             fine = difference(checker, step)

@@ -1,0 +1,77 @@
+"""A verdict with its evidence, and how that prints."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from spreadwave.analysis.verdict.assumptions import Assumption
+from spreadwave.analysis.verdict.normal_law import NormalComparison
+from spreadwave.analysis.verdict.pairing import Paired
+from spreadwave.report import DATA, Report, Rows, number
+from spreadwave.storage.run import Run
+from spreadwave.theory.speed import Speed
+
+Verdict = Literal["consistent", "rejected", "inconclusive", "not_applicable"]
+
+
+@dataclass(frozen=True)
+class FrontTest:
+    """One front. The gap, its interval and the grid's effect are relative to |c*|."""
+
+    simulated_speed: float
+    simulated_speed_se: float
+    speed_gap: float
+    speed_gap_se: float
+    speed_gap_interval: tuple[float, float]
+    grid_effect: float
+    replicates_used: int
+    replicates_vanished: int
+    normal: NormalComparison | None
+    paired: Paired = field(metadata=DATA, repr=False)
+
+
+@dataclass(frozen=True, repr=False)
+class Validation(Report):
+    """The verdict. Where the fronts differ, `speed_gap` is that of the one further from the theory."""
+
+    verdict: Verdict
+    reason: str
+    speed_gap: float
+    speed_gap_se: float
+    speed_gap_interval: tuple[float, float]
+    margin: float
+    right: FrontTest
+    left: FrontTest
+    assumptions: tuple[Assumption, ...]
+    theory: Speed
+    replicates: int
+    steps: int
+    notes: tuple[str, ...]
+    run: Run = field(metadata=DATA)
+
+    def _headline(self) -> str:
+        return f"{self.run.title}\nVerdict: {self.verdict}. {self.reason}".strip()
+
+    def _tables(self) -> list[Rows]:
+        tests = {"both": self.right} if self.left is self.right else {"right": self.right, "left": self.left}
+        paired: Rows = [("front", "c*", "simulated", "gap", "95% interval", "grid's effect", "replicates")]
+        normal: Rows = [
+            (f"X_t/t at t = {self.steps}", "mean", "sd", "normal law's sd", "offset in sd", "KS p-value")
+        ]
+        for side, test in tests.items():
+            linear = getattr(self.theory, side, self.theory.right)
+            gap, simulated = ("-",) * 3, number(test.simulated_speed, test.simulated_speed_se)
+            if math.isfinite(test.speed_gap):
+                low, high = test.speed_gap_interval
+                gap = (f"{test.speed_gap:+.3%}", f"{low:+.3%} to {high:+.3%}", f"{test.grid_effect:+.4%}")
+                simulated = number(test.simulated_speed, digits=6)  # Only the interval allows for transients.
+            counts = f"{test.replicates_used} of {self.replicates}"
+            paired.append((side, number(linear.speed if linear else None, digits=6), simulated, *gap, counts))
+            if law := test.normal:
+                spreads = (
+                    number(x, digits=3) for x in (law.sd, law.predicted_sd, law.offset_in_sd, law.ks_p_value)
+                )
+                normal.append((side, number(law.mean, digits=6), *spreads))
+        words = {True: "holds", False: "BROKEN", None: "not checked"}
+        checks = [(x.name, words[x.holds], x.detail) for x in self.assumptions]
+        return [paired, normal, [("assumption", "", ""), *checks]]
