@@ -71,19 +71,22 @@ def replicates():
     """One core. Our time is a whole call of `simulate`, with planning and storing, over its replicates."""
     for case_of, count in ((cases.figure1, 250), (cases.two_stage_gaussian, 100), (cases.markov, 100)):
         case, name = case_of(), case_of.__name__
-        methods = [{"grid.convolution": method} for method in ("auto", "fft")]
-        jobs = [simulation(case.timed, {**method, "run.replicates": count}) for method in methods]
+        methods = {
+            "auto": {"run.replicates": count},
+            "fft": {"run.replicates": count, "grid.convolution": "fft"},
+            "plain": {"run.replicates": 5, "grid.engine": "plain"},
+            "plain, fft": {"run.replicates": 5, "grid.engine": "plain", "grid.convolution": "fft"},
+        }
+        jobs = [simulation(case.timed, settings) for settings in methods.values()]
         (base, fronts), *timings = best_of(5, case.baseline, *jobs)
         row(f"{name}: baseline", base, "1x", f"{case.error(fronts):.2f} of tolerance")
-        for method, (seconds, run) in zip(methods, timings, strict=True):
-            checked = simulation(case.checked, {**method, "grid.spacing": run.spacing})()
+        for (method, settings), (seconds, run) in zip(methods.items(), timings, strict=True):
+            checked = simulation(
+                case.checked, {**settings, "run.replicates": 1, "grid.spacing": run.spacing}
+            )()
             error = f"{case.error(checked.front_right[0]):.2f} of tolerance"
-            row(
-                f"{name}: {method['grid.convolution']}",
-                seconds / count,
-                f"{base * count / seconds:.1f}x",
-                error,
-            )
+            each = seconds / len(run.replicate)
+            row(f"{name}: {method}", each, f"{base / each:.1f}x", error)
 
 
 def validate():
