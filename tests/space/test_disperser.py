@@ -54,6 +54,19 @@ FAT = {
 KERNELS = THIN | FAT
 
 
+@pytest.fixture
+def left_over(monkeypatch):
+    """How many cells each call left to the direct sums."""
+    counts, fill = [], direct.fill
+
+    def counted(out, *rest):
+        counts.append(np.isnan(out).sum())
+        fill(out, *rest)
+
+    monkeypatch.setattr(direct, "fill", counted)
+    return counts
+
+
 def awkward_row(rng, count):
     x = np.arange(count)
     away = np.abs(x - rng.uniform(0, count))
@@ -125,6 +138,21 @@ def test_mass_is_kept(name, force_fft):
     assert logsumexp(moved.logs, axis=1) == pytest.approx(logsumexp(source, axis=1), abs=1e-11)
 
 
+@pytest.mark.parametrize(
+    ("name", "mean", "variance"),
+    [
+        ("lopsided laplace", -3.1 + 2.0 - 0.05, 2.0**2 + 0.05**2),
+        ("wide gaussian", 200.0, 36.0),
+        ("gamma", 0.0, 4 + 4 / 6),
+        ("wald", 0.0, (1 + 1 / 2) / 2),
+    ],
+)
+def test_a_point_spreads_with_the_mean_and_variance_of_the_kernel(name, mean, variance):
+    moved = disperser_for(THIN[name], SPACING, force_fft=False)(np.zeros((1, 1)), -50.0)
+    places, shares = SPACING * (moved.first + np.arange(moved.logs.size)), np.exp(moved.logs[0])
+    assert (shares @ places, shares @ (places - mean) ** 2) == pytest.approx((mean, variance), abs=1e-4)
+
+
 @pytest.mark.parametrize("force_fft", [False, True])
 @pytest.mark.parametrize("sd", [0.5, 10.0])
 def test_gaussians_add_their_variances_at_great_depth(sd, force_fft):
@@ -149,14 +177,24 @@ def test_a_laplace_kernel_multiplies_an_exponential_by_its_mgf(force_fft):
 
 
 @pytest.mark.parametrize("name", ["laplace", "gaussian", "wide gaussian", "wald", "uniform", *list(FAT)[:4]])
-def test_the_fft_does_the_work_on_a_smooth_profile(name, monkeypatch):
+def test_the_fft_does_the_work_on_a_smooth_profile(name, left_over):
     disperser, within = disperser_for(KERNELS[name], SPACING, force_fft=True), range(-3_000, 9_000)
     source = -((np.maximum(np.abs(np.arange(-3_000, 3_000)) - 500, 0) / 90) ** 2)
-    left_over, fill = [], direct.fill
-    monkeypatch.setattr(
-        direct, "fill", lambda out, *rest: (left_over.append(np.isnan(out).sum()), fill(out, *rest))
-    )
     moved = disperser(source[None], -700.0, within)
+    assert sum(left_over) < 0.01 * moved.logs.size
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [*list(FAT.values())[:4], (part(shapes.Gaussian(), sd=150.0),), (part(shapes.Laplace(), scale=40.0),)],
+)
+def test_long_bands_serve_fat_tails_and_wide_valleys(kernel, left_over):
+    x = np.arange(40_000)
+    source = np.where(np.abs(x - 20_000) > 19_000, np.sin(x), -60.0)[None]
+    moved = disperser_for(kernel, SPACING, force_fft=True)(source, -200.0, range(40_000))
+    weights = stencils.log_weights(kernel[0], SPACING, np.arange(-40_000, 40_001))
+    expected = [logsumexp(source[0] + weights[40_000 + cell - x]) for cell in x[::1_333]]
+    assert moved.logs[0, ::1_333] == pytest.approx(expected, abs=1e-7)
     assert sum(left_over) < 0.01 * moved.logs.size
 
 
@@ -167,7 +205,8 @@ def test_layers_convolve_a_plane():
     expected = np.full((22, 17), -np.inf)
     for (i, j), value in np.ndenumerate(source):
         expected[i : i + 11, j : j + 9] = np.logaddexp(expected[i : i + 11, j : j + 9], value + kernel)
-    layers = [layered_fft.split(logs, 18, (24, 20)) for logs in (source, kernel)]
+    count = layered_fft.layers_needed(120.0, source.size, kernel.size)
+    layers = [layered_fft.split(logs, count, (24, 20)) for logs in (source, kernel)]
     found = layered_fft.convolve(*layers, (slice(22), slice(17)), -120.0)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-7)
 

@@ -12,7 +12,7 @@ from spreadwave.logs import log_add
 from spreadwave.model.kernels.kernel import KernelValues, PartValues
 from spreadwave.model.kernels.shapes import Shape
 from spreadwave.space import stencils
-from spreadwave.space.convolution import direct, fat_tails, recursion, tilted_fft
+from spreadwave.space.convolution import banded_fft, direct, recursion, tilted_fft
 from spreadwave.space.kept import kept
 from spreadwave.space.log_stencil import LogStencil, chance_beyond, log_stencil
 from spreadwave.space.room import check_room
@@ -21,7 +21,10 @@ from spreadwave.space.room import check_room
 _LOG_SHARE_OF_FLOOR = -2.0
 _SHALLOWEST_STENCIL = 64.0
 # Direct sums beat the FFT for a kernel with no more cells than this above that weight.
-_NARROW_CELLS, _NARROW_LOG_WEIGHT = 300, -60.0
+_NARROW_CELLS, _NARROW_LOG_WEIGHT = 400, -200.0
+# The banded FFT takes about as long for a cell as this many terms of a direct sum.
+_TERMS_FOR_A_BANDED_CELL = 1_000
+_LOG_WEIGHT_OF_A_TERM = -30.0
 
 
 class Moved(NamedTuple):
@@ -115,9 +118,11 @@ class _Part:
             return
         if self._force_fft or stencil.width_above(_NARROW_LOG_WEIGHT) > _NARROW_CELLS:
             if self._fat:
-                fat_tails.fill(out, first, log_source, stencil, log_floor, self.spacing)
+                banded_fft.fill(out, first, log_source, stencil, log_floor)
             else:
                 tilted_fft.fill(out, first, log_source, stencil, log_floor)
+                if _too_many_terms_left(out, stencil):
+                    banded_fft.fill(out, first, log_source, stencil, log_floor)
         if math.isnan(out.max()):
             direct.fill(out, first, log_source, stencil, log_floor)
 
@@ -140,6 +145,12 @@ def _part(
 @lru_cache(maxsize=1024)
 def _chance_beyond(part: _Part, cells: int) -> float:
     return chance_beyond(part.values, cells * part.spacing)
+
+
+def _too_many_terms_left(out: np.ndarray, stencil: LogStencil) -> bool:
+    """No tilt lifts a valley, and under a very wide kernel its direct sums are long."""
+    terms = stencil.width_above(_LOG_WEIGHT_OF_A_TERM) / _TERMS_FOR_A_BANDED_CELL
+    return terms > 1 and terms * int(np.count_nonzero(np.isnan(out))) > len(out)
 
 
 def _power_of_two(least: float) -> int:

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, Protocol, TypeVar
 
-_MOST_BYTES = 256 * 2**20
+_MOST_BYTES = 512 * 2**20
 _BYTES_OF_AN_ENTRY = 2**16  # Well above the truth, which also bounds the number of entries.
 
 

@@ -5,68 +5,31 @@ of blocks that matter to it, largest first. A cell far below its block's scale i
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from spreadwave._compiled import compiled, helper, vectorised
+from spreadwave.space.convolution.blocks import RANGE, SMALLEST, Blocks, kernel_blocks, source_blocks
 from spreadwave.space.log_stencil import LogStencil
 
 _BLOCK = 32
-_RANGE = 330.0  # E-folds held below a scale. The product of two such numbers is still a normal one.
-_SMALLEST = math.exp(1 - _RANGE)
 _LOG_TOLERANCE = -18.0
 _USUAL_SPREAD = 6.0  # E-folds between a block's scale and its smallest cell, as a first guess.
 
 
-class _Blocks(NamedTuple):
-    logs: np.ndarray  # (block, cell)
-    scales: np.ndarray  # The largest of each block's logs.
-    values: np.ndarray  # exp(logs - scale), or 0 if out of range.
-
-
-def _scaled(logs: np.ndarray) -> _Blocks:
-    blocks = _Blocks(logs, np.empty(len(logs)), np.empty(logs.shape))
-    _subtract_scales(*blocks)
-    np.exp(blocks.values, out=blocks.values)
-    np.putmask(blocks.values, blocks.values < _SMALLEST, 0.0)
-    return blocks
-
-
-def _padded(logs: np.ndarray, before: int, blocks: int) -> np.ndarray:
-    padded = np.full(blocks * _BLOCK, -np.inf)
-    padded[before : before + len(logs)] = logs
-    return padded
-
-
-def _kernel_blocks(logs: np.ndarray) -> _Blocks:
-    """Block d has every weight that leads from a block of the source to the result's block d further on."""
-    padded = _padded(logs, before=_BLOCK - 1, blocks=(len(logs) - 2) // _BLOCK + 3)
-    return _scaled(sliding_window_view(padded, 2 * _BLOCK)[::_BLOCK].copy())
+def _kernel_blocks(logs: np.ndarray) -> Blocks:
+    return kernel_blocks(logs, _BLOCK)
 
 
 def fill(out: np.ndarray, first: int, log_source: np.ndarray, stencil: LogStencil, log_floor: float) -> None:
     """Compute the cells of one row that are NaN in `out`, which begins at cell `first`."""
-    source = _scaled(_padded(log_source, before=0, blocks=-(-len(log_source) // _BLOCK)).reshape(-1, _BLOCK))
-    _fill(out, first - stencil.first, source, stencil.derived(_kernel_blocks), log_floor, np.empty(_BLOCK))
-
-
-@compiled
-def _subtract_scales(logs: np.ndarray, scales: np.ndarray, relative: np.ndarray) -> None:
-    for block in range(len(logs)):
-        scale = -np.inf
-        for i in range(logs.shape[1]):
-            scale = logs[block, i] if logs[block, i] > scale else scale
-        scales[block] = scale
-        for i in range(logs.shape[1]):
-            gap = logs[block, i] - scale
-            relative[block, i] = gap if gap > -_RANGE else -_RANGE
+    source, kernel = source_blocks(log_source, _BLOCK), stencil.derived(_kernel_blocks)
+    _fill(out, first - stencil.first, source, kernel, log_floor, np.empty(_BLOCK))
 
 
 @compiled
 def _fill(
-    out: np.ndarray, start: int, source: _Blocks, kernel: _Blocks, log_floor: float, sums: np.ndarray
+    out: np.ndarray, start: int, source: Blocks, kernel: Blocks, log_floor: float, sums: np.ndarray
 ) -> None:
     for block in range(start // _BLOCK, (start + len(out) - 1) // _BLOCK + 1):
         origin = block * _BLOCK - start
@@ -94,9 +57,9 @@ def _fill(
             least = np.inf
             for i in range(begin, end):
                 least = min(least, sums[i])
-            done, depth = depth, min(margin - np.log(least), min(to_floor, _RANGE))
+            done, depth = depth, min(margin - np.log(least), min(to_floor, RANGE))
 
-        out_of_range = math.exp(margin) * _SMALLEST if to_floor > _RANGE - 1 else 0.0
+        out_of_range = math.exp(margin) * SMALLEST if to_floor > RANGE - 1 else 0.0
         for i in range(begin, end):
             if sums[i] < out_of_range:
                 out[origin + i] = _in_logs(source, kernel, block, i, low, high, log_floor - log_terms, margin)
@@ -106,7 +69,7 @@ def _fill(
 
 @vectorised
 def _add_pair(sums: np.ndarray, factor: float, source: np.ndarray, weights: np.ndarray) -> None:
-    smallest = _SMALLEST / factor
+    smallest = SMALLEST / factor
     for j in range(0, _BLOCK, 4):  # Four at a time, to load and store the sums less often.
         a = factor * source[j] if source[j] > smallest else 0.0
         b = factor * source[j + 1] if source[j + 1] > smallest else 0.0
@@ -119,7 +82,7 @@ def _add_pair(sums: np.ndarray, factor: float, source: np.ndarray, weights: np.n
 
 @helper
 def _in_logs(
-    source: _Blocks, kernel: _Blocks, block: int, cell: int, low: int, high: int, least: float, margin: float
+    source: Blocks, kernel: Blocks, block: int, cell: int, low: int, high: int, least: float, margin: float
 ) -> float:
     """One cell, as a running sum that is scaled by its largest term so far."""
     largest, total = least, 0.0

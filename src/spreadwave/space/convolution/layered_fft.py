@@ -1,4 +1,4 @@
-"""Convolution by FFT with no tilt, for fat tails and for arrays of any dimension.
+"""Convolution by FFT with no tilt, for any kernel and for arrays of any dimension.
 
 Source and kernel are split by magnitude into layers. Products of layers i and j with the same i + j form a
 level, which is transformed back alone. A level's smallest product is above its round-off, so where the level
@@ -39,7 +39,7 @@ def layers_needed(depth: float, source_cells: int, kernel_cells: int) -> int:
 
 def split(logs: np.ndarray, count: int, shape: tuple[int, ...]) -> Layers:
     """`count` layers of logs that are not all -inf, padded to `shape` and transformed."""
-    transform, peak = transform_for(shape), float(logs.max())
+    transform, peak = transform_for(shape, len(shape)), float(logs.max())
     depths = peak - logs
     layer = np.minimum(depths / _THICKNESS, count - 1).astype(np.int32)
     values = np.exp(np.maximum(layer * _THICKNESS - depths, _NEGLIGIBLE))
@@ -55,7 +55,7 @@ def split(logs: np.ndarray, count: int, shape: tuple[int, ...]) -> Layers:
 
 def convolve(source: Layers, kernel: Layers, wanted: tuple[slice, ...], log_floor: float) -> np.ndarray:
     """ln of the wanted cells of the circular convolution, with NaN where they are not certified."""
-    transform, last = transform_for(source.shape), len(source.norms) - 1
+    transform, last = transform_for(source.shape, len(source.shape)), len(source.norms) - 1
     result, spectrum = transform.real[wanted], transform.spectrum.ravel()
     totals, errors, tops = np.zeros(result.size), np.zeros(result.size), np.full(result.size, last)
     ratios = np.exp(np.maximum(-_THICKNESS * np.arange(last + 2), _NEGLIGIBLE))

@@ -73,7 +73,7 @@ def _convolve(
         return
     origin = sources.start + weights.start
     wanted = range(max(start - origin, 0), min(stop - origin, len(sources) + len(weights) - 1))
-    transform = transform_for((circular_size(len(sources), len(weights), wanted),))
+    transform = transform_for((circular_size(len(sources), len(weights), wanted),), dimensions=1)
 
     def forward(logs: np.ndarray, cells: range, peak: float) -> float:
         values = transform.real[: len(cells)]

@@ -19,13 +19,13 @@ _PLANNER = threading.Lock()
 class Transform:
     """`forward` takes `real` to `spectrum`, and `backward` returns it times `size`. Both spoil inputs."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.size = math.prod(shape)
+    def __init__(self, shape: tuple[int, ...], dimensions: int) -> None:
+        self.size = math.prod(shape[-dimensions:])
         self.real = pyfftw.empty_aligned(shape)
         self.spectrum = pyfftw.empty_aligned((*shape[:-1], shape[-1] // 2 + 1), dtype=complex)
-        self.nbytes = 3 * self.real.nbytes  # The plans hold about as much as an array.
+        self.nbytes = 2 * self.real.nbytes + self.real.itemsize * shape[-1]  # Two arrays and the plans.
         # Measured or threaded plans differ from run to run, and so do their last bits.
-        flags, axes = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"), tuple(range(len(shape)))
+        flags, axes = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"), tuple(range(len(shape))[-dimensions:])
         with _PLANNER:
             self.forward = pyfftw.FFTW(
                 self.real, self.spectrum, axes, "FFTW_FORWARD", flags, threads=1
@@ -35,13 +35,17 @@ class Transform:
             ).execute
 
 
-def transform_for(shape: tuple[int, ...]) -> Transform:
-    """The calling thread's own."""
-    return kept((Transform, shape, threading.get_ident()), lambda: Transform(shape))
+def transform_for(shape: tuple[int, ...], dimensions: int) -> Transform:
+    """The calling thread's own, over that many of the last axes."""
+    return kept((Transform, shape, dimensions, threading.get_ident()), lambda: Transform(shape, dimensions))
+
+
+def fast_size(needed: int) -> int:
+    """One of three sizes in each doubling, so that few plans are made."""
+    power = 1 << (needed - 1).bit_length()
+    return next(size for size in (power // 8 * 5, power // 4 * 3, power) if size >= needed)
 
 
 def circular_size(source: int, kernel: int, wanted: range) -> int:
     """A fast length at which nothing wraps round into the wanted cells of the full convolution."""
-    needed = max(source + kernel - 1 - wanted.start, wanted.stop, source, kernel, 64)
-    power = 1 << (needed - 1).bit_length()
-    return next(size for size in (power // 8 * 5, power // 4 * 3, power) if size >= needed)
+    return fast_size(max(source + kernel - 1 - wanted.start, wanted.stop, source, kernel, 64))
