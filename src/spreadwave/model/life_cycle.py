@@ -38,9 +38,10 @@ class Season:
 
     def rates(self, conditions: Conditions, step: int, when: str) -> list[Rates]:
         """B(n) in one year, at every point. `step` and `when` place a bad rate in its message."""
-        factors = {term.factor: None for term in self.terms}
+        # Each distinct formula and matrix is evaluated once, at the local densities.
+        factors = dict.fromkeys(term.factor for term in self.terms)
         log_factors = {factor: log_rate(factor, conditions) for factor in factors}
-        sources = {term.matrices: None for term in self.terms if term.matrices}
+        sources = dict.fromkeys(term.matrices for term in self.terms if term.matrices)
         stacks = {source: _matrices(source, conditions, step, when) for source in sources}
         return [
             Rates(
@@ -56,11 +57,11 @@ def flows(rates: Sequence[Rates], log_densities: np.ndarray) -> list[Flow]:
     """B(n) n at every point. Terms that share a kernel are summed, so that they move together."""
     by_kernel: dict[Kernel | None, dict[int, np.ndarray]] = {}
     for term, log_factor, block in rates:
-        sent = log_densities[term.from_stages]
-        if term.matrices:
-            sent = log_product(block, sent)
+        sources = log_densities[term.from_stages]
+        # A transition's block is just 1.
+        log_flows = log_factor + (log_product(block, sources) if term.matrices else sources)
         rows = by_kernel.setdefault(term.kernel, {})
-        for stage, row in zip(term.to_stages.tolist(), sent + log_factor, strict=True):
+        for stage, row in zip(term.to_stages.tolist(), log_flows, strict=True):
             rows[stage] = log_add(rows[stage], row) if stage in rows else row
     return [Flow(kernel, list(rows), np.array(list(rows.values()))) for kernel, rows in by_kernel.items()]
 

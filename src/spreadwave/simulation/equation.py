@@ -3,8 +3,8 @@
     n_i(x, t + 1) = sum over j of  integral  K_ij,t(x - y)  B_ij,t(n(y, t))  n_j(y, t)  dy
 
 B(n) is `Season.rates` in model/life_cycle.py, the integral is `Line.convolve` in space/line.py, and the front
-X_t is found by `Fronts` in observers.py. Every density is held as its logarithm, so the leading edge that
-pulls a front keeps its digits however faint it is.
+X_t is found by `FrontObserver` in observers.py, to which plain_run.py hands each n(x, t). Every density is
+held as its logarithm, so the leading edge that pulls a front keeps its digits however faint it is.
 """
 
 from collections.abc import Iterator
@@ -19,12 +19,13 @@ from spreadwave.space.line import Field, Line
 
 def step(model: Model, line: Line, n: Field, year: Year, floor: Floor) -> Field:
     """From n(x, t) to n(x, t + 1)."""
-    log_floor = floor.after(year.step, n)
+    # Densities below the floor are left out, as too faint ever to move a front.
+    log_floor = floor.log_level_after(year.step, n)
     for season in model.seasons:
         # Demography acts first, at the density of the place where each individual is.
         conditions = Conditions(year.values, densities=n.values, log_densities=n.logs)
         rates = season.rates(conditions, year.step, year.when)  # B(n)
-        floor.note(rates, year.step)
+        floor.check_growth(rates, year.step)
 
         # Then each flow B(n) n moves by its kernel K, or stays put.
         arrivals = []

@@ -55,13 +55,13 @@ class Floor:
     def of_release(self) -> float:
         return float(self._levels[0])
 
-    def after(self, step: int, n: Field) -> float:
+    def log_level_after(self, step: int, n: Field) -> float:
         """ln of the floor for this step's result. It follows a dwindling population down."""
         peak = float(n.logs.max())
         level = float(self._levels[step + 1])
         return min(level, peak - _MARGIN) if peak > -np.inf else level
 
-    def note(self, rates: Sequence[Rates], step: int) -> None:
+    def check_growth(self, rates: Sequence[Rates], step: int) -> None:
         """Let what was left out so far multiply at the highest of these rates, and check the outcome."""
         grown = np.full(len(self._left_out), self._levels[step + 1] + self._log_cuts)
         for term, log_factor, block in rates:

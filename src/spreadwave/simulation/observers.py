@@ -17,15 +17,16 @@ class Observer(Protocol):
     def record(self, time: int, n: Field) -> None: ...
 
 
-class Fronts:
+class FrontObserver:
     """X_t: the outermost place at which the weighted density reaches the threshold."""
 
     def __init__(self, trackers: Sequence[Front], line: Line, steps: int) -> None:
         self._trackers, self._mirrored = trackers, line.mirrored
-        self.cells = np.full((len(trackers), 2, steps + 1), np.nan)  # (tracker, (left, right), time)
+        # (tracker, (left, right), time), in cells from the release's centre.
+        self.positions = np.full((len(trackers), 2, steps + 1), np.nan)
 
     def record(self, time: int, n: Field) -> None:
-        for cells, tracker in zip(self.cells, self._trackers, strict=True):
+        for positions, tracker in zip(self.positions, self._trackers, strict=True):
             density = tracker.weights @ n.values
             above = np.flatnonzero(density >= tracker.threshold)
             if len(above):
@@ -33,7 +34,7 @@ class Fronts:
                 left = -right
                 if not self._mirrored:
                     left = _crossing(n.stretch, density, tracker.threshold, int(above[0]), outward=-1)
-                cells[:, time] = left, right
+                positions[:, time] = left, right
 
 
 def _crossing(stretch: Stretch, density: np.ndarray, threshold: float, inner: int, outward: int) -> float:
@@ -50,7 +51,7 @@ def _crossing(stretch: Stretch, density: np.ndarray, threshold: float, inner: in
     return min(max(crossing, stretch.bounds[min(inner, outer)]), stretch.bounds[max(inner, outer) + 1])
 
 
-class Abundance:
+class AbundanceObserver:
     """The density of each stage, integrated over the line."""
 
     def __init__(self, stages: int, line: Line, steps: int) -> None:
@@ -61,7 +62,7 @@ class Abundance:
         self.totals[time] = self._line.totals(n)
 
 
-class Profiles:
+class ProfileObserver:
     """The whole population at chosen times."""
 
     def __init__(self, times: Collection[int], line: Line) -> None:

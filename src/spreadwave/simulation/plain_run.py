@@ -11,7 +11,7 @@ from spreadwave.model.environment.variables import Years
 from spreadwave.simulation.equation import solve
 from spreadwave.simulation.fat_tails import FAT_WIDTHS, FatTailGuard
 from spreadwave.simulation.floor import Allowance, Floor, FloorTooHigh, guessed_log_sizes
-from spreadwave.simulation.observers import Abundance, Fronts, Observer, Profiles
+from spreadwave.simulation.observers import AbundanceObserver, FrontObserver, Observer, ProfileObserver
 from spreadwave.simulation.plan import USUAL_DEPTH, Plan
 from spreadwave.simulation.release import extent, released
 from spreadwave.simulation.replicate import Engine, Replicate, at_domain_edge, overflow
@@ -70,9 +70,9 @@ class PlainRun:
             widest=guard.widest if guard else None,
             force_fft=model.convolution == "fft",
         )
-        fronts = Fronts(model.fronts, line, self.steps)
-        abundance = Abundance(len(model.stages), line, self.steps)
-        profiles = Profiles(self.snapshots, line)
+        fronts = FrontObserver(model.fronts, line, self.steps)
+        abundance = AbundanceObserver(len(model.stages), line, self.steps)
+        profiles = ProfileObserver(self.snapshots, line)
         observers: list[Observer] = [fronts, abundance, profiles]
         years = each_year(model, self.years, self.steps, self.when)
         states = solve(model, line, released(release, half_width, line), years, floor)
@@ -83,10 +83,10 @@ class PlainRun:
                     raise overflow(time, self.when)
                 for observer in observers:
                     observer.record(time, n)
-                now = fronts.cells[:, :, time]
+                now = fronts.positions[:, :, time]
                 outside = bool(domain) and bool(((now <= domain[0]) | (now >= domain[1])).any())
                 if guard and time and (outside or guard.is_outrun(line, n, now, self.years, time)):
-                    fronts.cells[:, :, time] = abundance.totals[time] = np.nan
+                    fronts.positions[:, :, time] = abundance.totals[time] = np.nan
                     break
                 if outside:
                     raise at_domain_edge(model, time, self.when)
@@ -96,7 +96,7 @@ class PlainRun:
         floor.confirm(done)
         return Replicate(
             years=self.years,
-            fronts=release.centre + spacing * fronts.cells,
+            fronts=release.centre + spacing * fronts.positions,
             steps_done=done,
             engine=Engine.PLAIN,
             profiles=profiles.kept,

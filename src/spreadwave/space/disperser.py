@@ -113,6 +113,7 @@ class _Part:
     def _fill(
         self, out: np.ndarray, first: int, log_source: np.ndarray, stencil: LogStencil, log_floor: float
     ) -> None:
+        """NaN marks a cell still to do. A wide kernel tries an FFT first, and direct sums do the rest."""
         if len(stencil.logs) == 1:
             np.add(log_source[first - stencil.first :][: len(out)], stencil.logs, out=out)
             return

@@ -20,7 +20,10 @@ _ARRAYS_A_ROW = 4  # A step holds the densities, their logarithms, the flows and
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """Densities as logarithms, of shape (row, point), so that none is too faint. They are 0 elsewhere."""
+    """Densities as logarithms, of shape (row, point), so that none is too faint. They are 0 elsewhere.
+
+    A point is a cell of the grid, or one piece of a cell that an edge cuts.
+    """
 
     stretch: Stretch
     logs: np.ndarray
@@ -74,10 +77,14 @@ class Line:
         return totals * self.spacing
 
     def convolve(self, kernel: KernelValues, field: Field, log_floor: float) -> Field:
-        """Each row, moved by the kernel. Only below exp(log_floor) may a density be inexact or left out."""
+        """Each row, moved by the kernel. Only below exp(log_floor) may a density be inexact or left out.
+
+        disperser.py chooses the method, and the sums themselves are in convolution/.
+        """
         first, source = self.cell_means(field)
         within = range((0 if self.mirrored else -self.widest) - first, self.widest - first)
-        moved = disperser_for(kernel, self.spacing, self.force_fft)(source, log_floor, within)
+        disperser = disperser_for(kernel, self.spacing, self.force_fft)
+        moved = disperser(source, log_floor, within)
         rows, count = moved.logs.shape
         first = first + moved.first if count else field.stretch.cells.start
         stretch = self.stretch(first, first + count - 1, rows)

@@ -2,4 +2,6 @@
 
 Every method gives a cell either to a relative error of 1e-7, or to an absolute error below a floor.
 The FFTs leave NaN where they can certify neither, and direct sums fill those cells.
+
+../disperser.py chooses among them.
 """
