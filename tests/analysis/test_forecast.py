@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from support import EXAMPLES, FIGURE1, command_json, figure1, one_stage, reference
+from support import EXAMPLES, FIGURE1, ROOT, command_json, figure1, one_stage, reference
 
 import spreadwave
+from spreadwave.figures.standard import _figure
 
 MARKOV = one_stage(
     {"type": "gaussian", "sd": "where(year == 'good', 2, 1)", "shift": 0.5},
@@ -39,7 +40,10 @@ def test_positions_and_arrivals_match_an_ensemble(name):
 def test_the_normal_law_is_shown_beside_it(tmp_path):
     result = command_json("forecast", FIGURE1, "--time", 10, cwd=tmp_path)
     right = result["right"]
-    assert (right["mean"] - right["normal_mean"]) / right["normal_sd"] == pytest.approx(5.5, abs=0.3)
+    start = spreadwave.simulate(figure1(steps=1, replicates=1)).front_right[0, 0]
+    assert right["normal_mean"] == pytest.approx(
+        start + 10 * spreadwave.speed(figure1()).right.speed, abs=0.1
+    )
     assert result["left"]["mean"] == -right["mean"] and result["absent_probability"] == 0
 
 
@@ -89,3 +93,26 @@ def test_rare_storms_bend_the_calibration_and_get_an_ensemble():
         {"type": "gaussian", "sd": "where(y == 'storm', 15, 1)"}, "2 * exp(w - n)", environment=years
     )
     assert spreadwave.forecast(model, 100, replicates=20).method == "ensemble"
+
+
+def test_fronts_that_differ_are_both_drawn_and_each_normal_law_starts_at_its_front():
+    model = spreadwave.load(ROOT / "tests" / "faults" / "numbers" / "forecast_picture.toml")
+    result = spreadwave.forecast(model.with_settings({"run.steps": 5}), 5, 40, replicates=20, workers=1)
+    panels = {ax.get_ylabel().split()[0]: ax for ax in _figure(result, None).axes}
+    c = result.theory.right.speed
+    for side, outward, start in (("right", 1, 30), ("left", -1, 0)):
+        front = getattr(result, side)
+        assert front.normal_mean == pytest.approx(start + outward * 5 * c, abs=0.5)
+        assert front.arrival.normal_mean == pytest.approx((40 - start) / c, abs=0.5)
+        median, law = panels[side].lines[:2]
+        assert law.get_ydata()[0] == pytest.approx(median.get_ydata()[0])
+
+
+def test_the_calibration_finds_a_push_that_the_probe_missed(monkeypatch):
+    monkeypatch.setattr("spreadwave.analysis.verdict.assumptions.rise_with_density", lambda model: "")
+    years = {
+        "y": {"process": "markov", "states": ["mast", "lean"], "frequency": 0.001},
+        "w": {"process": "ar1", "mean": 0, "sd": 0.05},
+    }
+    model = one_stage(rate="2 * exp(w) * where(y == 'mast', 1 + 1e6 * n, 1) / (1 + n)", environment=years)
+    assert spreadwave.forecast(model, 100, replicates=4, workers=1).method == "ensemble"

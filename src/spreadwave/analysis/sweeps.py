@@ -67,6 +67,8 @@ class _Points:
             model = self.model_at(index)
             theory = speed(model, years=self.years)
             row = {name: getattr(theory, name) for name in ("status", *_GROWTH)}
+            if theory.status == "no_linearization":
+                row["reason"] = theory.notes[0]
             for side in SIDES:
                 if front := getattr(theory, side):
                     row |= {column.format(side): getattr(front, name) for name, column in _FRONT.items()}

@@ -1,29 +1,38 @@
 """Front-tracking experiments on a run: speeds by tracker, and the front's shape in the moving frame."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
+from spreadwave.analysis.verdict.assumptions import negative_density_dependence, steep_release
 from spreadwave.analysis.verdict.pairing import pair
-from spreadwave.analysis.verdict.validation import why_unpaired
+from spreadwave.analysis.verdict.settling import AT_THE_LIMIT
+from spreadwave.analysis.verdict.trends import Trend
+from spreadwave.analysis.verdict.validation import mean_speed, why_unpaired
 from spreadwave.model.core import Model
 from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.storage.run import Run
 from spreadwave.storage.run_parts import row_of
-from spreadwave.theory.speed import SIDES, FrontSpeed, Speed, speed
+from spreadwave.theory.linearization import linearize
+from spreadwave.theory.memory import repeats_exactly
+from spreadwave.theory.residents import why_occupied
+from spreadwave.theory.speed import SIDES, Speed, speed
 
 # The leading edge's steepness is fitted between these shares of the threshold.
 _EDGE = (1e-8, 1e-2)
+_PULLED_WITHIN = 0.01
+_CLEARLY_STEEPER = 1.02  # A tail of exactly exp(-s* x) lags by 1 / (2 s*).
 
 
 @dataclass(frozen=True)
 class MeasuredSpeed:
     """A front's long-run outward speed. `tracker` is None for [front].
 
-    `log_lag` is the factor of ln t by which it falls behind the linear front: 3 / (2 s*) if it is pulled.
+    `log_lag` is the factor of ln t by which it falls behind the linear front. `predicted_log_lag` is
+    3 / (2 s*) where that law holds, and otherwise NaN.
     """
 
     tracker: str | None
@@ -34,6 +43,8 @@ class MeasuredSpeed:
     speed_interval: tuple[float, float]
     log_lag: float
     replicates_used: int
+    log_lag_interval: tuple[float, float] = (math.nan, math.nan)
+    predicted_log_lag: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,34 +72,25 @@ class Tracking(Report):
         return f"{run.title}\n{size}, seed {run.seed}, spacing {run.spacing:.4g}".strip()
 
     def _tables(self) -> list[Rows]:
-        speeds: Rows = [
-            ("tracker", "side", "threshold", "speed", "95% interval", "c*", "lag / ln t", "3 / (2 s*)")
-        ]
+        speeds: Rows = [("tracker", "side", "threshold", "speed", "95% interval", "c*")]
+        lags: Rows = [("tracker", "side", "lag / ln t", "95% interval", "3 / (2 s*)")]
         for x in self.speeds:
-            linear = getattr(self.theory, x.side)
+            name, linear = x.tracker or "[front]", getattr(self.theory, x.side)
             interval = " to ".join(number(end, digits=6) for end in x.speed_interval)
-            measured = (
-                f"{x.threshold:g}",
-                number(x.speed, digits=6),
-                interval,
-                number(linear and linear.speed, digits=6),
-            )
-            speeds.append(
-                (
-                    x.tracker or "[front]",
-                    x.side,
-                    *measured,
-                    number(x.log_lag),
-                    number(linear and 1.5 / linear.steepness),
-                )
-            )
+            measured, predicted = number(x.speed, digits=6), number(linear and linear.speed, digits=6)
+            speeds.append((name, x.side, f"{x.threshold:g}", measured, interval, predicted))
+            if math.isfinite(x.log_lag):
+                interval = " to ".join(number(end, digits=3) for end in x.log_lag_interval)
+                lags.append((name, x.side, number(x.log_lag), interval, number(x.predicted_log_lag)))
+        if all(math.isnan(x.predicted_log_lag) for x in self.speeds):
+            lags = [row[:-1] for row in lags]
         shapes: Rows = [("leading edge", "time", "steepness", "s*")]
         for shape in {shape.side: shape for shape in self.shapes}.values():
             linear = getattr(self.theory, shape.side)
             shapes.append(
                 (shape.side, str(shape.time), number(shape.steepness), number(linear and linear.steepness))
             )
-        return [speeds, shapes]
+        return [speeds, lags, shapes]
 
 
 @checked
@@ -101,17 +103,31 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
     model, theory = run.model, speed(run.model)
     excuse = why_unpaired(model, theory)
     sides = ["right"] if run.model.fronts_mirror else list(SIDES)
-    speeds = tuple(
-        _measure(run, tracker, side, None if excuse else getattr(theory, side))
-        for tracker in (None, *run.trackers)
-        for side in sides
-    )
-    notes = [*run.notes, *[f"{excuse} Speeds are plain slopes of X_t."] * bool(excuse)]
+    notes = list(theory.notes[:1] if theory.status == "no_linearization" else ())
+    notes += [*run.notes, *[f"{excuse} Speeds are fitted to X_t alone."] * bool(excuse)]
+    speeds = []
+    for tracker in (None, *run.trackers):
+        occupied = "" if excuse or not tracker else why_occupied(model, model.trackers[tracker])
+        notes += [f"Tracker {tracker}: {occupied}"] * bool(occupied)
+        for side in sides:
+            measured = _measure(run, theory, tracker, side, is_paired=not (excuse or occupied))
+            if math.isfinite(measured.log_lag):
+                if reason := _why_no_lag_law(model, theory, measured):
+                    notes.append(f"The lag is not set against 3 / (2 s*), which holds only {reason}.")
+                else:
+                    measured = replace(measured, predicted_log_lag=1.5 / getattr(theory, side).steepness)
+            speeds.append(measured)
     if any(x.replicates_used < len(run.replicate) for x in speeds):
         notes.append(
             "Some replicates had a front at too few times for a fit; `replicates_used` counts the rest."
         )
-    return Tracking(speeds, tuple(_shapes(with_profiles(run), sides)), theory, tuple(notes), run)
+    return Tracking(
+        speeds=tuple(speeds),
+        shapes=tuple(_shapes(with_profiles(run), sides)),
+        theory=theory,
+        notes=tuple(dict.fromkeys(notes)),
+        run=run,
+    )
 
 
 def with_profiles(run: Run, replicate: int | None = None, fewest: int = 1) -> Run:
@@ -123,24 +139,44 @@ def with_profiles(run: Run, replicate: int | None = None, fewest: int = 1) -> Ru
     return simulate(model, replicate=number, progress=False)
 
 
-def _measure(run: Run, tracker: str | None, side: str, linear: FrontSpeed | None) -> MeasuredSpeed:
+def _measure(run: Run, theory: Speed, tracker: str | None, side: str, is_paired: bool) -> MeasuredSpeed:
     front = run.model.trackers[tracker] if tracker else run.model.front
     assert front
-    paired = pair(run, side, linear.steepness if linear else None, tracker)
+    linear = getattr(theory, side) if is_paired else None
+    accelerates = theory.status == "no_finite_speed"
+    paired = pair(run, side, linear and linear.steepness, tracker, accelerates=accelerates)
     base, base_se = (linear.speed, linear.speed_se) if linear else (0.0, 0.0)
     trend, room = paired.trend, 1.96 * base_se + abs(paired.grid_effect)
-    interval = base + trend.low - room, base + trend.high + room
-    lag = -trend.log_coefficient if linear else math.nan
+    lag = trend if linear else Trend()
     return MeasuredSpeed(
-        tracker,
-        side,
-        front.threshold,
-        base + trend.slope,
-        math.hypot(trend.se, base_se),
-        interval,
-        lag,
-        trend.used,
+        tracker=tracker,
+        side=side,
+        threshold=front.threshold,
+        speed=base + trend.slope,
+        speed_se=math.hypot(trend.se, base_se),
+        speed_interval=(base + trend.low - room, base + trend.high + room),
+        log_lag=-lag.log_coefficient,
+        log_lag_interval=(-lag.log_interval[1], -lag.log_interval[0]),
+        replicates_used=trend.used,
     )
+
+
+def _why_no_lag_law(model: Model, theory: Speed, measured: MeasuredSpeed) -> str:
+    """The condition of the law that this front does not meet, if any."""
+    linearization, linear = linearize(model), getattr(theory, measured.side)
+    low, high = measured.speed_interval
+    room = _PULLED_WITHIN * mean_speed(theory)
+    if not repeats_exactly(model):
+        return "in a constant or periodic environment"
+    if not linearization.structure.is_one_group:
+        return "where every stage leads to every other"
+    if linear.steepness > AT_THE_LIMIT * linearization.steepness_limit(SIDES[measured.side]):
+        return "where s* lies inside the kernel's domain"
+    if not steep_release(model, theory, _CLEARLY_STEEPER).holds:
+        return "for a release whose tails are clearly steeper than s*"
+    if not (low - room <= linear.speed <= high + room and negative_density_dependence(model).holds):
+        return "for a pulled front, and this one may not be"
+    return ""
 
 
 def _shapes(run: Run, sides: list[str]) -> list[FrontShape]:

@@ -121,7 +121,7 @@ def _figure(result: Any, column: str | None) -> Figure:
         return _side_by_side(result.run.title, panels)
     if isinstance(result, Forecast):
         panels = [lambda ax: plots.forecast(result, ax)]
-        panels += [lambda ax: plots.forecast(result, ax, side="left")] * (not result.model.symmetric)
+        panels += [lambda ax: plots.forecast(result, ax, side="left")] * (not result.model.fronts_mirror)
         panels += [lambda ax: plots.arrival(result, ax)] * bool(result.distance)
     else:
         panels = [lambda ax: plots.sensitivity(result, ax)] * bool(result.parameters)

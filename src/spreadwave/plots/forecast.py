@@ -29,12 +29,14 @@ def forecast(result: Forecast, ax: Axes | None = None, *, side: str = "right") -
         band = ax.fill_between(time, fan[low], fan[high], color=colour, alpha=alpha, linewidth=0)
         handles[f"{QUANTILES[high] - QUANTILES[low]:.0%} interval"] = band
     if linear := getattr(result.theory, side):
-        mean = centre + SIDES[side] * linear.speed * time
+        mean = getattr(result, side).start + SIDES[side] * linear.speed * time
         spread = _NORMAL_95TH_PERCENTILE * linear.speed_sd(1) * np.sqrt(time)
         (handles["normal law: mean"],) = ax.plot(time, mean, **style.THEORY_LINE)
         handles["normal law: 90%"] = ax.plot(
             time, mean - spread, time, mean + spread, color="k", ls=":", lw=1
         )[0]
+    if result.theory.status == "no_linearization":
+        ax.set_title("no normal law: no linearization", loc="right", size="small")
     if result.time < time[-1]:
         handles[f"t = {result.time}"] = ax.axvline(result.time, color=style.GREY, linewidth=1)
     if result.distance:

@@ -43,6 +43,8 @@ def speeds(run: Run, ax: Axes | None = None, *, theory: Speed | None = None) -> 
             name = f"c* = {linear.speed:.4g}" + f", {side}" * (len(sides) > 1)
             handles[name] = ax.axhline(linear.speed, **style.THEORY_LINE)
             shown.append(np.array([linear.speed]))
+    if theory and theory.status == "no_linearization":
+        ax.set_title("no c*: no linearization", loc="right", size="small")
     # The first few steps reflect only the release, and would flatten the rest.
     values = np.concatenate(shown)
     if len(values := values[np.isfinite(values)]) and (span := np.ptp(values)) > 0:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from spreadwave._arguments import checked
 from spreadwave.errors import InputError, suggest
 from spreadwave.plots import style
+from spreadwave.theory.result import NO_THEORY
 from spreadwave.theory.sensitivity.entries import ALL_YEARS
 from spreadwave.theory.sensitivity.result import Sensitivity, ranked_entries
 
@@ -20,6 +21,9 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None, *, state: str | Non
     Bars show two standard errors.
     """
     ax = style.prepared(ax)
+    if result.theory.status == "no_linearization":
+        style.say(ax, NO_THEORY)
+        return ax
     if state is None:
         rows = [(name, effects, ()) for name, effects in result.parameters.items()][:_MOST_BARS]
     elif state in result.entries:

@@ -14,7 +14,12 @@ from spreadwave.plots import style
 from spreadwave.storage.sweep import Sweep
 
 _MOST_CURVES = 4
-_STATUS_COLOURS = {"spreads": style.BLUE, "declines": style.GREY, "no_finite_speed": style.ORANGE}
+_STATUS_COLOURS = {
+    "spreads": style.BLUE,
+    "declines": style.GREY,
+    "no_finite_speed": style.ORANGE,
+    "no_linearization": style.PURPLE,
+}
 _SIGNED = ("growth_rate", "speed_gap")
 
 _Axis = tuple[str, np.ndarray]
@@ -43,23 +48,29 @@ def sweep(
     if shown.dtype == object:
         _categories(ax, axes, shown)
     elif not np.isfinite(shown).any():
-        style.say(ax, f"No point has a {column}.")
+        style.say(ax, f"No point has a {column}. Status: {_statuses(grid('status'))}.")
     elif len(axes[1][1]) > _MOST_CURVES:
         colours = (
             {"cmap": "RdBu_r", "norm": CenteredNorm()} if column in _SIGNED else {"cmap": style.SEQUENTIAL}
         )
         ax.figure.colorbar(_cells(ax, axes, shown, **colours), ax=ax, label=name)
         if np.isnan(shown).any():
-            causes = ", ".join(np.unique(grid("status")[np.isnan(shown)])).replace("_", " ")
+            causes = _statuses(grid("status")[np.isnan(shown)])
             ax.set_title(f"grey: no value ({causes})", loc="right", size="small")
     else:
         beside = [x if x in result.columns else None for x in (f"{column}_se", f"simulated_{column}")]
         _curves(ax, axes, shown, *(grid(x) if x else None for x in beside))
         ax.set_ylabel(name)
+        if np.isnan(shown).any():
+            ax.set_title(f"gaps: {_statuses(grid('status')[np.isnan(shown)])}", loc="right", size="small")
     ax.set_xlabel(style.plain(axes[0][0]))
     fixed = ", ".join(f"{name} = {result.axes[name][i]}" for name, i in held.items())
     ax.set_title(style.plain(fixed, 50), loc="left", size="medium")
     return ax
+
+
+def _statuses(statuses: np.ndarray) -> str:
+    return ", ".join(np.unique(statuses)).replace("_", " ")
 
 
 def _held(result: Sweep, at: Mapping[str, Any]) -> dict[str, int]:

@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spreadwave._arguments import checked
-from spreadwave.analysis.verdict.result import FrontTest, Validation
+from spreadwave.analysis.verdict.result import FrontTest, Validation, margin_basis
 from spreadwave.plots import style
 from spreadwave.plots.fronts import final_speeds
 from spreadwave.plots.fronts import speeds as draw_speeds
 
 SIZE = (11.0, 8.0)
 _MOST_LAGS = 50
+_ROWS = 7
 _MARKS = {True: ("holds", style.BLUE), False: ("BROKEN", style.RED), None: ("unchecked", style.GREY)}
 
 
@@ -74,27 +75,28 @@ def _lags(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
     for side, test in tests.items():
         style.draw_paths(ax, time, test.paired.lags[:_MOST_LAGS], style.SIDE_COLOURS[side])
     is_paired = result.verdict != "not_applicable"
-    for side, test in tests.items() if is_paired else ():
+    for test in tests.values() if is_paired else ():
         start = max(result.steps // 5, 1)
         if len(known := (column := test.paired.lags[:, start])[np.isfinite(column)]):
-            linear, later = getattr(result.theory, side), time[start:]
+            later = time[start:]
             pulled = known.mean() + test.paired.trend.log_beside_slope * np.log(later / start)
-            drift = result.margin * abs(linear.speed) * (later - start)
+            drift = result.margin_speed * (later - start)
             band = ax.fill_between(later, pulled - drift, pulled + drift, color="0.5", alpha=0.15, lw=0)
             (handles["speed c*, with the fitted lag in ln t"],) = ax.plot(
                 later, pulled, zorder=3, **style.THEORY_LINE
             )
-            handles[f"speed within {100 * result.margin:g}% of c*"] = band
+            handles[f"margin: {100 * result.margin:g}% of {margin_basis(result.theory)}"] = band
     _title(ax, "The test: against the linear front Lₜ in the same years" if is_paired else "Distance covered")
     quantity = f"Xₜ {style.MINUS} {'Lₜ' if is_paired else 'x₀'}"
     ax.set(xlabel=style.label("time t", units.time), ylabel=style.label(quantity, units.length))
     ax.set_xlim(0, max(result.steps, 1))
-    style.legend(ax, handles, loc="upper left" if result.speed_gap > result.margin else "lower left")
+    rises = any(test.paired.trend.slope > result.margin_speed for test in tests.values())
+    style.legend(ax, handles, loc="upper left" if rises else "lower left")
 
 
 def _gap(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
-    measured = {side: test for side, test in tests.items() if math.isfinite(test.speed_gap)}
-    if not measured:
+    measured = {side: test for side, test in tests.items() if test.paired.trend.used}
+    if not measured or result.verdict == "not_applicable":
         _title(ax, "Measured speed")
         known = {side: x.simulated_speed for side, x in tests.items() if math.isfinite(x.simulated_speed)}
         style.say(
@@ -103,23 +105,26 @@ def _gap(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
             or "too few steps with a front",
         )
         return
-    _title(ax, f"Gap to c*: {result.speed_gap:+.3%}, with its 95% interval and the margin")
-    margin = 100 * result.margin
+    margin, basis = 100 * result.margin, margin_basis(result.theory)
+    percent = margin / result.margin_speed
+    widest = max((test.paired.trend.slope for test in measured.values()), key=abs)
+    _title(ax, f"Gap to c*: {percent * widest:+.3f}%, with its 95% interval and the margin")
     ax.axvspan(-margin, margin, color="0.5", alpha=0.15, linewidth=0)
     ax.axvline(0, **style.THEORY_LINE)
     for row, (side, test) in enumerate(measured.items()):
-        ax.plot(100 * np.array(test.speed_gap_interval), [row, row], color=style.SIDE_COLOURS[side], lw=2)
-        ax.plot(100 * test.speed_gap, row, "o", color=style.SIDE_COLOURS[side])
+        trend, colour = test.paired.trend, style.SIDE_COLOURS[side]
+        ax.plot([percent * trend.low, percent * trend.high], [row, row], color=colour, lw=2)
+        ax.plot(percent * trend.slope, row, "o", color=colour)
     ax.locator_params(axis="x", nbins=6)
     ax.set_yticks(range(len(measured)), list(measured) if len(tests) > 1 else [""])
-    ax.set(ylim=(len(measured) - 0.4, -0.6), xlabel=f"simulated speed {style.MINUS} c*, in % of c*")
+    ax.set(ylim=(len(measured) - 0.4, -0.6), xlabel=f"simulated speed {style.MINUS} c*, in % of {basis}")
 
 
 def _assumptions(ax: Axes, result: Validation) -> None:
     ax.set_axis_off()
     for row, assumption in enumerate(result.assumptions):
         word, colour = _MARKS[assumption.holds]
-        height = 1 - (row + 0.2) / len(result.assumptions)
+        height = 1 - (row + 0.2) / max(len(result.assumptions), _ROWS)
         detail = assumption.detail if len(assumption.detail) < 84 else assumption.detail[:81] + "..."
         ax.text(0.0, height, word, color=colour, weight="bold", size=9, va="top")
         ax.text(0.17, height, assumption.name, size=9, va="top")

@@ -16,6 +16,7 @@ from spreadwave.theory.linear import LinearYears
 _GROUPS = 512
 _FEWEST_BATCHES = 64
 _BURN_IN_BATCHES = 2
+_LONGER_SPAN = 16
 _SECONDS_A_PASS = 0.15
 
 
@@ -27,15 +28,24 @@ class Growth:
     rate_se: float = 0.0
     sigma: float = 0.0
     sigma_se: float = 0.0
+    longer_sigma: float = 0.0  # From longer stretches of years, as a check.
+    longer_sigma_se: float = 0.0
+
+    @property
+    def sigma_keeps_rising(self) -> bool:
+        """By a tenth, which matters, and by four standard errors, which chance does not explain."""
+        return self.longer_sigma - self.sigma > max(0.1 * self.sigma, 4 * self.longer_sigma_se, 1e-9)
 
     @staticmethod
     def pooled(parts: Sequence["Growth"]) -> "Growth":
         count = len(parts)
         return Growth(
-            sum(part.rate for part in parts) / count,
-            math.hypot(*(part.rate_se for part in parts)) / count,
-            math.hypot(*(part.sigma for part in parts)) / math.sqrt(count),
-            math.hypot(*(part.sigma_se for part in parts)) / count,
+            rate=sum(part.rate for part in parts) / count,
+            rate_se=math.hypot(*(part.rate_se for part in parts)) / count,
+            sigma=math.hypot(*(part.sigma for part in parts)) / math.sqrt(count),
+            sigma_se=math.hypot(*(part.sigma_se for part in parts)) / count,
+            longer_sigma=math.hypot(*(part.longer_sigma for part in parts)) / math.sqrt(count),
+            longer_sigma_se=math.hypot(*(part.longer_sigma_se for part in parts)) / count,
         )
 
 
@@ -47,6 +57,7 @@ class Estimator:
     burn_in = 0  # Years at the start that only settle the stage structure,
     run_out = 0  # and at the end that only give the others reproductive values.
     rarest_state = math.inf  # How often a sample holds it.
+    sigma_span = 0  # The length of the stretches of years that give sigma, if it is estimated.
 
     def growth(self, s: float) -> Growth:
         raise NotImplementedError
@@ -66,7 +77,7 @@ class Cycle(Estimator):
 
     def product(self, s: float) -> tuple[np.ndarray, float]:
         """The product over one cycle, latest year leftmost, and the log of what it was divided by."""
-        product, log_scale = np.eye(self.linear.size), 0.0
+        product, log_scale = np.eye(self.linear.size), s * self.linear.drift * self.years
         for stack in self.linear.matrices(s):
             for matrix in stack:
                 product = matrix @ product
@@ -103,6 +114,7 @@ class Record(Estimator):
             )
         self.burn_in = burn_in
         self.linear = LinearYears(terms, len(model.stages), years, length, "of the series")
+        self.sigma_span = round(self.years ** (1 / 3))
 
     @property
     def years(self) -> int:
@@ -112,7 +124,7 @@ class Record(Estimator):
         sizes = self.linear.log_sizes(s)[0, self.burn_in :][: self.passes * self.years + 1]
         if sizes[-1] == -math.inf:
             return Growth(-math.inf)
-        sigma, sigma_se = _long_run_sd(sizes[: self.years + 1], 1, lag=round(self.years ** (1 / 3)))
+        sigma, sigma_se = _long_run_sd(sizes[: self.years + 1], 1, lag=self.sigma_span)
         rate = float(sizes[-1] - sizes[0]) / (len(sizes) - 1)
         return Growth(rate, sigma / math.sqrt(self.years), sigma, sigma_se)
 
@@ -130,7 +142,7 @@ class Sample(Estimator):
         self.per_group = batches // self.groups
         self.batch, self.burn_in = batch, _BURN_IN_BATCHES * batch
         self.run_out = self.burn_in
-        self.is_random = model.environment.is_random
+        self.sigma_span = batch if model.environment.is_random else 0
         steps = self.burn_in + self.groups * self.per_group * batch
         drawn = model.environment.path(steps, seed, (THEORY_STREAM, number))
         self.linear = LinearYears(terms, len(model.stages), drawn, steps, "of the theory's sample of years")
@@ -152,8 +164,18 @@ class Sample(Estimator):
         overlap = 3 * self.per_group**2 / (2 * self.per_group**2 + 1)
         variance = overlap * (residuals @ residuals) / (len(rates) - len(coefficients))
         rate_se = math.sqrt(variance * (self._solver[0] @ self._solver[0]))
-        spread = _long_run_sd(sizes, self.batch) if self.is_random else (0.0, 0.0)
-        return Growth(float(coefficients[0]), rate_se, *spread)
+        if not self.sigma_span:
+            return Growth(float(coefficients[0]), rate_se)
+        sigma, sigma_se = _long_run_sd(sizes, self.batch)
+        longer, longer_se = _long_run_sd(sizes[::_LONGER_SPAN], _LONGER_SPAN * self.batch)
+        return Growth(
+            rate=float(coefficients[0]),
+            rate_se=rate_se,
+            sigma=sigma,
+            sigma_se=sigma_se,
+            longer_sigma=longer,
+            longer_sigma_se=longer_se,
+        )
 
     def _group_rates(self, cumulative: np.ndarray) -> np.ndarray:
         """Steps between the groups' mean levels. Averaging removes the noise of the stage structure."""

@@ -26,6 +26,7 @@ class Block:
 
     def __init__(self, linear: "LinearYears", first: int, count: int) -> None:
         self.first, self.count, self.years = first, count, slice(first, first + count)
+        self._drift = linear.drift
         years = linear.conditions(self.years).year
         sources = dict.fromkeys(term.matrices for term in linear.terms if term.matrices)
         stacks = {source: _matrices(source, years, linear.when, first) for source in sources}
@@ -39,7 +40,9 @@ class Block:
         self.offsets = np.cumsum([0, *(entries.size for entries in self.entries)])[:-1]
 
     def mgf(self, kernel: KernelValues, s: float) -> np.ndarray:
-        return np.ravel(np.exp(log_mgf(tuple(part.select(self.years) for part in kernel), s)))
+        """In the frame that moves with the drift."""
+        logs = log_mgf(tuple(part.select(self.years) for part in kernel), s)
+        return np.ravel(np.exp(logs - s * self._drift))
 
     def entries_by_year(self, term: int) -> np.ndarray:
         row = self.choice_rows[term]
@@ -74,6 +77,14 @@ class LinearYears:
             if _are_rates(limit):
                 return limit
         return checked(formula, "zero or more", empty, f"{self.when}, at zero density")
+
+    @cached_property
+    def drift(self) -> float:
+        """The kernels' mean shift if everyone moves. Taking it out keeps a strong one from overflowing."""
+        if not self.terms or not all(term.kernel for term in self.terms):
+            return 0.0
+        shifts = [sum(np.mean(p.weight * p.shift) for p in kernel) for kernel in self.kernels.values()]
+        return float(np.mean(shifts))
 
     @cached_property
     def _has_many_matrices(self) -> bool:
@@ -153,7 +164,7 @@ class LinearYears:
         return (at - 2 * near + far) / (0.01 * s) ** 2
 
     def matrices(self, s: float) -> Iterator[np.ndarray]:
-        """H_t(s) in full, as stacks of consecutive years."""
+        """H_t(s) / exp(s drift) in full, as stacks of consecutive years."""
         return (self.dense(block, s) for block in self.blocks(dense=True))
 
     def dense(self, block: Block, s: float) -> np.ndarray:

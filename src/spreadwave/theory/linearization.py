@@ -14,6 +14,7 @@ from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.theory.estimators import Estimators
 from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.rare_rates import SAME_LIMIT, Source, is_continuous, limits
+from spreadwave.theory.residents import why_occupied
 from spreadwave.theory.structure import Structure, analyse, steepness_limit
 
 _YEARS_FOR_A_FORMULA, _YEARS_FOR_PYTHON = 2000, 16
@@ -54,6 +55,11 @@ def why_no_linearization(model: Model) -> str:
             if isinstance(source, Source) and source.uses_density and (fault := _fault(model, term, source)):
                 return f"{source.place} has no limit at zero density: {fault}."
     return ""
+
+
+def why_no_theory(model: Model) -> str:
+    """Why the theory at zero density says nothing about this model's front, or "" if it does."""
+    return why_no_linearization(model) or why_occupied(model, model.front)
 
 
 def _fault(model: Model, term: Term, source: Source) -> str:

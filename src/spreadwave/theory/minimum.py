@@ -21,16 +21,21 @@ def search_end(estimator: Estimator, limit: float, direction: int) -> float:
     """The end of the domain, or for kernels without one, an s far beyond any minimum."""
     years = slice(None if estimator.method == "exact" else 256)
     kernels = [[part.select(years) for part in kernel] for kernel in estimator.linear.kernels.values()]
-    lengths = [np.mean(np.abs(p.shift) + p.shape.width(**p.settings)) for kernel in kernels for p in kernel]
+    drift = estimator.linear.drift
+    lengths = [
+        np.mean(np.abs(p.shift - drift) + p.shape.width(**p.settings)) for kernel in kernels for p in kernel
+    ]
     # Sampled years are rescaled one by one, so a rare wide kernel need not hold the search back.
     typical: Any = np.max if estimator.method == "exact" else np.median
 
     def in_range(s: float) -> bool:
         with np.errstate(over="ignore"):
-            logs = [np.abs(log_mgf(tuple(kernel), direction * s)) for kernel in kernels]
+            logs = [
+                np.abs(log_mgf(tuple(kernel), direction * s) - direction * s * drift) for kernel in kernels
+            ]
         return all(typical(np.nan_to_num(x, posinf=0.0)) <= _LARGEST_LOG_MGF for x in logs)
 
-    end = 0.25 / float(max(lengths))
+    end = 0.25 / float(max(lengths) or abs(drift))
     for factor in (2.0, 1.1):
         for _ in range(24):
             if end >= limit or not in_range(min(factor * end, (1 - 1e-9) * limit)):

@@ -63,7 +63,7 @@ def limits(source: Source, years: Values, log_mixes: np.ndarray) -> np.ndarray:
 
     It is infinite where the rate keeps rising or swinging, and NaN where the rate is undefined.
     """
-    depth = _faintest_sound_depth(source, years, log_mixes.shape[1])
+    depth = faintest_sound_depth(source, years, log_mixes.shape[1])
     with np.errstate(all="ignore"):
         logs = np.array(
             [[_log_rates(source, years, mix + k * depth) for mix in log_mixes] for k in _APPROACH]
@@ -128,7 +128,7 @@ def _log_rates(source: Source, years: Values, log_densities: np.ndarray) -> np.n
     )
 
 
-def _faintest_sound_depth(source: Source, years: Values, size: int) -> float:
+def faintest_sound_depth(source: Source, years: Values, size: int) -> float:
     few = _spanning_years(source, years, _YEARS_TRIED_IN_PYTHON)
     is_sound = _python_is_sound if _in_python(source) else _formula_is_sound
     with np.errstate(all="ignore"):

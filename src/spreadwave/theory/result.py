@@ -10,6 +10,7 @@ from spreadwave.model.spec.schema import Units
 from spreadwave.report import DATA, Report, Rows, number
 
 SIDES = {"right": 1, "left": -1}
+NO_THEORY = "This front has no linearization at zero density, so the linear theory gives it no speed."
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,12 @@ class FrontSpeed:
 
 @dataclass(frozen=True, repr=False)
 class Speed(Report):
-    """The linear theory of a model. `growth_rate` is gamma(0), and `growth_sigma` is sigma at s = 0."""
+    """The linear theory of a model. `growth_rate` is gamma(0), and `growth_sigma` is sigma at s = 0.
 
-    status: Literal["spreads", "declines", "no_finite_speed"]
+    With the status "no_linearization" there are no numbers, and the first note gives the reason.
+    """
+
+    status: Literal["spreads", "declines", "no_finite_speed", "no_linearization"]
     growth_rate: float
     growth_rate_se: float
     growth_sigma: float
@@ -48,6 +52,8 @@ class Speed(Report):
     units: Units = field(metadata=DATA)
 
     def _headline(self) -> str:
+        if self.status == "no_linearization":
+            return NO_THEORY
         verdict = {
             "spreads": "The population grows when rare, and spreads.",
             "declines": "The population does not grow when rare, so the linear theory gives it no speed.",

@@ -10,15 +10,19 @@ from spreadwave._arguments import checked
 from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
 from spreadwave.theory.estimators import Estimator, Estimators, Growth
-from spreadwave.theory.linearization import linearize
+from spreadwave.theory.linearization import linearize, why_no_linearization, why_no_theory
+from spreadwave.theory.memory import memory, random_memory
 from spreadwave.theory.minimum import Minimum, search_end
 from spreadwave.theory.result import SIDES, FrontSpeed, Speed
 from spreadwave.theory.structure import steepness_limit
+
+UNSETTLED_SIGMA = "sigma has not settled"
 
 _SAMPLE_YEARS = 2**21
 _PILOT_YEARS = 4096
 _MOST_SAMPLES = 24
 _FEWEST_VISITS = 50
+_MEMORIES_A_SPAN = 3  # With this many, an AR(1) process leaves sigma about 1% short.
 _ROUND_OFF = 1e-13  # In gamma(0), for a population that exactly replaces itself.
 
 
@@ -45,8 +49,11 @@ def speed(
     """
     if not tolerance > 0 or (years is not None and years < 1):
         raise InputError(f"tolerance is {tolerance} and years is {years}. Both must be positive.")
+    seed = theory_seed(model, seed)
+    if reason := why_no_theory(model):
+        return _without_theory(model, reason)
     linearization = linearize(model)
-    maker = linearization.estimators(theory_seed(model, seed), burn_in)
+    maker = linearization.estimators(seed, burn_in)
     samples = -(-years // _SAMPLE_YEARS) if years else _MOST_SAMPLES
     length = years // samples if years else maker.affordable_years(_SAMPLE_YEARS)
     estimator = maker.make(length)
@@ -90,6 +97,8 @@ def speed(
             SIDES, FrontSpeed(speed=0.0, speed_se=0.0, steepness=math.inf, sigma=0.0, sigma_se=0.0)
         )
     notes += _caveats(model, growth, fronts, tolerance if maker.is_sampled and not years else math.inf)
+    if estimator.sigma_span:
+        notes += _sigma_caveats(model, estimator, [Growth.pooled(parts) for parts in estimates.values()])
     if estimator.rarest_state < _FEWEST_VISITS:
         notes.append(
             f"A rare state occurred only {estimator.rarest_state:g} times in a sample of years, so the "
@@ -114,6 +123,8 @@ def gamma(model: Model, s: Any, *, years: int | None = None, seed: int | None = 
     """gamma(s), the long-run growth rate of H_t(s), for a number or an array. s < 0 is the left front."""
     if np.asarray(s).dtype.kind not in "fiu" or np.isnan(s).any():
         raise InputError(f"s is {s!r}. Give a number, or an array of numbers.")
+    if reason := why_no_linearization(model):
+        raise InputError(f"The model has no linearization, and so no gamma(s). {reason} Simulate it instead.")
     linearization = linearize(model)
     maker = linearization.estimators(theory_seed(model, seed))
     estimator = maker.make(years or maker.affordable_years(_SAMPLE_YEARS // 8))
@@ -157,6 +168,37 @@ def find_minima(maker: Estimators, estimator: Estimator, notes: list[str]) -> di
                 "front advances by the longest possible jumps. c* is extrapolated."
             )
     return minima
+
+
+def _without_theory(model: Model, reason: str) -> Speed:
+    return Speed(
+        status="no_linearization",
+        growth_rate=math.nan,
+        growth_rate_se=math.nan,
+        growth_sigma=math.nan,
+        right=None,
+        left=None,
+        method="none",
+        years=0,
+        notes=(reason, "`track` measures the speed by simulation."),
+        units=model.units,
+    )
+
+
+def _sigma_caveats(model: Model, estimator: Estimator, growths: list[Growth]) -> list[str]:
+    """sigma comes from stretches of years, and misses whatever stays correlated for longer."""
+    span = estimator.sigma_span
+    remembered = random_memory(model) if estimator.method == "sampled" else memory(model)
+    if remembered > max(span / _MEMORIES_A_SPAN, 1):
+        cause = f"the environment remembers about {remembered:,.0f}"
+    elif any(growth.sigma_keeps_rising for growth in growths):
+        cause = "longer stretches give more"
+    else:
+        return []
+    return [
+        f"{UNSETTLED_SIGMA}: it comes from stretches of {span:,} years, and {cause}. "
+        "The true sigma, and the standard errors, may be much larger."
+    ]
 
 
 def _an_eighth_places_the_minimum(years: int, estimator: Estimator, growth: Growth) -> bool:

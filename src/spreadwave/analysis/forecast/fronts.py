@@ -14,13 +14,15 @@ from spreadwave.errors import InputError
 from spreadwave.limits import MAX_STEPS
 from spreadwave.model.core import Model
 from spreadwave.theory.estimators import Estimators
-from spreadwave.theory.speed import SIDES, FrontSpeed, Speed, speed
+from spreadwave.theory.linearization import why_no_theory
+from spreadwave.theory.speed import SIDES, UNSETTLED_SIGMA, FrontSpeed, Speed, speed
 
 _MOST_LAG_NOISE = 0.25
 _THEORY_YEARS = 2**17
 _FAN_TIMES = 60
 _LONGEST_WAIT = 20_000
 _MOST_ATTEMPTS = 4
+_NEARLY_ALL = 0.998  # With fewer arrivals than this, the missing late ones would bias the mean and sd.
 
 
 @checked
@@ -44,7 +46,8 @@ def forecast(
         {"run.snapshots": [], "trackers": {}, "run.steps": time or model.run.steps or 1}
     )
     model.with_settings({"run.steps": 1}).check_runnable()
-    theory = speed(model, years=Estimators(model, model.terms, 0).affordable_years(_THEORY_YEARS) or 1)
+    years = 1 if why_no_theory(model) else Estimators(model, model.terms, 0).affordable_years(_THEORY_YEARS)
+    theory = speed(model, years=years or 1)
     longest = min(model.environment.records.values(), default=max(_LONGEST_WAIT, time or 0))
     horizon = min(max(time or 1, _first_horizon(model, theory, distance)), longest)
     reason = why_not_linear(model, theory) if model.environment.is_random else ""
@@ -65,6 +68,9 @@ def forecast(
         float(np.isnan(paths.distances["right"][:, time]).mean()) if time <= paths.steps_done else math.nan
     )
     notes = [f"{reason} So this forecast is a full ensemble."] * bool(reason) + list(paths.notes)
+    if theory.status == "no_linearization":
+        notes.append(f"There is no linearization, and so no normal law. {theory.notes[0]}")
+    notes += [note for note in theory.notes if note.startswith(UNSETTLED_SIGMA)]
     if not model.environment.is_random:
         notes.append(
             "Nothing in this model is random, so there is one future. "
@@ -179,33 +185,45 @@ def _front(
     fan = np.array(
         [np.quantile(x, QUANTILES) if len(x) else np.full(len(QUANTILES), np.nan) for x in columns]
     ).T
-    normal = (
-        (centre + direction * linear.speed * time, float(linear.speed_sd(time) * time))
-        if linear
-        else (math.nan, math.nan)
-    )
-    arrival = _arrival(distances[:, : paths.steps_done + 1], distance, linear) if distance else None
+    # The stages that the front counts may be empty at first. Then the law starts at the centre.
+    head_start = float(np.nan_to_num(distances[0, 0]))
+    start = centre + direction * head_start
+    mean, sd = _moments(columns[-1])
+    done = distances[:, : paths.steps_done + 1]
     return FrontForecast(
-        *_moments(columns[-1]),
-        dict(zip(QUANTILES, fan[:, -1].tolist(), strict=True)),
-        *normal,
-        arrival,
-        fan[:, :-1],
+        mean=mean,
+        sd=sd,
+        quantiles=dict(zip(QUANTILES, fan[:, -1].tolist(), strict=True)),
+        normal_mean=start + direction * linear.speed * time if linear else math.nan,
+        normal_sd=float(linear.speed_sd(time) * time) if linear else math.nan,
+        arrival=_arrival(done, distance, head_start, linear) if distance else None,
+        fan=fan[:, :-1],
+        start=start,
     )
 
 
-def _arrival(distances: np.ndarray, distance: float, linear: FrontSpeed | None) -> Arrival:
+def _arrival(distances: np.ndarray, distance: float, head_start: float, linear: FrontSpeed | None) -> Arrival:
     times = _arrivals(distances, distance)
     arrived = times[np.isfinite(times)]
     probability = len(arrived) / len(times)
     quantiles = np.quantile(times, QUANTILES, method="inverted_cdf")
-    normal = math.nan, math.nan
+    wait = wait_sd = math.nan
     if linear and linear.speed > 0:
-        wait = distance / linear.speed
-        normal = wait, float(linear.speed_sd(wait)) * wait / linear.speed
-    known = dict(zip(QUANTILES, np.where(np.isfinite(quantiles), quantiles, np.nan).tolist(), strict=True))
-    moments = _moments(arrived if probability >= 0.998 else arrived[:0])
-    return Arrival(*moments, known, probability, distances.shape[1] - 1, *normal, times)
+        wait = max(distance - head_start, 0.0) / linear.speed
+        wait_sd = float(linear.speed_sd(1)) * math.sqrt(wait) / linear.speed
+    mean, sd = _moments(arrived if probability >= _NEARLY_ALL else arrived[:0])
+    return Arrival(
+        mean=mean,
+        sd=sd,
+        quantiles=dict(
+            zip(QUANTILES, np.where(np.isfinite(quantiles), quantiles, np.nan).tolist(), strict=True)
+        ),
+        probability=probability,
+        horizon=distances.shape[1] - 1,
+        normal_mean=wait,
+        normal_sd=wait_sd,
+        times=times,
+    )
 
 
 def _moments(values: np.ndarray) -> tuple[float, float]:

@@ -70,7 +70,10 @@ def calibrated_paths(model: Model, theory: Speed, steps: int) -> Paths | None:
     }
     # These test the calibration where the interval ends.
     ranks = [count // 50, -count // 50]
-    outer = sorted({int(path) for x in positions.values() for path in np.argsort(x[:, -1])[ranks]})
+    # And where density dependence is most unusual, since the search for a rising rate can miss one.
+    crowding = sorted(set().union(*(x.names for x in model.density_factors | model.density_matrices)))
+    scores = [*(x[:, -1] for x in positions.values()), *(years[name].mean(axis=1) for name in crowding)]
+    outer = sorted({int(path) for x in scores for path in np.argsort(x)[ranks]})
     worst |= set(outer)
     fronts = {}
     for path in [*worst, *(path for path in range(runs) if path not in worst)]:

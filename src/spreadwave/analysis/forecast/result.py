@@ -41,6 +41,7 @@ class FrontForecast:
     normal_sd: float
     arrival: Arrival | None
     fan: np.ndarray = field(metadata=DATA, repr=False)  # (quantile, time of Forecast.fan_times)
+    start: float = field(metadata=DATA, repr=False, default=0.0)  # X_0, where the normal law starts.
 
 
 @dataclass(frozen=True, repr=False)

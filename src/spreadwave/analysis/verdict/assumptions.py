@@ -5,17 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spreadwave.analysis.verdict.density_dependence import rise_with_density
 from spreadwave.model.core import Model
-from spreadwave.model.formulas.conditions import Conditions, Values
-from spreadwave.model.probes import few_years, stage_mixes
-from spreadwave.model.terms import MatrixFunction
 from spreadwave.report import number
 from spreadwave.theory.estimators import typical_years
 from spreadwave.theory.linearization import linearize
+from spreadwave.theory.memory import random_memory
 from spreadwave.theory.speed import SIDES, Speed
 from spreadwave.theory.structure import steepness_limit
 
-_SLACK = 1 + 1e-9
+FEWEST_MEMORIES = 10  # A run shorter than this many has not seen the mix of years that c* averages over.
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,9 @@ class Assumption:
 
 
 def check_assumptions(model: Model, theory: Speed) -> tuple[Assumption, ...]:
+    if theory.status == "no_linearization":
+        # The others are statements about the linearization.
+        return (Assumption("linearization at zero density", False, theory.notes[0]), _stationary(model))
     growth = f"gamma(0) = {number(theory.growth_rate, theory.growth_rate_se)}"
     return (
         negative_density_dependence(model),
@@ -41,51 +43,9 @@ def check_assumptions(model: Model, theory: Speed) -> tuple[Assumption, ...]:
 
 
 def negative_density_dependence(model: Model) -> Assumption:
-    """B(n) <= A, entry by entry and kernel by kernel, over a range of densities, stage mixes and years."""
-    name, size = "negative density dependence", len(model.stages)
-    levels = 10.0 ** np.arange(-14, 14.01, 0.125 if size <= 30 else 0.5)
-    if model.release:
-        levels = levels * model.release.peaks().max()
-    densities = np.hstack([np.outer(mix, levels) for mix in stage_mixes(size)])
-    in_python = bool(model.density_matrices)
-    worst, detail = _SLACK, ""
-    for year in few_years(model, 4 if in_python else 16):
-        suspect = np.full(densities.shape[1], in_python)
-        for term in model.terms:
-            suspect |= term.factor.evaluate(Conditions(year, densities)) > _SLACK * term.factor.evaluate(
-                Conditions(year, 0 * densities[:, :1])
-            )
-        empty = _entries(model, year, np.zeros(size)) if suspect.any() else np.zeros(0)
-        for density in densities.T[suspect][:: 1 + suspect.sum() // 200]:
-            with np.errstate(divide="ignore", invalid="ignore"):
-                ratios = np.nan_to_num(_entries(model, year, density) / empty, nan=0.0, posinf=np.inf)
-            if ratios.max() > worst:
-                worst, (_, to, origin) = ratios.max(), np.unravel_index(ratios.argmax(), ratios.shape)
-                rise = "positive, but 0" if worst == np.inf else f"{worst:.4g} times its value"
-                entry = f"{model.stages[origin]} -> {model.stages[to]}"
-                detail = f"{entry} is {rise} at zero density, at total density {density.sum():.3g}"
-        if detail:
-            return Assumption(name, False, detail)
-    return Assumption(name, True, "no rate rose above its value at zero density")
-
-
-def _entries(model: Model, year: Values, density: np.ndarray) -> np.ndarray:
-    """B(n), as one matrix for staying put and one for each kernel."""
-    at = Conditions(year, density[:, None])
-    result = np.zeros((len(model.kernels) + 1, len(density), len(density)))
-    for term in model.terms:
-        stack = None
-        if isinstance(term.matrices, MatrixFunction):
-            stack = term.matrices.unchecked(at)[0]
-        elif term.matrices:
-            matrices, index = term.matrices.in_years(at, "")
-            stack = matrices[index]
-        layer = model.kernels.index(term.kernel) + 1 if term.kernel else 0
-        with np.errstate(all="ignore"):
-            result[layer, term.rows, term.columns] += (
-                np.ravel(term.factor.evaluate(at))[0] * term.entries(stack)[0]
-            )
-    return result
+    rise = rise_with_density(model)
+    detail = rise or "no rate rose above its value at zero density"
+    return Assumption("negative density dependence", not rise, detail)
 
 
 def _primitive(model: Model) -> Assumption:
@@ -123,7 +83,8 @@ def _stationary(model: Model) -> Assumption:
     return Assumption(name, True, "each process is stationary and ergodic by construction")
 
 
-def steep_release(model: Model, theory: Speed) -> Assumption:
+def steep_release(model: Model, theory: Speed, share: float = 1.0) -> Assumption:
+    """Whether the release's tails are steeper than `share` times s*."""
     name, release = "compact release", model.release
     if release is None or release.is_uniform:
         return Assumption(name, True, "it fills a bounded patch")
@@ -135,7 +96,7 @@ def steep_release(model: Model, theory: Speed) -> Assumption:
         if (
             front
             and math.isfinite(front.steepness)
-            and logs[(logs + front.steepness * direction * x).argmax()] < logs.max() - 30
+            and logs[(logs + share * front.steepness * direction * x).argmax()] < logs.max() - 30
         ):
             return Assumption(
                 name,
@@ -149,9 +110,9 @@ def _mixing(model: Model) -> Assumption:
     name, environment = "rapid mixing (for the normal law)", model.environment
     if not environment.is_random:
         return Assumption(name, None, "nothing is random, so there is no distribution")
-    memory = max(process.memory for process in environment.processes.values() if process.noise)
+    memory = random_memory(model)
     return Assumption(
         name,
-        bool(10 * memory <= (model.run.steps or math.inf)),
+        bool(round(FEWEST_MEMORIES * memory) <= (model.run.steps or math.inf)),
         f"the environment forgets its past in about {memory:.3g} step(s)",
     )

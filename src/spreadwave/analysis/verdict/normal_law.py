@@ -22,6 +22,7 @@ class NormalComparison:
 
 
 def compare_normal(last: np.ndarray, time: int, linear: FrontSpeed) -> NormalComparison | None:
+    # scipy.stats.kstest takes 0.4 s to import, a sixth of a whole validation of Fig. 1.
     from scipy.special import kolmogorov, ndtr
 
     speeds, sd = np.sort(last[np.isfinite(last)]) / time, float(linear.speed_sd(time))
@@ -31,9 +32,8 @@ def compare_normal(last: np.ndarray, time: int, linear: FrontSpeed) -> NormalCom
     distance = (
         np.abs(ndtr((speeds - linear.speed) / sd) - (np.arange(count) + 0.5) / count).max() + 0.5 / count
     )
-    p_value = kolmogorov(
-        distance * (math.sqrt(count) + 0.12 + 0.11 / math.sqrt(count))
-    )  # Stephens's correction.
+    stephens_correction = math.sqrt(count) + 0.12 + 0.11 / math.sqrt(count)
+    p_value = kolmogorov(distance * stephens_correction)
     mean = float(speeds.mean())
     return NormalComparison(
         time=time,

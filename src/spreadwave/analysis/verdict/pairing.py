@@ -10,6 +10,7 @@ from spreadwave.analysis.verdict.trends import Fits, Trend, fit_paths, pool
 from spreadwave.storage.run import Run
 from spreadwave.storage.run_parts import chunks_of, speed_can_lock, years_of
 from spreadwave.theory.linear import LinearYears
+from spreadwave.theory.memory import repeats_exactly
 from spreadwave.theory.speed import SIDES
 
 _KEPT_PATHS = 250
@@ -27,13 +28,16 @@ class Paired:
     lags: np.ndarray  # Some replicates' outward distances, less L_t.
 
 
-def pair(run: Run, side: str, steepness: float | None, tracker: str | None = None) -> Paired:
+def pair(
+    run: Run, side: str, steepness: float | None, tracker: str | None = None, *, accelerates: bool = False
+) -> Paired:
     """Fit X_t - L_t, or without a steepness X_t itself, over the last four fifths of each replicate."""
     model, steps = run.model, int(run.steps_done.min())
     front = model.trackers[tracker] if tracker else model.front
     assert front
     linear_front = LinearFront(model, front) if steepness else None
-    fits, last, vanished, grid_effect, shortfall = [], [], 0, 0.0, 0.0
+    fits, plain_fits, last = [], [], []
+    vanished, grid_effect, shortfall = 0, 0.0, 0.0
     kept: list[np.ndarray] = []
     for rows in chunks_of(run):
         distances = SIDES[side] * (run.front(side, tracker, rows)[:, : steps + 1] - run.centre)
@@ -50,18 +54,34 @@ def pair(run: Run, side: str, steepness: float | None, tracker: str | None = Non
                 shortfall = _expected_shortfall(probed, SIDES[side] * steepness)
         seen = np.isfinite(distances)
         vanished += int(((np.maximum.accumulate(seen, axis=1) & ~seen).any(axis=1) | ~seen[:, -1]).sum())
-        fits.append(fit_paths(lags, model.environment.period, with_log=bool(steepness)))
+        fits.append(fit_paths(lags, model.environment.period, with_log=not accelerates))
+        if not steepness:
+            plain_fits.append(fit_paths(lags, model.environment.period, with_log=False))
         last.append(distances[:, -1].copy())
         kept = kept or [lags[:_KEPT_PATHS]]
-    pooled = Fits.joined(fits)
-    grid_error = 0.0 if steepness else _GRID_ERROR * np.nan_to_num(np.abs(pooled.slope)).mean()
+    grid_error = 0.0 if steepness else _GRID_ERROR * _widening(run, tracker, steps)
     grid_error += speed_can_lock(run) * run.spacing / math.sqrt(12)
-    trend = pool(pooled, model.environment.is_random, grid_error, shortfall)
+    trend = pool(Fits.joined(fits), model.environment.is_random, grid_error, shortfall)
     if steepness:
         trend = _with_pulled_fit(trend, steepness, steps)
+    else:
+        plain = pool(Fits.joined(plain_fits), model.environment.is_random, grid_error)
+        # A lag in ln t biases the plain slope, but in irregular years the fit that allows for it is noisy.
+        best = trend if repeats_exactly(model) else plain
+        trend = replace(best, low=min(trend.low, plain.low), high=max(trend.high, plain.high))
     return Paired(
         trend=trend, grid_effect=grid_effect, vanished=vanished, last=np.concatenate(last), lags=kept[0]
     )
+
+
+def _widening(run: Run, tracker: str | None, steps: int) -> float:
+    """The mean of the two fronts' speeds, roughly. The grid's error scales with it, and not with a drift."""
+    right, left = (run.front(side, tracker, slice(_KEPT_PATHS))[:, steps // 2 : steps + 1] for side in SIDES)
+    half_widths = (right - left) / 2
+    seen = [
+        (row[known], np.flatnonzero(known)) for row in half_widths if (known := np.isfinite(row)).sum() > 1
+    ]
+    return float(np.mean([abs(x[-1] - x[0]) / (t[-1] - t[0]) for x, t in seen])) if seen else 0.0
 
 
 def _with_pulled_fit(trend: Trend, steepness: float, steps: int) -> Trend:

@@ -14,6 +14,12 @@ from spreadwave.theory.speed import Speed
 Verdict = Literal["consistent", "rejected", "inconclusive", "not_applicable"]
 
 
+def margin_basis(theory: Speed) -> str:
+    """In words, what the margin is a share of."""
+    differ = theory.right and theory.left and theory.right.speed != theory.left.speed
+    return "the two fronts' mean c*" if differ else "c*"
+
+
 @dataclass(frozen=True)
 class FrontTest:
     """One front. The gap, its interval and the grid's effect are relative to |c*|."""
@@ -32,7 +38,10 @@ class FrontTest:
 
 @dataclass(frozen=True, repr=False)
 class Validation(Report):
-    """The verdict. Where the fronts differ, `speed_gap` is that of the one further from the theory."""
+    """The verdict. Where the fronts differ, `speed_gap` is that of the one further from the theory.
+
+    `margin_speed` is the margin as a speed: `margin` times the mean of the two fronts' c*.
+    """
 
     verdict: Verdict
     reason: str
@@ -48,23 +57,34 @@ class Validation(Report):
     steps: int
     notes: tuple[str, ...]
     run: Run = field(metadata=DATA)
+    margin_speed: float = math.nan
 
     def _headline(self) -> str:
         return f"{self.run.title}\nVerdict: {self.verdict}. {self.reason}".strip()
 
     def _tables(self) -> list[Rows]:
         tests = {"both": self.right} if self.left is self.right else {"right": self.right, "left": self.left}
-        paired: Rows = [("front", "c*", "simulated", "gap", "95% interval", "grid's effect", "replicates")]
+        paired: Rows = [
+            ("front", "c*", "simulated", "gap", "95% interval", "margin", "grid's effect", "replicates")
+        ]
         normal: Rows = [
             (f"X_t/t at t = {self.steps}", "mean", "sd", "normal law's sd", "offset in sd", "KS p-value")
         ]
         for side, test in tests.items():
             linear = getattr(self.theory, side, self.theory.right)
-            gap, simulated = ("-",) * 3, number(test.simulated_speed, test.simulated_speed_se)
-            if math.isfinite(test.speed_gap):
+            gap, simulated = ("-",) * 4, number(test.simulated_speed, test.simulated_speed_se)
+            if linear and math.isfinite(test.speed_gap):
                 low, high = test.speed_gap_interval
-                gap = (f"{test.speed_gap:+.3%}", f"{low:+.3%} to {high:+.3%}", f"{test.grid_effect:+.4%}")
+                gap = (
+                    f"{test.speed_gap:+.3%}",
+                    f"{low:+.3%} to {high:+.3%}",
+                    f"{self.margin_speed / abs(linear.speed):.3%}",
+                    f"{test.grid_effect:+.4%}",
+                )
                 simulated = number(test.simulated_speed, digits=6)  # Only the interval allows for transients.
+            elif (trend := test.paired.trend).used and self.verdict == "not_applicable":
+                simulated = number(test.simulated_speed, digits=6)
+                gap = ("-", f"speed {trend.low:.6g} to {trend.high:.6g}", "-", "-")
             counts = f"{test.replicates_used} of {self.replicates}"
             paired.append((side, number(linear.speed if linear else None, digits=6), simulated, *gap, counts))
             if law := test.normal:

@@ -9,6 +9,9 @@ import numpy as np
 FEWEST_POINTS = 10
 # A transient in 1 / sqrt(t) biases the main fit by about 2.5 times its difference from the late fit.
 _TRANSIENT_FACTOR = 3.0
+_LOG_TRANSIENT_FACTOR = (
+    6.0  # It biases the late factor of ln t by about 4.5 times its change from the main one.
+)
 
 
 class Fits(NamedTuple):
@@ -21,6 +24,8 @@ class Fits(NamedTuple):
     slope_se: np.ndarray  # From the path's own residuals.
     late_slope: np.ndarray
     late_log: np.ndarray  # The factor of ln t, fitted alone.
+    late_log_se: np.ndarray
+    main_log: np.ndarray
     log_beside_slope: np.ndarray
 
     @staticmethod
@@ -37,6 +42,7 @@ class Trend:
     low: float = math.nan
     high: float = math.nan
     log_coefficient: float = math.nan  # Of ln t alone, over the last half.
+    log_interval: tuple[float, float] = (math.nan, math.nan)
     log_beside_slope: float = math.nan  # Of ln t in the fit that gives the slope.
     used: int = 0
 
@@ -57,11 +63,14 @@ def fit_paths(paths: np.ndarray, period: int, with_log: bool) -> Fits:
         cycle = period if period <= len(late) // 4 else 1
         bases = [np.log, np.asarray] if with_log else [np.asarray]
         coefficients, error = _regress(paths[rows], main, bases, cycle)
+        late_log, late_log_se = _regress(paths[rows], late, [np.log], cycle)
         result[:, rows] = Fits(
             slope=coefficients[-1],
             slope_se=error,
             late_slope=_regress(paths[rows], late, bases, cycle)[0][-1],
-            late_log=_regress(paths[rows], late, [np.log], cycle)[0][0],
+            late_log=late_log[0],
+            late_log_se=late_log_se,
+            main_log=_regress(paths[rows], main, [np.log], cycle)[0][0],
             log_beside_slope=coefficients[0],
         )
     return Fits(*result)
@@ -89,29 +98,35 @@ def _regress(paths: np.ndarray, time: np.ndarray, bases: list, cycle: int) -> tu
     return coefficients.T, np.sqrt(variance * (solver[-1] @ solver[-1]))
 
 
-def pool(fits: Fits, is_random: bool, grid_error: float, shortfall: float) -> Trend:
+def pool(fits: Fits, is_random: bool, grid_error: float = 0.0, shortfall: float = 0.0) -> Trend:
     from scipy.special import stdtrit
 
     fits = Fits(*np.array(fits)[:, np.isfinite(fits.slope)])
-    slopes, count = fits.slope, len(fits.slope)
+    count = len(fits.slope)
     if count == 0:
         return Trend()
-    drift = fits.late_slope - slopes
-    if is_random and count > 1:
-        se, drift_se = (float(x.std(ddof=1)) / math.sqrt(count) for x in (slopes, drift))
-        quantile = stdtrit(count - 1, 0.975)
-    else:  # Without chance every replicate is the same, so more of them add nothing.
-        se, drift_se, quantile = float(fits.slope_se.mean()), 0.0, stdtrit(FEWEST_POINTS - 3, 0.975)
-    slope = float(slopes.mean())
-    se = math.hypot(se, grid_error)
-    transient = _TRANSIENT_FACTOR * max(abs(drift.mean()) - drift_se, 0)
-    low, high = slope - quantile * se - transient, slope + quantile * se + max(transient, shortfall)
+    # Without chance every replicate is the same, so more of them add nothing.
+    scatters = is_random and count > 1
+    quantile = float(stdtrit(count - 1 if scatters else FEWEST_POINTS - 3, 0.975))
+
+    def error(values: np.ndarray, own_errors: np.ndarray) -> float:
+        return float(values.std(ddof=1) / math.sqrt(count) if scatters else own_errors.mean())
+
+    def beyond_noise(changes: np.ndarray) -> float:
+        return max(abs(float(changes.mean())) - error(changes, np.zeros(1)), 0)
+
+    slope, se = float(fits.slope.mean()), math.hypot(error(fits.slope, fits.slope_se), grid_error)
+    transient = _TRANSIENT_FACTOR * beyond_noise(fits.late_slope - fits.slope)
+    log = float(fits.late_log.mean())
+    log_room = quantile * error(fits.late_log, fits.late_log_se)
+    log_room += _LOG_TRANSIENT_FACTOR * beyond_noise(fits.late_log - fits.main_log)
     return Trend(
         slope=slope,
         se=se,
-        low=float(low),
-        high=float(high),
-        log_coefficient=float(fits.late_log.mean()),
+        low=slope - quantile * se - transient,
+        high=slope + quantile * se + max(transient, shortfall),
+        log_coefficient=log,
+        log_interval=(log - log_room, log + log_room),
         log_beside_slope=float(fits.log_beside_slope.mean()),
         used=count,
     )

@@ -11,17 +11,13 @@ from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.verdict.assumptions import check_assumptions, steep_release
 from spreadwave.analysis.verdict.normal_law import compare_normal
 from spreadwave.analysis.verdict.pairing import pair
-from spreadwave.analysis.verdict.result import FrontTest, Validation, Verdict
-from spreadwave.analysis.verdict.settling import why_unsettled
+from spreadwave.analysis.verdict.result import FrontTest, Validation, Verdict, margin_basis
+from spreadwave.analysis.verdict.settling import why_too_small, why_unsettled
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.storage.run import Run
-from spreadwave.theory.speed import SIDES, FrontSpeed, Speed, speed
-
-_FEWEST_STEPS = 50
-_FEWEST_REPLICATES = 5
-_FEWEST_E_FOLDINGS = 10  # Of the rare population's growth, before a front has its long-run shape.
-_MOST_UNUSED_SHARE = 0.1
+from spreadwave.theory.result import NO_THEORY
+from spreadwave.theory.speed import SIDES, Speed, speed
 
 
 def check_margin(margin: float) -> None:
@@ -43,8 +39,8 @@ def validate(
 ) -> Validation:
     """Test a run against the linear theory, after simulating it if `subject` is a model.
 
-    The verdict is `consistent` if the gap's interval lies within `margin` of c*, and `rejected` if it lies
-    outside. The other arguments are those of `simulate`.
+    The verdict is `consistent` if the gap's interval lies within `margin`, a share of the mean of the two
+    fronts' c*, and `rejected` if it lies outside. The other arguments are those of `simulate`.
     """
     check_margin(margin)
     if isinstance(subject, Run):
@@ -58,11 +54,13 @@ def validate(
 
 def why_unpaired(model: Model, theory: Speed) -> str:
     """Why c* makes no claim about this model's front, if it makes none."""
+    if theory.status == "no_linearization":
+        return NO_THEORY
     if theory.status == "declines":
         return "The population does not grow when rare, so the linear theory gives it no speed."
     if theory.status == "no_finite_speed":
         return "The front accelerates, so there is no finite speed to test."
-    if any(getattr(theory, side).speed == 0 for side in SIDES):
+    if any(math.isinf(getattr(theory, side).steepness) for side in SIDES):
         return "Nothing that grows also disperses, so there is no speed to test."
     if any(getattr(theory, side).open_ended for side in SIDES):
         return "gamma(s)/s has no minimum within reach, so no linear front can be paired with this one."
@@ -74,8 +72,8 @@ def why_unpaired(model: Model, theory: Speed) -> str:
 def judge(run: Run, theory: Speed, margin: float) -> Validation:
     model = run.model
     excuse = why_unpaired(model, theory)
-    right = _test_front(run, "right", None if excuse else theory.right)
-    left = right if run.model.fronts_mirror else _test_front(run, "left", None if excuse else theory.left)
+    right = _test_front(run, theory, "right", is_paired=not excuse)
+    left = right if model.fronts_mirror else _test_front(run, theory, "left", is_paired=not excuse)
     worst = max(right, left, key=lambda test: np.nan_to_num(abs(test.speed_gap), nan=np.inf))
     outcome: tuple[Verdict, str] = ("not_applicable", excuse)
     if not excuse:
@@ -87,7 +85,7 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
             f"In {vanished} of {len(run.replicate)} replicates nothing reached the threshold at some time. "
             f"Those times are left out of the fits, and so are {unused} replicate(s) with too few others."
         )
-    if theory.status == "declines" and right.simulated_speed > 0:
+    if theory.status == "declines" and right.simulated_speed + left.simulated_speed > 0:
         notes.append("The release spreads all the same, as with a strong Allee effect: its front is pushed.")
     if theory.status == "no_finite_speed":
         notes.append("The simulated speed is a slope over the last four fifths of the run. It keeps rising.")
@@ -97,6 +95,7 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
         speed_gap_se=worst.speed_gap_se,
         speed_gap_interval=worst.speed_gap_interval,
         margin=margin,
+        margin_speed=math.nan if excuse else margin * mean_speed(theory),
         right=right,
         left=left,
         assumptions=check_assumptions(model, theory),
@@ -108,63 +107,51 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
     )
 
 
-def _test_front(run: Run, side: str, linear: FrontSpeed | None) -> FrontTest:
-    paired = pair(run, side, linear.steepness if linear else None)
-    trend, nan = paired.trend, math.nan
-    counts = trend.used, paired.vanished
-    if linear is None:
-        return FrontTest(trend.slope, trend.se, nan, nan, (nan, nan), nan, *counts, None, paired)
-    gap, se, low, high, grid = (
-        x / abs(linear.speed) for x in (trend.slope, trend.se, trend.low, trend.high, paired.grid_effect)
-    )
-    normal = (
-        compare_normal(paired.last, int(run.time[-1]), linear) if run.model.environment.is_random else None
-    )
+def mean_speed(theory: Speed) -> float:
+    """Half the rate at which the range widens. A drift adds to one front what it takes from the other."""
+    assert theory.right and theory.left
+    return (theory.right.speed + theory.left.speed) / 2
+
+
+def _test_front(run: Run, theory: Speed, side: str, is_paired: bool) -> FrontTest:
+    linear = getattr(theory, side) if is_paired else None
+    paired = pair(run, side, linear and linear.steepness, accelerates=theory.status == "no_finite_speed")
+    trend = paired.trend
+    # A front that a drift holds exactly still has a verdict, but no relative gap.
+    scale = abs(linear.speed) if linear and linear.speed else math.nan
+    has_law = linear and run.model.environment.is_random
     return FrontTest(
-        linear.speed + trend.slope,
-        math.hypot(trend.se, linear.speed_se),
-        gap,
-        se,
-        (low, high),
-        grid,
-        *counts,
-        normal,
-        paired,
+        simulated_speed=trend.slope + (linear.speed if linear else 0.0),
+        simulated_speed_se=math.hypot(trend.se, linear.speed_se if linear else 0.0),
+        speed_gap=trend.slope / scale,
+        speed_gap_se=trend.se / scale,
+        speed_gap_interval=(trend.low / scale, trend.high / scale),
+        grid_effect=paired.grid_effect / scale,
+        replicates_used=trend.used,
+        replicates_vanished=paired.vanished,
+        normal=compare_normal(paired.last, int(run.time[-1]), linear) if linear and has_law else None,
+        paired=paired,
     )
 
 
 def _verdict(run: Run, theory: Speed, tests: tuple[FrontTest, ...], margin: float) -> tuple[Verdict, str]:
-    steps, replicates, used = run.time[-1], len(run.replicate), min(test.replicates_used for test in tests)
-    needed = max(_FEWEST_STEPS, math.ceil(_FEWEST_E_FOLDINGS / theory.growth_rate))
-    if steps < needed:
-        return (
-            "inconclusive",
-            f"{steps} steps are too few for this front to settle. Set run.steps to at least {needed}.",
-        )
-    if run.model.environment.is_random and replicates < _FEWEST_REPLICATES:
-        return (
-            "inconclusive",
-            f"{replicates} replicate(s) are too few. Set run.replicates to at least {_FEWEST_REPLICATES}.",
-        )
-    if used < (1 - _MOST_UNUSED_SHARE) * replicates:
-        return (
-            "inconclusive",
-            f"Only {used} of {replicates} replicates kept a front for long enough. Lower front.threshold.",
-        )
-    intervals = [test.speed_gap_interval for test in tests]
-    for side, (low, high) in zip(SIDES, intervals, strict=True):
-        if (low > margin or high < -margin) and (doubt := why_unsettled(run, theory, side, low > margin)):
+    if doubt := why_too_small(run, theory, min(test.replicates_used for test in tests)):
+        return "inconclusive", doubt
+    allowed, basis = margin * mean_speed(theory), margin_basis(theory)
+    in_words = f"{100 * margin:g}%" + f" of {basis}" * (basis != "c*")
+    trends = {side: test.paired.trend for side, test in zip(SIDES, tests, strict=True)}
+    # For each front whose whole interval lies beyond the margin: whether it is the faster.
+    beyond = {side: x.low > allowed for side, x in trends.items() if x.low > allowed or x.high < -allowed}
+    for side, is_faster in beyond.items():
+        if doubt := why_unsettled(run, theory, side, is_faster):
             return "inconclusive", doubt
-    if any(low > margin for low, _ in intervals):
-        return (
-            "rejected",
-            f"The front is faster than c* by more than {100 * margin:g}%: it is pushed, not pulled.",
-        )
-    if any(high < -margin for _, high in intervals):
-        return "rejected", f"The front is slower than c* by more than {100 * margin:g}% over this run."
-    if all(-margin <= low and high <= margin for low, high in intervals):
-        return "consistent", f"The front moves at c* to within {100 * margin:g}%."
+    if any(beyond.values()):
+        return "rejected", f"The front is faster than c* by more than {in_words}: it is pushed, not pulled."
+    if beyond:
+        return "rejected", f"The front is slower than c* by more than {in_words} over this run."
+    if all(-allowed <= x.low and x.high <= allowed for x in trends.values()):
+        return "consistent", f"The front moves at c* to within {in_words}."
     return (
         "inconclusive",
-        f"The gap's interval crosses the margin of {100 * margin:g}%. Raise run.steps or run.replicates.",
+        f"The gap's interval crosses the margin of {in_words}. Raise run.steps or run.replicates.",
     )

@@ -25,7 +25,18 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
 
     In a random environment they are means over independent samples that hold about `years` years in all.
     """
-    theory, linearization = speed(model, years=years, seed=seed), linearize(model)
+    theory = speed(model, years=years, seed=seed)
+    if theory.status == "no_linearization":
+        return Sensitivity(
+            values={},
+            parameters={},
+            entries={},
+            stages=model.stages,
+            theory=theory,
+            notes=theory.notes,
+            model=model,
+        )
+    linearization = linearize(model)
     maker = linearization.estimators(theory_seed(model, seed))
     length = years // _SAMPLES if years else maker.affordable_years(32 * _YEARS_A_SAMPLE) // 32
     found = find_minima(maker, maker.make(_SAMPLES * length), []) if theory.status != "declines" else {}
@@ -56,9 +67,7 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
     if theory.method == "record":
         notes.append("These are exact for the recorded years, so they have no standard errors.")
     if any(x.open_ended for x in minima.values()):
-        notes.append(
-            "Without a minimum of gamma(s)/s, the effects of matrix entries on c* are only upper bounds."
-        )
+        notes.append("Without a minimum of gamma(s)/s, the effects of matrix entries on c* are not known.")
     elif any(np.isnan(x[f"speed_{side}"].derivative) for x in parameters.values() for side in minima):
         notes.append("Growth is so slow that some samples of years decline. Ask for more `years`.")
     main = main_quantity(totals)
@@ -101,6 +110,7 @@ def _entry_effects(model: Model, solver: Solver, theory: Speed, alone: float) ->
     for side in solver.minima:
         front = getattr(theory, side)
         tilts[f"speed_{side}"] = (SIDES[side] * front.steepness, front.speed)
+    open_ended = [f"speed_{side}" for side, found in solver.minima.items() if found.open_ended]
     entries: dict[str, dict[str, Effect]] = {}
     states = states_of(model, next(solver.estimators(model)).linear)
     for quantity, (s, total) in tilts.items():
@@ -108,6 +118,8 @@ def _entry_effects(model: Model, solver: Solver, theory: Speed, alone: float) ->
         responses = np.array([entry_responses(model, estimator, s) for estimator in estimators]) / (
             abs(s) or 1.0
         )
+        if quantity in open_ended:  # Tuljapurkar's formula gives the effect on c* only at a minimum.
+            responses[:] = np.nan
         for k, state in enumerate(states):
             entries.setdefault(state, {})[quantity] = _effect(
                 responses[:, 0, k], responses[:, 1, k], total, alone

@@ -55,7 +55,8 @@ def entry_responses(model: Model, estimator: Estimator, s: float) -> np.ndarray:
 
 def _mgfs_of_empty_entries(model: Model, linear: LinearYears, block: Block, s: float) -> np.ndarray:
     """An entry that is zero would move by the kernel that selects it, or else stay put."""
-    mgfs = np.ones((block.count, linear.size, linear.size))
+    with np.errstate(over="ignore"):
+        mgfs = np.full((block.count, linear.size, linear.size), np.exp(-s * linear.drift))
     selections = [(np.nonzero(mask), kernel) for mask, kernel in model.moved]
     selections += [((t.rows, t.columns), t.kernel) for t in model.terms if t.kernel]
     for (rows, columns), kernel in selections:

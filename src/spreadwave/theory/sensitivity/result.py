@@ -87,14 +87,15 @@ class Sensitivity(Report):
 
 def ranked_entries(result: Sensitivity, state: str, count: int) -> list[tuple[str, tuple[int, int]]]:
     """The entries with the largest elasticities: each one's name, and its (to, from)."""
-    sizes = np.nan_to_num(np.abs(result.entries[state][main_quantity(result.entries[ALL_YEARS])].elasticity))
+    known = [name for name, x in result.entries[ALL_YEARS].items() if not np.isnan(x.elasticity).all()]
+    sizes = np.nan_to_num(np.abs(result.entries[state][main_quantity(known)].elasticity))
     order = [divmod(int(k), len(sizes)) for k in np.argsort(-sizes, axis=None, kind="stable")[:count]]
     return [(f"{result.stages[j]} -> {result.stages[i]}", (i, j)) for i, j in order if sizes[i, j] > 0]
 
 
 def main_quantity(known: Container[str]) -> str:
     """The one by which effects are ranked."""
-    return next(x for x in ("speed_right", "speed_left", "growth_rate") if x in known)
+    return next((x for x in ("speed_right", "speed_left") if x in known), "growth_rate")
 
 
 def _in_print_order(effect: Effect) -> tuple[Any, ...]:
