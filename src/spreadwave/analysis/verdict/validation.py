@@ -76,9 +76,11 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
     left = right if model.fronts_mirror else _test_front(run, theory, "left", is_paired=not excuse)
     worst = max(right, left, key=lambda test: np.nan_to_num(abs(test.speed_gap), nan=np.inf))
     outcome: tuple[Verdict, str] = ("not_applicable", excuse)
-    if not excuse:
+    if theory.status == "no_linearization":
+        outcome = ("not_applicable", f"{excuse} {theory.notes[0]}")
+    elif not excuse:
         outcome = _verdict(run, theory, (right, left), margin)
-    notes = [*theory.notes, *run.notes]
+    notes = [*(() if theory.status == "no_linearization" else theory.notes), *run.notes]
     if vanished := max(right.replicates_vanished, left.replicates_vanished):
         unused = len(run.replicate) - min(right.replicates_used, left.replicates_used)
         notes.append(
