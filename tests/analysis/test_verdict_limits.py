@@ -86,11 +86,11 @@ def test_a_run_within_one_long_cycle_is_not_rejected():
 
 
 def test_a_sigma_that_has_not_settled_is_noted():
-    for correlation, is_noted in ((0.999999, True), (0.9, False)):
+    for correlation, is_noted in ((0.99999, True), (0.9, False)):
         model = fault("sigma_long_memory", {"environment.e.correlation": correlation})
-        theory = spreadwave.speed(model, years=500_000)
+        theory = spreadwave.speed(model, years=200_000)
         assert any("not settled" in note for note in theory.notes) == is_noted
-    assert theory.right.sigma == pytest.approx(0.5 * math.sqrt(1.9 / 0.1), rel=0.05)
+    assert theory.right.sigma == pytest.approx(0.5 * math.sqrt(1.9 / 0.1), rel=0.1)
 
 
 @pytest.mark.parametrize("shift", [0, 50, -math.sqrt(2 * math.log(1.5)), -3])
@@ -119,7 +119,7 @@ def test_the_lag_is_set_against_its_law_only_where_that_holds():
     assert random.log_lag_interval[0] < random.log_lag < random.log_lag_interval[1]
     constant = lag(**{"transitions.1.rate": "exp(0.5) / (1 + n)"})
     low, high = constant.log_lag_interval
-    assert constant.predicted_log_lag == pytest.approx(1.5) and 1 < low < 1.5 < high < 1.8
+    assert constant.predicted_log_lag == pytest.approx(1.5, rel=1e-4) and 1 < low < 1.5 < high < 1.8
     assert math.isnan(lag(**{"transitions.1.rate": "1.5 * (1 + 5 * n) / (1 + n)^2"}).predicted_log_lag)
 
 

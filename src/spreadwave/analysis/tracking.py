@@ -7,7 +7,11 @@ import numpy as np
 
 from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
-from spreadwave.analysis.verdict.assumptions import negative_density_dependence, steep_release
+from spreadwave.analysis.verdict.assumptions import (
+    FEWEST_MEMORIES,
+    negative_density_dependence,
+    steep_release,
+)
 from spreadwave.analysis.verdict.pairing import pair
 from spreadwave.analysis.verdict.settling import AT_THE_LIMIT
 from spreadwave.analysis.verdict.trends import Trend
@@ -17,7 +21,7 @@ from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.storage.run import Run
 from spreadwave.storage.run_parts import row_of
 from spreadwave.theory.linearization import linearize
-from spreadwave.theory.memory import repeats_exactly
+from spreadwave.theory.memory import memory, repeats_exactly
 from spreadwave.theory.residents import why_occupied
 from spreadwave.theory.speed import SIDES, Speed, speed
 
@@ -117,6 +121,11 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
                 else:
                     measured = replace(measured, predicted_log_lag=1.5 / getattr(theory, side).steepness)
             speeds.append(measured)
+    if run.time[-1] < FEWEST_MEMORIES * (remembered := memory(model)) and remembered > 1:
+        notes.append(
+            f"The run is short beside the environment's memory of about {remembered:,.0f} steps, so these "
+            "need not be the long-run speeds. Raise run.steps."
+        )
     if any(x.replicates_used < len(run.replicate) for x in speeds):
         notes.append(
             "Some replicates had a front at too few times for a fit; `replicates_used` counts the rest."

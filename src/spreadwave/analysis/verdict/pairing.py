@@ -36,6 +36,8 @@ def pair(
     front = model.trackers[tracker] if tracker else model.front
     assert front
     linear_front = LinearFront(model, front) if steepness else None
+    # A lag in ln t biases a plain slope. But in irregular years, with no L_t, the fit with ln t is noisy.
+    is_noisy = not (steepness or repeats_exactly(model))
     fits, plain_fits, last = [], [], []
     vanished, grid_effect, shortfall = 0, 0.0, 0.0
     kept: list[np.ndarray] = []
@@ -55,7 +57,7 @@ def pair(
         seen = np.isfinite(distances)
         vanished += int(((np.maximum.accumulate(seen, axis=1) & ~seen).any(axis=1) | ~seen[:, -1]).sum())
         fits.append(fit_paths(lags, model.environment.period, with_log=not accelerates))
-        if not steepness:
+        if is_noisy:
             plain_fits.append(fit_paths(lags, model.environment.period, with_log=False))
         last.append(distances[:, -1].copy())
         kept = kept or [lags[:_KEPT_PATHS]]
@@ -64,11 +66,9 @@ def pair(
     trend = pool(Fits.joined(fits), model.environment.is_random, grid_error, shortfall)
     if steepness:
         trend = _with_pulled_fit(trend, steepness, steps)
-    else:
+    if is_noisy:
         plain = pool(Fits.joined(plain_fits), model.environment.is_random, grid_error)
-        # A lag in ln t biases the plain slope, but in irregular years the fit that allows for it is noisy.
-        best = trend if repeats_exactly(model) else plain
-        trend = replace(best, low=min(trend.low, plain.low), high=max(trend.high, plain.high))
+        trend = replace(plain, low=min(trend.low, plain.low), high=max(trend.high, plain.high))
     return Paired(
         trend=trend, grid_effect=grid_effect, vanished=vanished, last=np.concatenate(last), lags=kept[0]
     )
