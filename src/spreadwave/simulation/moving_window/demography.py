@@ -10,7 +10,7 @@ from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.life_cycle import bad_rate
 from spreadwave.model.terms import MatrixFunction, Term
-from spreadwave.simulation.moving_window.layout import TWINS, Demography, Work
+from spreadwave.simulation.moving_window.layout import RUN, TERM, TWINS, Demography, Work, table
 from spreadwave.simulation.moving_window.program import Program
 from spreadwave.simulation.rate_probes import linear_below
 from spreadwave.theory.linear import LinearYears
@@ -37,19 +37,21 @@ class Terms:
         entries = [t.entries(getattr(t.matrices, "stack", None)) for t in small]
         self._values = np.concatenate([np.zeros(0), *(x.ravel() for x in entries)])
         runs = [np.column_stack([self._rows(t)[t.runs[:, 3]], t.runs[:, 1:]]) for t in small]
-        self._runs = np.concatenate([np.zeros((0, 4), dtype=np.int64), *runs])
+        self._runs = np.array([tuple(run) for of_term in runs for run in of_term], dtype=RUN)
         run_starts, offsets = (
             np.cumsum([0, *sizes]) for sizes in (map(len, runs), (x.size for x in entries))
         )
-        columns = (
-            [self.program.results[dependent.index(t.factor)] if t.factor.uses_density else -1 for t in small],
-            [self._by.index(t.matrices) if t.matrices in self._by else -1 for t in small],
-            run_starts[:-1],
-            run_starts[1:],
-            offsets[:-1],
-            [len(t.rows) for t in small],
+        registers = dict(zip(dependent, self.program.results, strict=True))
+        self._table = table(
+            TERM,
+            number=self.compiled,
+            register=[registers.get(t.factor, -1) for t in small],
+            matrix_row=[self._by.index(t.matrices) if t.matrices in self._by else -1 for t in small],
+            first_run=run_starts[:-1],
+            last_run=run_starts[1:],
+            first_value=offsets[:-1],
+            entries=[len(t.rows) for t in small],
         )
-        self._table = np.array(columns, dtype=np.int64).T.copy()
 
     def _rows(self, term: Term) -> np.ndarray:
         """The field's row that each entry adds to."""
@@ -60,24 +62,19 @@ class Terms:
         return rows[term.rows]
 
     def in_years(self, linear: LinearYears) -> Demography:
-        def by_step(series: list[Any]) -> np.ndarray:
-            table = np.empty((linear.steps, len(series)))
-            for column, values in enumerate(series):
-                table[:, column] = values
-            return table
-
         choices = [source.in_years(linear.conditions(), linear.when)[1] for source in self._by]
+        slots = [slot.evaluate(linear.conditions()) for slot in self.program.slots]
         return Demography(
-            self.program.code,
-            by_step([slot.evaluate(linear.conditions()) for slot in self.program.slots]),
-            self._table,
-            by_step([linear.factors[k] for k in self.compiled]),
-            np.array(choices, dtype=np.int64).reshape(-1, linear.steps),
-            self._runs,
-            self._values,
-            self.size,
-            self.linear_below,
-            bool(self.products),
+            code=self.program.code,
+            slots=by_step(slots, linear.steps),
+            terms=self._table,
+            factors=by_step(linear.factors, linear.steps),
+            choices=np.array(choices, dtype=np.int64).reshape(-1, linear.steps),
+            runs=self._runs,
+            values=self._values,
+            stages=self.size,
+            linear_below=self.linear_below,
+            needs_python=bool(self.products),
         )
 
     def add_products(self, work: Work, linear: LinearYears) -> None:
@@ -148,6 +145,14 @@ class _Product:
 
     def _block(self, matrix: np.ndarray | None) -> np.ndarray:
         return self._mask if matrix is None else matrix[self._rows, self._columns] * self._mask
+
+
+def by_step(series: list[Any], steps: int) -> np.ndarray:
+    """Series of one value, or one value a year, as the columns of a table."""
+    result = np.empty((steps, len(series)))
+    for column, values in enumerate(series):
+        result[:, column] = values
+    return result
 
 
 def _as_slice(rows: np.ndarray) -> Any:

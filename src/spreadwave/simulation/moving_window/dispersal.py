@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spreadwave.model.kernels.kernel import Kernel
-from spreadwave.simulation.moving_window.layout import Dispersal, Window, Work
+from spreadwave.simulation.moving_window.layout import MOVE, STENCIL, Dispersal, Window, Work
 from spreadwave.space import stencils
 from spreadwave.space.stencils import Stencil, is_laplace, laplace_numbers
 from spreadwave.space.yearly_stencils import stencils_by_year
@@ -85,24 +85,26 @@ class Convolutions:
                 weights += padded
         numbers = _by_year(laplace, 7, float)
         self.tables = Dispersal(
-            np.array(sorted(recursions), dtype=np.int64).reshape(-1, 3),
-            numbers,
-            np.array(sums, dtype=np.int64).reshape(-1, 3),
-            _by_year(tables, 3, np.int64),
-            np.concatenate(weights),
-            _by_year(reaches, 2, np.int64).max(axis=1),
-            int(np.abs(numbers[..., stencils.OFFSET]).max(initial=0)) + 4,
-            bool(self._transforms),
+            recursions=np.array(sorted(recursions), dtype=MOVE),
+            laplace=numbers,
+            sums=np.array(sums, dtype=MOVE),
+            stencils=_by_year(tables, len(STENCIL), np.int64).view(STENCIL)[..., 0].copy(),
+            weights=np.concatenate(weights),
+            reaches=_by_year(reaches, 2, np.int64).max(axis=1),
+            guard=int(np.abs(numbers[..., stencils.OFFSET]).max(initial=0)) + 4,
+            needs_python=bool(self._transforms),
         )
         self._negligible = np.array([[-np.inf, 0, -np.inf, np.inf]] * 2)
 
     def add_transforms(self, work: Work, window: Window) -> None:
-        step, _, current, low, high, origin, _, _, shift, next_low, next_high, exponent, *_ = work.cursor[
-            0
-        ].item()
-        field, span = work.fields[1 - current], (low + shift, high + shift, next_low, next_high)
+        cursor = work.cursor[0]
+        step, shift = int(cursor["step"]), int(cursor["shift"])
+        field = work.fields[1 - int(cursor["current"])]
+        sources = int(cursor["low"]) + shift, int(cursor["high"]) + shift
+        span = (*sources, int(cursor["next_low"]), int(cursor["next_high"]))
         # What the window would drop anyway, with a margin for the front's own move in this step.
-        base, origin = exponent * math.log(2) - window.depth - 3, origin - shift
+        base = int(cursor["exponent"]) * math.log(2) - window.depth - 3
+        origin = int(cursor["origin"]) - shift
         front = work.fronts[0, :, step].tolist()
         level = work.levels[:, step].tolist()
         ahead = level[1] + base - window.right_tilt * origin, -window.right_tilt

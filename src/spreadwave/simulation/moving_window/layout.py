@@ -8,20 +8,61 @@ The release's edges cut through cells, and a stage that stays put keeps that jum
 "twins": the densities inside and outside the release in each edge cell, of which the cell holds the mean.
 """
 
-from typing import NamedTuple
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
 TWINS = 4  # Right inside, right outside, left inside, left outside.
 TARGET_EXPONENT = 800
 
-# What the compiled loop does next.
-REACT, DISPERSE, FINISH, SETTLE = range(4)
-# Why it returned.
-DONE, NEEDS_RATES, NEEDS_CONVOLUTION, NEEDS_ROOM, BAD_RATE, LOST_FRONT, AT_EDGE, OVERFLOW = range(8)
 
-# Columns of Demography.terms.
-REGISTER, MATRIX_ROW, FIRST_RUN, LAST_RUN, FIRST_VALUE, ENTRIES = range(6)
+class Phase(IntEnum):
+    """What the compiled loop does next."""
+
+    REACT = 0
+    DISPERSE = 1
+    FINISH = 2
+    SETTLE = 3
+
+
+class Status(IntEnum):
+    """Why the compiled loop returned."""
+
+    DONE = 0
+    NEEDS_RATES = 1
+    NEEDS_CONVOLUTION = 2
+    NEEDS_ROOM = 3
+    BAD_RATE = 4
+    LOST_FRONT = 5  # The front vanished after the wake was dropped.
+    AT_EDGE = 6
+    OVERFLOW = 7
+
+
+def _integers(*names: str) -> np.dtype:
+    return np.dtype([(name, np.int64) for name in names])
+
+
+def table(dtype: np.dtype, **columns: Any) -> np.ndarray:
+    """Records from their columns."""
+    return np.array(list(zip(*(columns[name] for name in dtype.names or ()), strict=True)), dtype=dtype)
+
+
+TERM = _integers(
+    "number",  # Its place among the model's terms.
+    "register",  # Where the program leaves its rate, or -1 if that ignores density.
+    "matrix_row",  # Its row of `choices`, or -1 if all years share one matrix.
+    "first_run",
+    "last_run",
+    "first_value",
+    "entries",  # Values in each of its matrices.
+)
+# Neighbouring entries in one row of a matrix, and the row of the field that they add to.
+RUN = _integers("row", "column", "length", "entry")
+# A channel's row, the stage that it joins, and which Laplace part or stencil moves it.
+MOVE = _integers("source", "stage", "kernel")
+# Where a stencil lies among the weights, and how many cells its first weight moves.
+STENCIL = _integers("start", "length", "offset")
 
 _INTEGERS = (
     "step",
@@ -45,10 +86,10 @@ CURSOR = np.dtype([(name, np.int64) for name in _INTEGERS] + [("bad_rate", float
 class Demography(NamedTuple):
     code: np.ndarray
     slots: np.ndarray  # (step, slot)
-    terms: np.ndarray
+    terms: np.ndarray  # of TERM
     factors: np.ndarray  # (step, term), at zero density
     choices: np.ndarray  # (matrix row, step): which matrix of its stack each step uses
-    runs: np.ndarray  # (row of the field, first column, length, first entry)
+    runs: np.ndarray  # of RUN
     values: np.ndarray
     stages: int
     linear_below: float
@@ -56,10 +97,10 @@ class Demography(NamedTuple):
 
 
 class Dispersal(NamedTuple):
-    recursions: np.ndarray  # (channel's row, stage, which Laplace part)
+    recursions: np.ndarray  # of MOVE
     laplace: np.ndarray  # (step or 1, Laplace part, number)
-    sums: np.ndarray  # (channel's row, stage, which stencil)
-    stencils: np.ndarray  # (step or 1, stencil, (start in weights, length, offset))
+    sums: np.ndarray  # of MOVE
+    stencils: np.ndarray  # (step or 1, stencil) of STENCIL
     weights: np.ndarray
     reaches: np.ndarray  # (step or 1, (left, right)), in cells
     guard: int  # Zero cells kept on each side of the columns in use.

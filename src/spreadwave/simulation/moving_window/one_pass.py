@@ -7,7 +7,7 @@ from spreadwave.model.life_cycle import bad_rate
 from spreadwave.simulation.moving_window import layout
 from spreadwave.simulation.moving_window.demography import Terms
 from spreadwave.simulation.moving_window.dispersal import Convolutions
-from spreadwave.simulation.moving_window.layout import TWINS, Demography, Window, Work
+from spreadwave.simulation.moving_window.layout import TWINS, Demography, Phase, Status, Window, Work
 from spreadwave.simulation.moving_window.release import Start
 from spreadwave.simulation.moving_window.step import advance
 from spreadwave.simulation.replicate import Profile
@@ -30,22 +30,22 @@ class Pass:
     ) -> None:
         self.terms, self.linear, self.demography, self.convolutions = terms, linear, demography, convolutions
         self.window, self.frame = window, convolutions.frame
-        self.status = layout.DONE
+        self.status = Status.DONE
         self.profiles: dict[int, Profile] = {}
         stages, cells = start.densities.shape
         fields = np.empty((2, stages + len(terms.channels), TWINS + cells + 2048))
         fields[0, :stages, :TWINS], fields[0, :stages, TWINS : TWINS + cells] = start.twins, start.densities
         cursor = np.zeros(1, dtype=layout.CURSOR)
-        cursor["phase"], cursor["exponent"] = layout.SETTLE, start.exponent
+        cursor["phase"], cursor["exponent"] = Phase.SETTLE, start.exponent
         cursor["low"], cursor["high"], cursor["origin"] = TWINS, TWINS + cells, -TWINS - cells // 2
         self.work = Work(
-            cursor,
-            fields,
-            np.empty(fields.shape[2]),
-            np.empty((len(demography.code), _REGISTER_CELLS)),
-            start.shares.copy(),
-            np.full((len(window.thresholds), 2, linear.steps + 1), np.nan),
-            np.full((2, linear.steps + 1), np.nan),
+            cursor=cursor,
+            fields=fields,
+            total=np.empty(fields.shape[2]),
+            registers=np.empty((len(demography.code), _REGISTER_CELLS)),
+            twin_shares=start.shares.copy(),
+            fronts=np.full((len(window.thresholds), 2, linear.steps + 1), np.nan),
+            levels=np.full((2, linear.steps + 1), np.nan),
         )
 
     @property
@@ -58,7 +58,7 @@ class Pass:
             {*range(_STEPS_A_CALL, steps, _STEPS_A_CALL), *(t for t in snapshots if t < steps), steps}
         ):
             self.status = self._advance(until)
-            if self.status != layout.DONE:
+            if self.status != Status.DONE:
                 return
             if until in snapshots:
                 cursor = self.work.cursor[0]
@@ -67,27 +67,27 @@ class Pass:
                     int(cursor["origin"] + cursor["low"]), np.ldexp(state, -int(cursor["exponent"]))
                 )
 
-    def _advance(self, until: int) -> int:
+    def _advance(self, until: int) -> Status:
         while True:
             status = advance(self.work, self.demography, self.convolutions.tables, self.window, until)
-            if status == layout.NEEDS_CONVOLUTION:
+            if status == Status.NEEDS_CONVOLUTION:
                 self.convolutions.add_transforms(self.work, self.window)
-            elif status == layout.NEEDS_RATES:
+            elif status == Status.NEEDS_RATES:
                 self.terms.add_products(self.work, self.linear)
-            elif status == layout.NEEDS_ROOM:
+            elif status == Status.NEEDS_ROOM:
                 self._grow(int(self.work.cursor["fault"][0]))
-            elif status == layout.BAD_RATE:
+            elif status == Status.BAD_RATE:
                 cursor = self.work.cursor[0]
-                term = self.terms.model.terms[self.terms.compiled[cursor["fault"]]]
+                term = self.terms.model.terms[cursor["fault"]]
                 raise bad_rate(term, cursor["bad_rate"], cursor["bad_density"], self.step, self.linear.when)
-            elif status == layout.OVERFLOW:
+            elif status == Status.OVERFLOW:
                 raise RunError(
                     f"The density left the range of floating point at step {self.step} {self.linear.when}. "
                     "Give a rate some density dependence, such as a factor 1 / (1 + total), or lower "
                     "run.steps."
                 )
             else:
-                return status
+                return Status(status)
 
     def _grow(self, needed: int) -> None:
         old = self.work.fields

@@ -76,7 +76,7 @@ class MovingWindow:
         if self.plan.windowed and not snapshots and not self.model.domain:
             for direction in (1,) if self.symmetric else (1, -1):
                 passes.append(self._certain_pass(job, direction, two_sided=False))
-                if passes[-1].status != layout.DONE:
+                if passes[-1].status != layout.Status.DONE:
                     passes = []
                     break
         return self._result(years, passes or [self._certain_pass(job, 1, two_sided=True)])
@@ -97,7 +97,7 @@ class MovingWindow:
         depth = self.plan.depth
         while True:
             done = self._pass(job, direction, two_sided, depth, _NO_BOUND)
-            if done.status == layout.LOST_FRONT:
+            if done.status == layout.Status.LOST_FRONT:
                 return done
             needed = self._needed_depth(job, done)
             if needed <= depth or depth >= _DEEPEST:
@@ -125,7 +125,7 @@ class MovingWindow:
         least = 2 * math.ceil(max(map(abs, self._edges)) if self.model.domain else 0)
         for widest in _FAT_DOMAINS[:fat_domains]:
             done = self._pass(job, 1, True, depth, max(widest, least, 2 * len(job.start.densities[0])))
-            if done.status != layout.AT_EDGE or self.model.domain:
+            if done.status != layout.Status.AT_EDGE or self.model.domain:
                 break
         return done
 
@@ -169,7 +169,7 @@ class MovingWindow:
         return one
 
     def _checked(self, job: "_Job", done: Pass) -> Pass:
-        if done.status == layout.AT_EDGE:
+        if done.status == layout.Status.AT_EDGE:
             left, right = self.model.domain
             raise RunError(
                 f"The front reached the edge of grid.domain = [{left:g}, {right:g}] at step {done.step} "
@@ -182,7 +182,7 @@ class MovingWindow:
         fronts = first.work.fronts
         if not first.window.two_sided:
             fronts[:, 0] = -passes[-1].work.fronts[:, 1]
-        steps_done = first.step - (first.status == layout.AT_EDGE)
+        steps_done = first.step - (first.status == layout.Status.AT_EDGE)
         fronts[:, :, steps_done + 1 :] = np.nan
         return Replicate(
             years,

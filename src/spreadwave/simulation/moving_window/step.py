@@ -1,85 +1,23 @@
 """The time loop, compiled: local demography, then dispersal, then the fronts."""
 
-import math
-
-import numpy as np
-
-from spreadwave._compiled import compiled, helper, vectorised
-from spreadwave.simulation.moving_window import layout
-from spreadwave.simulation.moving_window.layout import DONE, TWINS, Demography, Dispersal, Window, Work
+from spreadwave._compiled import compiled, helper
+from spreadwave.simulation.moving_window.layout import (
+    TWINS,
+    Demography,
+    Dispersal,
+    Phase,
+    Status,
+    Window,
+    Work,
+)
 from spreadwave.simulation.moving_window.positive_sums import add_direct, add_laplace
-from spreadwave.simulation.moving_window.program import run_program
+from spreadwave.simulation.moving_window.reaction import react
 from spreadwave.simulation.moving_window.window import settle
 from spreadwave.space.stencils import OFFSET
 
-_LINEAR_CHUNK = 512  # Cells whose stages fit in the fastest cache together.
-
-
-@vectorised
-def _react(work: Work, demography: Demography, first: int, last: int, shift: int, dense: bool) -> bool:
-    """Add each term's output from columns [first, last) to the next field. False if a rate is bad."""
-    cursor, registers = work.cursor[0], work.registers
-    state, following = work.fields[cursor.current], work.fields[1 - cursor.current]
-    terms, runs, step = demography.terms, demography.runs, cursor.step
-    unit = math.sqrt(math.ldexp(1.0, -(cursor.exponent % 2))) * math.ldexp(1.0, -(cursor.exponent // 2))
-    chunk = registers.shape[1] if dense else _LINEAR_CHUNK
-    for begin in range(first, last, chunk):
-        count = min(chunk, last - begin)
-        if dense:
-            run_program(
-                demography.code,
-                demography.slots[step],
-                state,
-                demography.stages,
-                begin,
-                count,
-                unit,
-                registers,
-            )
-        origin, target = np.uint64(begin), np.uint64(begin + shift)
-        for k in range(len(terms)):
-            register = terms[k, layout.REGISTER] if dense else -1
-            factor, offset = demography.factors[step, k], terms[k, layout.FIRST_VALUE]
-            if register >= 0:
-                good = 0
-                for x in range(count):
-                    good += (registers[register, x] >= 0) & (registers[register, x] < np.inf)
-                for x in range(count if good < count else 0):
-                    if not 0 <= registers[register, x] < np.inf:
-                        cursor.fault, cursor.bad_rate, cursor.bad_density = k, registers[register, x], 0.0
-                        for stage in range(demography.stages):
-                            cursor.bad_density += state[stage, begin + x] * unit * unit
-                        return False
-            if terms[k, layout.MATRIX_ROW] >= 0:
-                offset += demography.choices[terms[k, layout.MATRIX_ROW], step] * terms[k, layout.ENTRIES]
-            for run in range(terms[k, layout.FIRST_RUN], terms[k, layout.LAST_RUN]):
-                row, fours = runs[run, 0], runs[run, 2] // 4 * 4 if register < 0 else 0
-                for j in range(0, fours, 4):  # Four columns at once save three passes over the row.
-                    column, entry = runs[run, 1] + j, offset + runs[run, 3] + j
-                    a, b = factor * demography.values[entry], factor * demography.values[entry + 1]
-                    c, d = factor * demography.values[entry + 2], factor * demography.values[entry + 3]
-                    for x in range(np.uint64(count)):
-                        following[row, target + x] += (
-                            a * state[column, origin + x]
-                            + b * state[column + 1, origin + x]
-                            + c * state[column + 2, origin + x]
-                            + d * state[column + 3, origin + x]
-                        )
-                for j in range(fours, runs[run, 2]):
-                    column, value = runs[run, 1] + j, demography.values[offset + runs[run, 3] + j]
-                    if register >= 0:
-                        for x in range(np.uint64(count)):
-                            following[row, target + x] += (
-                                value * registers[register, x] * state[column, origin + x]
-                            )
-                    elif value * factor != 0:
-                        for x in range(np.uint64(count)):
-                            following[row, target + x] += value * factor * state[column, origin + x]
-    return True
-
 
 @helper
-def _begin_step(work: Work, demography: Demography, dispersal: Dispersal, window: Window) -> int:
+def _begin_step(work: Work, demography: Demography, dispersal: Dispersal, window: Window) -> Status:
     cursor = work.cursor[0]
     year = cursor.step % len(dispersal.reaches)
     left = max(min(dispersal.reaches[year, 0], cursor.low + cursor.origin + window.widest), 0)
@@ -90,7 +28,7 @@ def _begin_step(work: Work, demography: Demography, dispersal: Dispersal, window
     needed = cursor.next_high + dispersal.guard
     if needed > work.fields.shape[2]:
         cursor.fault = needed
-        return layout.NEEDS_ROOM
+        return Status.NEEDS_ROOM
     following = work.fields[1 - cursor.current]
     for row in range(following.shape[0]):
         for x in range(needed):
@@ -106,9 +44,9 @@ def _begin_step(work: Work, demography: Demography, dispersal: Dispersal, window
         (cursor.dense_high, cursor.high, cursor.shift, False),
     )
     for first, last, shift, dense in stretches:
-        if not _react(work, demography, first, last, shift, dense):
-            return layout.BAD_RATE
-    return DONE
+        if not react(work, demography, first, last, shift, dense):
+            return Status.BAD_RATE
+    return Status.DONE
 
 
 @helper
@@ -129,18 +67,18 @@ def _disperse(work: Work, dispersal: Dispersal, window: Window) -> None:
     low, high = cursor.next_low, cursor.next_high
     parts, recursions, k = dispersal.laplace[cursor.step % len(dispersal.laplace)], dispersal.recursions, 0
     while k < len(recursions):
-        other = min(k + 1, len(recursions) - 1)
-        one, two = parts[recursions[k, 2]], parts[recursions[other, 2]]
-        both = other > k and recursions[other, 0] == recursions[k, 0] and one[OFFSET] == two[OFFSET]
-        add_laplace(field, recursions[k, 0], recursions[k, 1], low, high, one, two, both)
+        move, other = recursions[k], recursions[min(k + 1, len(recursions) - 1)]
+        one, two = parts[move.kernel], parts[other.kernel]
+        both = k + 1 < len(recursions) and other.source == move.source and one[OFFSET] == two[OFFSET]
+        add_laplace(field, move.source, move.stage, low, high, one, two, both)
         k += 1 + both
     year = cursor.step % len(dispersal.stencils)
     first, last = cursor.low + cursor.shift, cursor.high + cursor.shift
     for k in range(len(dispersal.sums)):
-        source, to = dispersal.sums[k, 0], dispersal.sums[k, 1]
-        which = dispersal.stencils[year, dispersal.sums[k, 2]]
-        weights = dispersal.weights[which[0] : which[0] + which[1]]
-        add_direct(field, source, to, first, last, low, high, weights, which[2])
+        move = dispersal.sums[k]
+        stencil = dispersal.stencils[year, move.kernel]
+        weights = dispersal.weights[stencil.start : stencil.start + stencil.length]
+        add_direct(field, move.source, move.stage, first, last, low, high, weights, stencil.offset)
 
 
 @helper
@@ -162,26 +100,26 @@ def _end_step(work: Work, window: Window) -> None:
 
 @compiled
 def advance(work: Work, demography: Demography, dispersal: Dispersal, window: Window, until: int) -> int:
-    """Step on to time `until`. Returns early when Python has a part of the step to do, or on a fault."""
+    """Step on to time `until`. Returns a Status: early, if Python has a part to do or on a fault."""
     cursor = work.cursor[0]
     while True:
-        if cursor.phase == layout.REACT:
+        if cursor.phase == Phase.REACT.value:
             if cursor.step >= until:
-                return DONE
+                return Status.DONE.value
             status = _begin_step(work, demography, dispersal, window)
-            if status != DONE:
-                return status
-            cursor.phase = layout.DISPERSE
+            if status != Status.DONE:
+                return status.value
+            cursor.phase = Phase.DISPERSE.value
             if demography.needs_python:
-                return layout.NEEDS_RATES
-        if cursor.phase == layout.DISPERSE:
+                return Status.NEEDS_RATES.value
+        if cursor.phase == Phase.DISPERSE.value:
             _disperse(work, dispersal, window)
-            cursor.phase = layout.FINISH
+            cursor.phase = Phase.FINISH.value
             if dispersal.needs_python:
-                return layout.NEEDS_CONVOLUTION
-        if cursor.phase == layout.FINISH:
+                return Status.NEEDS_CONVOLUTION.value
+        if cursor.phase == Phase.FINISH.value:
             _end_step(work, window)
-        cursor.phase = layout.REACT
+        cursor.phase = Phase.REACT.value
         status = settle(work, window, demography.linear_below)
-        if status != DONE:
-            return status
+        if status != Status.DONE:
+            return status.value

@@ -6,16 +6,7 @@ from typing import cast
 import numpy as np
 
 from spreadwave._compiled import helper, vectorised
-from spreadwave.simulation.moving_window.layout import (
-    AT_EDGE,
-    DONE,
-    LOST_FRONT,
-    OVERFLOW,
-    TARGET_EXPONENT,
-    TWINS,
-    Window,
-    Work,
-)
+from spreadwave.simulation.moving_window.layout import TARGET_EXPONENT, TWINS, Status, Window, Work
 
 _BLOCK = 16
 _LN2 = math.log(2)
@@ -131,7 +122,7 @@ def _rescale(work: Work, field: np.ndarray, stages: int, whole: float) -> float:
 
 
 @helper
-def settle(work: Work, window: Window, linear_below: float) -> int:
+def settle(work: Work, window: Window, linear_below: float) -> Status:
     cursor, total = work.cursor[0], work.total
     field, stages = work.fields[cursor.current], window.weights.shape[1]
     if window.symmetric:  # A chaotic wake would magnify round-off into two different halves.
@@ -144,16 +135,16 @@ def settle(work: Work, window: Window, linear_below: float) -> int:
                 field[stage, np.uint64(middle - x)] = field[stage, np.uint64(middle + x)]
     whole = _add_up(field, stages, cursor.low, cursor.high, total)
     if not whole < math.ldexp(1e280, cursor.exponent):
-        return OVERFLOW
+        return Status.OVERFLOW
     if whole == 0:
         cursor.dense_low = cursor.dense_high = cursor.low
-        return LOST_FRONT if cursor.bulk_cut else DONE
+        return Status.LOST_FRONT if cursor.bulk_cut else Status.DONE
     if abs(math.frexp(whole)[1] - TARGET_EXPONENT) > 40:
         whole = _rescale(work, field, stages, whole)
 
     level, innermost, lost = _follow_side(work, window, field, _RIGHT, whole)
     if lost and cursor.bulk_cut:
-        return LOST_FRONT
+        return Status.LOST_FRONT
     high = 1 + _trim(total, cursor.high - 1, innermost, _DOWN, level - window.depth, -window.right_tilt)
     if window.two_sided:
         level, innermost, lost = _follow_side(work, window, field, _LEFT, whole)
@@ -172,5 +163,5 @@ def settle(work: Work, window: Window, linear_below: float) -> int:
             work.fronts[tracker, 1, cursor.step] >= window.right_edge
             or work.fronts[tracker, 0, cursor.step] <= window.left_edge
         ):
-            return AT_EDGE
-    return DONE
+            return Status.AT_EDGE
+    return Status.DONE

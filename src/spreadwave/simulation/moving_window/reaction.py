@@ -1,0 +1,109 @@
+"""Local demography, compiled: each term adds rate times density to the next field."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spreadwave._compiled import helper, vectorised
+from spreadwave.simulation.moving_window.layout import Demography, Work
+from spreadwave.simulation.moving_window.program import run_program
+
+_LINEAR_CHUNK = 512  # Cells whose stages fit in the fastest cache together.
+
+
+class _Cells(NamedTuple):
+    """A stretch of cells. Unsigned, so that the compiler need not allow for negative indices."""
+
+    origin: Any  # Its first column in the state,
+    target: Any  # and in the next field.
+    size: Any
+
+
+@helper
+def react(work: Work, demography: Demography, first: int, last: int, shift: int, dense: bool) -> bool:
+    """Add the flows from columns [first, last). Rates depend on density only if `dense`. False if one is bad."""
+    cursor, registers = work.cursor[0], work.registers
+    state, following = work.fields[cursor.current], work.fields[1 - cursor.current]
+    step, stages = cursor.step, demography.stages
+    # The square root of the stored values' unit, which may itself be out of range.
+    unit = math.sqrt(math.ldexp(1.0, -(cursor.exponent % 2))) * math.ldexp(1.0, -(cursor.exponent // 2))
+    chunk = registers.shape[1] if dense else _LINEAR_CHUNK
+    for begin in range(first, last, chunk):
+        count = min(chunk, last - begin)
+        cells = _Cells(np.uint64(begin), np.uint64(begin + shift), np.uint64(count))
+        if dense:
+            run_program(demography.code, demography.slots[step], state, stages, begin, count, unit, registers)
+        for k in range(len(demography.terms)):
+            term = demography.terms[k]
+            choice = demography.choices[term.matrix_row, step] if term.matrix_row >= 0 else 0
+            values = demography.values[term.first_value + choice * term.entries :]
+            runs = demography.runs[term.first_run : term.last_run]
+            if dense and term.register >= 0:
+                rates = registers[term.register]
+                if not _all_valid(rates, cells):
+                    _note_bad_rate(work, term.number, rates, stages, begin, unit)
+                    return False
+                _add_at_local_rates(following, state, cells, runs, values, rates)
+            else:
+                _add_at_one_rate(following, state, cells, runs, values, demography.factors[step, term.number])
+    return True
+
+
+@vectorised
+def _all_valid(rates: np.ndarray, cells: _Cells) -> bool:
+    valid = 0
+    for x in range(cells.size):
+        valid += (rates[x] >= 0) & (rates[x] < np.inf)
+    return bool(valid == cells.size)
+
+
+@helper
+def _note_bad_rate(work: Work, term: int, rates: np.ndarray, stages: int, begin: int, unit: float) -> None:
+    cursor, x = work.cursor[0], 0
+    while 0 <= rates[x] < np.inf:
+        x += 1
+    cursor.fault, cursor.bad_rate, cursor.bad_density = term, rates[x], 0.0
+    for stage in range(stages):
+        cursor.bad_density += work.fields[cursor.current, stage, begin + x] * unit * unit
+
+
+@vectorised
+def _add_at_local_rates(
+    following: np.ndarray,
+    state: np.ndarray,
+    cells: _Cells,
+    runs: np.ndarray,
+    values: np.ndarray,
+    rates: np.ndarray,
+) -> None:
+    for k in range(len(runs)):
+        row, column, entry = runs[k].row, runs[k].column, runs[k].entry
+        for j in range(runs[k].length):
+            value = values[entry + j]
+            for x in range(cells.size):
+                following[row, cells.target + x] += value * rates[x] * state[column + j, cells.origin + x]
+
+
+@vectorised
+def _add_at_one_rate(
+    following: np.ndarray, state: np.ndarray, cells: _Cells, runs: np.ndarray, values: np.ndarray, rate: float
+) -> None:
+    for k in range(len(runs)):
+        row, column, entry, length = runs[k].row, runs[k].column, runs[k].entry, runs[k].length
+        in_fours = length // 4 * 4  # Four columns at once save three passes over the row.
+        for j in range(0, in_fours, 4):
+            a, b = rate * values[entry + j], rate * values[entry + j + 1]
+            c, d = rate * values[entry + j + 2], rate * values[entry + j + 3]
+            for x in range(cells.size):
+                following[row, cells.target + x] += (
+                    a * state[column + j, cells.origin + x]
+                    + b * state[column + j + 1, cells.origin + x]
+                    + c * state[column + j + 2, cells.origin + x]
+                    + d * state[column + j + 3, cells.origin + x]
+                )
+        for j in range(in_fours, length):
+            value = rate * values[entry + j]
+            if value != 0:
+                for x in range(cells.size):
+                    following[row, cells.target + x] += value * state[column + j, cells.origin + x]
