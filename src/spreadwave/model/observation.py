@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import InputError
+from spreadwave.model.formulas.bounds import is_even
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.formulas.faint import in_logs
 from spreadwave.model.formulas.formula import Formula, Scope
@@ -29,16 +30,16 @@ class Release:
 
     @property
     def is_symmetric(self) -> bool:
-        densities = self.at(np.zeros(1) if self.is_uniform else self.probe_points())
-        return bool(np.array_equal(densities, densities[:, ::-1]))
+        """Only where the formulas' form proves it."""
+        return all(map(is_even, self.densities))
 
     def at(self, x: np.ndarray) -> np.ndarray:
         """Densities of shape (stage, x), as if there were no `half_width`."""
-        densities = np.zeros((len(self.densities), len(x)), dtype=x.dtype)
+        densities = np.zeros((len(self.densities), len(x)))
         for row, formula in zip(densities, self.densities, strict=True):
             if formula.functions:
                 with np.errstate(all="ignore"):
-                    row[:] = formula.functions[0].in_one_year(Conditions(place={"x": x.astype(float)}))
+                    row[:] = formula.functions[0].in_one_year(Conditions(place={"x": x}))
             else:
                 row[:] = formula.evaluate(Conditions(place={"x": x}))
             for i in np.flatnonzero(~((row >= 0) & (row < np.inf)))[:1]:

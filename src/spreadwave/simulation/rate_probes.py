@@ -1,7 +1,6 @@
 """How a model's rates depend on density, found by trying them: formulas and Python functions alike."""
 
 import itertools
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -50,30 +49,3 @@ def _sharpness_of(outputs: Callable[[np.ndarray], np.ndarray]) -> float:
     suspects = np.argsort(np.abs(np.diff(values)) / nearby)[-3:]
     fine = np.linspace(0, _COARSE, round(_COARSE / _FINE) + 1)
     return max(float(np.abs(np.diff(outputs(logs[i] + fine))).max() / nearby[i] / _FINE) for i in suspects)
-
-
-def linear_below(model: Model) -> float:
-    """A total density below which every rate equals its value at zero density, to round-off."""
-    size = len(model.stages)
-    levels = np.concatenate([[0.0], 10.0 ** np.arange(-300, 101)])
-    some = few_years(model, 8)
-    first_change = len(levels)
-    checks, sources = model.density_factors, model.density_matrices
-    for mix in stage_mixes(size) if checks or sources else ():
-        for year in some:
-            for factor in checks:
-                rates = np.broadcast_to(
-                    factor.evaluate(Conditions(year, np.outer(mix, levels))), levels.shape
-                )
-                changed = ~(np.abs(rates - rates[0]) <= 1e-13 * rates[0])
-                first_change = min(first_change, changed.argmax() if changed.any() else len(levels))
-        for source, year in itertools.product(sources, some):
-            with np.errstate(all="ignore"):
-                empty = source.function.in_one_year(Conditions(year, 0 * mix))
-                for index in range(1, first_change, 4):
-                    matrix = source.function.in_one_year(Conditions(year, levels[index] * mix))
-                    if not np.allclose(matrix, empty, rtol=1e-13, atol=0):
-                        first_change = max(index - 3, 1)
-                        break
-    # The margin covers years and mixes of stages that were not probed.
-    return 1e-3 * float(levels[max(first_change - 1, 0)]) if checks or sources else math.inf

@@ -14,7 +14,7 @@ from spreadwave.simulation.plan import Plan, hints, kernel_lengths
 from spreadwave.simulation.rate_probes import sharpness
 from spreadwave.simulation.release import core_width
 from spreadwave.simulation.tolerance import projected_share, share_of_tolerance
-from spreadwave.space.yearly_stencils import grid_log_mgf, rounded_log_mgf
+from spreadwave.space.yearly_stencils import grid_log_mgf
 from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.linearization import why_no_linearization
 
@@ -76,7 +76,7 @@ def _linear_speed_error(model: Model, plan: Plan) -> float:
     linear = LinearYears(model.terms, len(model.stages), years, 16, "of the theory's years")
     error = 0.0
     for s in {plan.tilts[1] if model.symmetric else -plan.tilts[0], plan.tilts[1]} - {0.0}:
-        exact, unmoved = linear.log_sizes(s, mgf=rounded_log_mgf)[0, -1], linear.log_sizes(0.0)[0, -1]
+        exact, unmoved = linear.log_sizes(s)[0, -1], linear.log_sizes(0.0)[0, -1]
         on_grid = linear.log_sizes(s, mgf=partial(grid_log_mgf, spacing=plan.spacing))[0, -1]
         if math.isfinite(exact):
             error = max(error, abs(on_grid - exact) / max(abs(exact), abs(exact - unmoved), 1e-300))

@@ -11,8 +11,7 @@ from spreadwave.model.kernels.quadrature import log_sum
 from spreadwave.space import stencils
 from spreadwave.space.stencils import Stencil, is_laplace, laplace_numbers
 
-# Years whose settings agree this closely share a stencil. The errors have mean zero.
-_LOG_STEP = 0.002
+ROUNDING = 0.002  # The coarsest step, in the log of a setting, within which years share a stencil.
 _MOST_KEPT_WEIGHTS = 4_000_000
 
 
@@ -36,7 +35,6 @@ def stencils_by_year(
     parts: KernelValues, spacing: float, tilts: Any, depth: float, widest: int, direction: int = 1
 ) -> tuple[list[Stencil], np.ndarray]:
     """The different stencils that occur, and each year's place among them: one place if nothing varies."""
-    parts = tuple(map(_rounded, parts))
     columns = [x for part in parts for x in part.numbers if np.ndim(x)] or [np.zeros(1)]
     _, firsts, index = np.unique(np.column_stack(columns), axis=0, return_index=True, return_inverse=True)
     grid, found = (spacing, tilts, depth, widest), []
@@ -50,38 +48,49 @@ def stencils_by_year(
     return found, index.ravel()
 
 
-def _rounded(part: PartValues) -> PartValues:
-    """A fat tail is too sensitive for this, and a Laplace kernel's recursion needs no stencil."""
-    if not part.continuous or is_laplace(part) or np.any(part.shape.limit(1, **part.settings) == 0):
-        return part
-    rounded = {
-        key: np.exp(_LOG_STEP * np.round(np.log(part.settings[key]) / _LOG_STEP)) for key in part.continuous
-    }
-    return replace(part, settings={**part.settings, **rounded})
+def can_be_rounded(part: PartValues) -> bool:
+    """A fat tail is too sensitive for it, and a Laplace kernel's recursion needs no stencil."""
+    return bool(part.continuous and not is_laplace(part) and np.all(part.shape.limit(1, **part.settings) > 0))
 
 
-def rounded_log_mgf(kernel: KernelValues, s: float) -> Any:
-    """What `grid_log_mgf` tends to as the spacing shrinks."""
-    return log_mgf(tuple(map(_rounded, kernel)), s)
+def rounded(kernel: KernelValues, step: float) -> KernelValues:
+    """The kernel with the logs of its continuous settings rounded to multiples of `step`, unless it is 0."""
+
+    def nearest(part: PartValues) -> PartValues:
+        logs = {key: step * np.round(np.log(part.settings[key]) / step) for key in part.continuous}
+        return replace(part, settings={**part.settings, **{key: np.exp(x) for key, x in logs.items()}})
+
+    return tuple(nearest(part) if step and can_be_rounded(part) else part for part in kernel)
+
+
+def laplace_log_mgf(numbers: np.ndarray, slope: float) -> Any:
+    """ln E[exp(slope * cells moved)] for each row of `laplace_numbers`."""
+    rows, step = numbers.T, math.exp(slope)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        left = rows[stencils.LEFT_WEIGHT] / np.maximum(step - rows[stencils.LEFT_RATIO], 0)
+        right = rows[stencils.RIGHT_WEIGHT] * step**2 / np.maximum(1 - step * rows[stencils.RIGHT_RATIO], 0)
+        centre = rows[stencils.CENTRE] + step * rows[stencils.BESIDE]
+        # A part that is out of use has no weight, and may have any scale.
+        tails = np.fmax(left, 0) + np.fmax(right, 0)
+        return np.log(centre + tails) + slope * rows[stencils.OFFSET]
+
+
+def stencil_log_mgf(stencil: Stencil, slope: float) -> float:
+    return float(log_sum(stencil.log_weights + slope * stencil.offsets))
 
 
 def grid_log_mgf(kernel: KernelValues, s: float, spacing: float) -> Any:
-    """ln E[exp(sZ)] of the kernel as the grid holds it, in each year."""
+    """ln E[exp(sZ)] of the kernel as the grid holds it, in each year, with its settings not rounded."""
     total: Any = -np.inf
     for part in filter(is_laplace, kernel):
-        rows, step = laplace_numbers(part, spacing).T, math.exp(s * spacing)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            left = rows[stencils.LEFT_WEIGHT] / np.maximum(step - rows[stencils.LEFT_RATIO], 0)
-            right = (
-                rows[stencils.RIGHT_WEIGHT] * step**2 / np.maximum(1 - step * rows[stencils.RIGHT_RATIO], 0)
-            )
-            logs = (
-                np.log(left + rows[stencils.CENTRE] + step * rows[stencils.BESIDE] + right)
-                + s * spacing * rows[stencils.OFFSET]
-            )
-        total = np.logaddexp(total, np.where(part.weight > 0, logs, -np.inf))
+        total = np.logaddexp(total, laplace_log_mgf(laplace_numbers(part, spacing), s * spacing))
     if others := tuple(part for part in kernel if not is_laplace(part)):
-        distinct, index = stencils_by_year(others, spacing, (max(-s, 0), max(s, 0)), 25.0, 1 << 20)
-        logs = np.array([log_sum(x.log_weights + s * spacing * x.offsets) for x in distinct])
-        total = np.logaddexp(total, logs[index])
+        # The grid's effect on the MGF is the same for nearly equal years, so they share a stencil.
+        shared = rounded(others, ROUNDING)
+        distinct, index = stencils_by_year(shared, spacing, (max(-s, 0), max(s, 0)), 25.0, 1 << 20)
+        logs = np.array([stencil_log_mgf(x, s * spacing) for x in distinct])[index]
+        if any(map(can_be_rounded, others)):
+            with np.errstate(invalid="ignore"):
+                logs = logs + np.nan_to_num(log_mgf(others, s) - log_mgf(shared, s), posinf=0.0, neginf=0.0)
+        total = np.logaddexp(total, logs)
     return total

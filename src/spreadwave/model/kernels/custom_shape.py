@@ -23,6 +23,8 @@ class _Tail:
 
 
 class Custom(Shape):
+    symmetric = False  # No probe can prove it, so each front is worked out on its own.
+
     def __init__(self, density: Any, place: str) -> None:
         if not (hasattr(density, "logpdf") or callable(density)):
             raise InputError(f"{place}: got {density!r}. Give a function of z or a scipy.stats distribution.")
@@ -41,8 +43,6 @@ class Custom(Shape):
         self._width = float(upper - lower) / 1.35
         self.one_sided = bool(points.min() >= 0)
         self._tails = {direction: self._find_tail(direction) for direction in (-1, 1)}
-        z = self._width * np.geomspace(1e-3, 1e3, 200)
-        self.symmetric = bool(np.allclose(self._raw(z), self._raw(-z), rtol=1e-12, atol=1e-12))
 
     def log_density(self, z: np.ndarray, **p: float) -> np.ndarray:
         logs = self._raw(z) - self._log_mass

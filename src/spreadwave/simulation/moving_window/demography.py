@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from spreadwave.model.core import Model
-from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.kernels.kernel import Kernel
-from spreadwave.model.life_cycle import bad_rate
 from spreadwave.model.terms import MatrixFunction, Term
-from spreadwave.simulation.moving_window.layout import RUN, TERM, TWINS, Demography, Work, table
+from spreadwave.simulation.moving_window.layout import RUN, TERM, TWINS, Demography, Work, cursor_of, table
 from spreadwave.simulation.moving_window.program import Program
-from spreadwave.simulation.rate_probes import linear_below
+from spreadwave.simulation.replicate import Uncertified
 from spreadwave.theory.linear import LinearYears
 
 _MOST_COMPILED_ENTRIES = 400
@@ -28,11 +26,10 @@ class Terms:
                 for stage in np.unique(term.rows).tolist():
                     self.channels.setdefault((term.kernel, stage), self.size + len(self.channels))
         self.compiled = [k for k, term in enumerate(model.terms) if _is_small(term)]
-        self.products = [_Product(term, self._rows(term)) for term in model.terms if not _is_small(term)]
+        self.products = {k: _Product(t, self._rows(t)) for k, t in enumerate(model.terms) if not _is_small(t)}
         small = [model.terms[k] for k in self.compiled]
         dependent = [term.factor for term in small if term.factor.uses_density]
         self.program = Program(dependent)
-        self.linear_below = linear_below(model)
         self._by = list(dict.fromkeys(t.matrices for t in small if t.matrices and t.matrices.names))
         entries = [t.entries(getattr(t.matrices, "stack", None)) for t in small]
         self._values = np.concatenate([np.zeros(0), *(x.ravel() for x in entries)])
@@ -61,7 +58,7 @@ class Terms:
                 rows[stage] = row
         return rows[term.rows]
 
-    def in_years(self, linear: LinearYears) -> Demography:
+    def in_years(self, linear: LinearYears, linear_below: float) -> Demography:
         choices = [source.in_years(linear.conditions(), linear.when)[1] for source in self._by]
         slots = [slot.evaluate(linear.conditions()) for slot in self.program.slots]
         return Demography(
@@ -73,29 +70,42 @@ class Terms:
             runs=self._runs,
             values=self._values,
             stages=self.size,
-            linear_below=self.linear_below,
+            linear_below=linear_below,
             needs_python=bool(self.products),
         )
 
     def add_products(self, work: Work, linear: LinearYears) -> None:
-        cursor = work.cursor[0]
-        step, shift, current = int(cursor["step"]), int(cursor["shift"]), int(cursor["current"])
+        cursor = cursor_of(work)
+        step, current = cursor.step, cursor.current
         year = linear.conditions(step)
-        stretches = [(cursor["low"], cursor["high"], cursor["dense_low"], cursor["dense_high"], shift)]
+        stretches = [(cursor.low, cursor.high, cursor.dense_low, cursor.dense_high, cursor.shift)]
         if work.twin_shares.max() >= 0:
             stretches.append((0, TWINS, 0, TWINS, 0))
-        known: dict[Any, Any] = {}
+        matrices = {}
+        for source in {product.term.matrices for product in self.products.values()}:
+            assert source
+            stack, index = source.in_years(year, linear.when, step)
+            matrices[source] = stack[index[0]]
         for low, high, dense_low, dense_high, shift in stretches:
             state = work.fields[current, : self.size, low:high]
             dense = slice(dense_low - low, dense_high - low)
-            density = np.ldexp(state[:, dense], -int(cursor["exponent"]))
-            for product in self.products:
-                gains = product.gains(state, dense, density, year, (step, linear.when), known)
+            local = replace(year, densities=np.ldexp(state[:, dense], -cursor.exponent))
+            for k, product in self.products.items():
+                assert product.term.matrices
+                gains = product.gains(matrices[product.term.matrices], state)
+                if (factor := product.term.factor).constant != 1:
+                    rates = np.full(high - low, np.ravel(factor.evaluate(year))[0])
+                    if factor.uses_density:
+                        rates[dense] = factor.evaluate(local)
+                        if not 0 <= rates.min() <= rates.max() < np.inf:
+                            raise Uncertified(f"a rate is negative or undefined at step {step + 1}")
+                        work.largest_factors[step, k] = max(work.largest_factors[step, k], rates.max())
+                    gains *= rates
                 work.fields[1 - current, product.targets, low + shift : high + shift] += gains
 
 
 class _Product:
-    """A term that numpy evaluates: a large block of a matrix, or a user's function of density."""
+    """A term that numpy evaluates: a large block of a matrix, or a matrix from a user's function."""
 
     def __init__(self, term: Term, targets: np.ndarray) -> None:
         self.term = term
@@ -106,45 +116,8 @@ class _Product:
         self._mask = np.zeros((len(rows), self._columns.stop - self._columns.start))
         self._mask[np.searchsorted(rows, term.rows), term.columns - self._columns.start] = 1
 
-    def gains(
-        self,
-        state: np.ndarray,
-        dense: slice,
-        density: np.ndarray,
-        year: Conditions,
-        moment: tuple[int, str],
-        known: dict[Any, Any],
-    ) -> np.ndarray:
-        """`known` holds this step's matrices, which several terms may share."""
-        term, source = self.term, self.term.matrices
-        if source not in known:
-            known[source] = self._matrix(year, moment)
-        gains = self._block(known[source]) @ state[self._columns]
-        if source and source.uses_density:
-            if (key := (source, id(density))) not in known or known[key][0] is not density:
-                known[key] = (
-                    density,
-                    [self._matrix(replace(year, densities=cell), moment) for cell in density.T],
-                )
-            for cell, matrix in enumerate(known[key][1], dense.start):
-                gains[:, cell] = self._block(matrix) @ state[self._columns, cell]
-        if term.factor.constant != 1:
-            rates = np.full(state.shape[1], np.ravel(term.factor.evaluate(year))[0])
-            if term.factor.uses_density and density.size:
-                rates[dense] = term.factor.evaluate(replace(year, densities=density))
-                for cell in np.flatnonzero(~((rates[dense] >= 0) & (rates[dense] < np.inf))).tolist():
-                    raise bad_rate(term, rates[dense][cell], density[:, cell].sum(), *moment)
-            gains *= rates
-        return gains
-
-    def _matrix(self, year: Conditions, moment: tuple[int, str]) -> np.ndarray | None:
-        if self.term.matrices is None:
-            return None
-        stack, index = self.term.matrices.in_years(year, moment[1], moment[0])
-        return stack[index[0]]
-
-    def _block(self, matrix: np.ndarray | None) -> np.ndarray:
-        return self._mask if matrix is None else matrix[self._rows, self._columns] * self._mask
+    def gains(self, matrix: np.ndarray, state: np.ndarray) -> np.ndarray:
+        return np.asarray((matrix[self._rows, self._columns] * self._mask) @ state[self._columns])
 
 
 def by_step(series: list[Any], steps: int) -> np.ndarray:
@@ -160,7 +133,4 @@ def _as_slice(rows: np.ndarray) -> Any:
 
 
 def _is_small(term: Term) -> bool:
-    in_python = isinstance(term.matrices, MatrixFunction) or any(
-        f.uses_density for f in term.factor.functions
-    )
-    return not in_python and len(term.rows) <= _MOST_COMPILED_ENTRIES
+    return not isinstance(term.matrices, MatrixFunction) and len(term.rows) <= _MOST_COMPILED_ENTRIES

@@ -2,20 +2,24 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spreadwave.model.kernels.kernel import Kernel
-from spreadwave.simulation.moving_window.layout import MOVE, STENCIL, Dispersal, Window, Work
+from spreadwave.model.kernels.kernel import Kernel, KernelValues, PartValues
+from spreadwave.simulation.moving_window.layout import MOVE, STENCIL, Dispersal, Window, Work, cursor_of
 from spreadwave.space import stencils
 from spreadwave.space.stencils import Stencil, is_laplace, laplace_numbers
-from spreadwave.space.yearly_stencils import stencils_by_year
+from spreadwave.space.yearly_stencils import laplace_log_mgf, rounded, stencil_log_mgf, stencils_by_year
 from spreadwave.theory.linear import LinearYears
 
 # Up to this many weights, a direct sum in vector lanes is faster than two or three transforms.
 _MOST_DIRECT_WEIGHTS = 400
+_WIDEST = 1 << 40
+# In ln density, how much deeper than the window the FFT's round-off must lie, and a stencil must reach.
+FFT_MARGIN, _STENCIL_MARGIN = 3.0, 3.0
+_LOG_LAST_WEIGHT = -650.0  # A stencil that gets this low may end because floating point does.
 
 
 @dataclass(frozen=True)
@@ -26,9 +30,7 @@ class Frame:
     direction: int
     tilts: tuple[float, float]  # Behind and ahead, in this frame.
     depth: float
-    widest: int
     force_fft: bool
-    fat: bool
 
     @property
     def slopes(self) -> tuple[float, ...]:
@@ -38,87 +40,138 @@ class Frame:
 @lru_cache(maxsize=8)
 def _transform(stencil: Stencil, frame: Frame) -> Any:
     # Imported here: a model that needs no transform need not load FFTW.
-    from spreadwave.simulation.moving_window.banded_fft import BandedFft
     from spreadwave.simulation.moving_window.tilted_fft import TiltedFft
 
-    return BandedFft(stencil) if frame.fat else TiltedFft(stencil, frame.slopes)
+    return TiltedFft(stencil, frame.slopes)
+
+
+class _Stencils(NamedTuple):
+    """The parts of a kernel that no recursion moves."""
+
+    parts: KernelValues
+    distinct: list[Stencil]
+    of_year: np.ndarray  # Each year's place among the distinct ones, or one place for all.
 
 
 class Convolutions:
-    """All dispersal of one replicate in one frame."""
+    """All dispersal of one replicate in one frame. `rounding` is the step of kernels' settings, or 0."""
 
-    def __init__(self, linear: LinearYears, channels: dict[tuple[Kernel, int], int], frame: Frame) -> None:
+    def __init__(
+        self, linear: LinearYears, channels: dict[tuple[Kernel, int], int], frame: Frame, rounding: float
+    ) -> None:
         self.frame = frame
-        self._transforms: list[tuple[list[tuple[int, int]], list[Stencil], np.ndarray]] = []
-        laplace: list[np.ndarray] = []
-        tables: list[np.ndarray] = []
-        recursions, sums, weights = [], [], [np.zeros(0)]
+        self._laplace: dict[Kernel, list[np.ndarray]] = {}
+        self._stencils: dict[Kernel, _Stencils] = {}
+        self._routes: dict[Kernel, list[tuple[int, int]]] = {}  # Each channel's row, and its stage.
         reaches = [np.zeros((1, 2))]
         for kernel, parts in linear.kernels.items():
-            rows = [
-                (row, stage) for (used, stage), row in channels.items() if used is kernel or used == kernel
-            ]
+            self._routes[kernel] = [(row, stage) for (used, stage), row in channels.items() if used == kernel]
             recursive = [part for part in parts if is_laplace(part) and not frame.force_fft]
-            for part in recursive:
-                recursions += [(*pair, len(laplace)) for pair in rows]
-                laplace.append(laplace_numbers(part, frame.spacing, frame.direction))
-                sides = zip((-frame.direction, frame.direction), frame.tilts, strict=True)
-                cells = [
-                    stencils.reach(part, side, tilt, frame.depth) / frame.spacing + 2 for side, tilt in sides
-                ]
-                reaches.append(
-                    np.column_stack([np.ravel(x * (part.weight > 0)) for x in np.broadcast_arrays(*cells)])
-                )
+            self._laplace[kernel] = [laplace_numbers(x, frame.spacing, frame.direction) for x in recursive]
+            reaches += [_reach_in_cells(part, frame) for part in recursive]
             if others := tuple(part for part in parts if frame.force_fft or not is_laplace(part)):
-                grid = frame.spacing, frame.tilts[:: frame.direction], frame.depth, 2 * frame.widest
-                distinct, index = stencils_by_year(others, *grid, frame.direction)
-                reaches.append(np.array([(-x.first, x.offsets[-1]) for x in distinct])[index])
-                if frame.force_fft or max(len(x.weights) for x in distinct) > _MOST_DIRECT_WEIGHTS:
-                    self._transforms.append((rows, distinct, index))
-                    continue
-                sums += [(*pair, len(tables)) for pair in rows]
-                padded = [x.in_fours for x in distinct]
-                starts = np.cumsum([sum(map(len, weights)), *map(len, padded)])[:-1]
-                tables.append(
-                    np.column_stack([starts, list(map(len, padded)), [x.first for x in distinct]])[index]
+                distinct, of_year = stencils_by_year(
+                    rounded(others, rounding),
+                    frame.spacing,
+                    tilts=frame.tilts[:: frame.direction],
+                    depth=frame.depth + _STENCIL_MARGIN,
+                    widest=_WIDEST,
+                    direction=frame.direction,
                 )
+                self._stencils[kernel] = _Stencils(others, distinct, of_year)
+                reaches.append(np.array([(-x.first, x.offsets[-1]) for x in distinct])[of_year])
+        self.uses_stencils = bool(self._stencils)
+        self._by_fft = [
+            kernel
+            for kernel, used in self._stencils.items()
+            if frame.force_fft or max(len(x.weights) for x in used.distinct) > _MOST_DIRECT_WEIGHTS
+        ]
+        self._transforms = [(self._stencils[kernel], self._routes[kernel]) for kernel in self._by_fft]
+        # One cell more, so that each end of the window holds only the falling tails of recursions.
+        self.tables = self._tables(reaches=_by_year(reaches, 2, np.int64).max(axis=1) + 1)
+
+    def _tables(self, reaches: np.ndarray) -> Dispersal:
+        laplace: list[np.ndarray] = []
+        places: list[np.ndarray] = []
+        recursions, sums, weights = [], [], [np.zeros(0)]
+        for kernel, routes in self._routes.items():
+            for numbers in self._laplace[kernel]:
+                recursions += [(*route, len(laplace)) for route in routes]
+                laplace.append(numbers)
+            if kernel in self._stencils and kernel not in self._by_fft:
+                used = self._stencils[kernel]
+                sums += [(*route, len(places)) for route in routes]
+                padded = [x.in_fours for x in used.distinct]
+                starts = np.cumsum([sum(map(len, weights)), *map(len, padded)])[:-1]
+                columns = starts, list(map(len, padded)), [x.first for x in used.distinct]
+                places.append(np.column_stack(columns)[used.of_year])
                 weights += padded
         numbers = _by_year(laplace, 7, float)
-        self.tables = Dispersal(
+        return Dispersal(
             recursions=np.array(sorted(recursions), dtype=MOVE),
             laplace=numbers,
             sums=np.array(sums, dtype=MOVE),
-            stencils=_by_year(tables, len(STENCIL), np.int64).view(STENCIL)[..., 0].copy(),
+            stencils=_by_year(places, len(STENCIL.names or ()), np.int64).view(STENCIL)[..., 0].copy(),
             weights=np.concatenate(weights),
-            reaches=_by_year(reaches, 2, np.int64).max(axis=1),
+            reaches=reaches,
             guard=int(np.abs(numbers[..., stencils.OFFSET]).max(initial=0)) + 4,
-            needs_python=bool(self._transforms),
+            needs_python=bool(self._by_fft),
         )
-        self._negligible = np.array([[-np.inf, 0, -np.inf, np.inf]] * 2)
+
+    def log_mgfs(self, slope: float) -> dict[Kernel, Any]:
+        """ln E[exp(slope * cells moved)] of each kernel as this pass holds it, in each year."""
+        result = {}
+        for kernel, laplace in self._laplace.items():
+            logs = [laplace_log_mgf(numbers, slope) for numbers in laplace]
+            if used := self._stencils.get(kernel):
+                held = np.array([stencil_log_mgf(x, slope) for x in used.distinct])[used.of_year]
+                s = self.frame.direction * slope / self.frame.spacing
+                logs.append(np.where(_diverges(used.parts, s), np.inf, held))
+            result[kernel] = reduce(np.logaddexp, logs)
+        return result
+
+    def log_share_cut(self, side: int) -> float:
+        """ln of the largest share of a tilted kernel that lies beyond its stencil."""
+        slope = (2 * side - 1) * self.frame.tilts[side] * self.frame.spacing
+        at_range = (_log_share_at_range(x, slope) for used in self._stencils.values() for x in used.distinct)
+        return max(-self.frame.depth - _STENCIL_MARGIN, *at_range)
 
     def add_transforms(self, work: Work, window: Window) -> None:
-        cursor = work.cursor[0]
-        step, shift = int(cursor["step"]), int(cursor["shift"])
-        field = work.fields[1 - int(cursor["current"])]
-        sources = int(cursor["low"]) + shift, int(cursor["high"]) + shift
-        span = (*sources, int(cursor["next_low"]), int(cursor["next_high"]))
-        # What the window would drop anyway, with a margin for the front's own move in this step.
-        base = int(cursor["exponent"]) * math.log(2) - window.depth - 3
-        origin = int(cursor["origin"]) - shift
-        front = work.fronts[0, :, step].tolist()
-        level = work.levels[:, step].tolist()
-        ahead = level[1] + base - window.right_tilt * origin, -window.right_tilt
+        cursor = cursor_of(work)
+        step, field = cursor.step, work.fields[1 - cursor.current]
+        span = cursor.low + cursor.shift, cursor.high + cursor.shift, cursor.next_low, cursor.next_high
+        base, origin = cursor.exponent * math.log(2) - window.depth - FFT_MARGIN, cursor.origin - cursor.shift
+        left_level, right_level = work.marks["level"][:, step].tolist()
+        lines = [(right_level + base - window.right_tilt * origin, -window.right_tilt)]
         if window.two_sided:
-            middle = (front[0] + front[1]) / 2 - origin
-            behind = level[0] + base + window.left_tilt * origin, window.left_tilt
-            middle = middle if math.isfinite(middle) else (span[0] + span[1]) / 2
-            self._negligible[:] = (*ahead, middle, math.inf), (*behind, -math.inf, middle)
-        else:
-            self._negligible[0, :2] = ahead
-        for rows, distinct, index in self._transforms:
-            transform = _transform(distinct[index[step % len(index)]], self.frame)
-            for source, stage in rows:
-                transform.add(field, source, stage, span, self._negligible)
+            lines.append((left_level + base + window.left_tilt * origin, window.left_tilt))
+        negligible = np.array(lines)
+        for used, routes in self._transforms:
+            transform = _transform(used.distinct[used.of_year[step % len(used.of_year)]], self.frame)
+            for source, stage in routes:
+                transform.add(field, source, stage, span, negligible)
+
+
+def _reach_in_cells(part: PartValues, frame: Frame) -> np.ndarray:
+    """(year or 1, (behind, ahead))"""
+    sides = zip((-frame.direction, frame.direction), frame.tilts, strict=True)
+    cells = [stencils.reach(part, side, tilt, frame.depth) / frame.spacing + 2 for side, tilt in sides]
+    return np.column_stack([np.ravel(x * (part.weight > 0)) for x in np.broadcast_arrays(*cells)])
+
+
+def _diverges(parts: KernelValues, s: float) -> Any:
+    """In each year, whether the MGF is infinite at s. A stencil's never is, since it has ends."""
+    limits = ((part.weight, part.shape.limit(1 if s > 0 else -1, **part.settings)) for part in parts)
+    return reduce(np.logical_or, ((weight > 0) & (abs(s) >= limit) for weight, limit in limits))
+
+
+def _log_share_at_range(stencil: Stencil, slope: float) -> float:
+    """The tilted share of the faintest weights, which stands for that of those too faint to hold."""
+    faint = (stencil.log_weights < _LOG_LAST_WEIGHT) & (stencil.weights > 0)
+    if not faint.any():
+        return -math.inf
+    tilted = stencil.log_weights[faint] + slope * stencil.offsets[faint]
+    return float(tilted.max()) + math.log(len(stencil.weights)) - stencil_log_mgf(stencil, slope)
 
 
 def _by_year(tables: list[np.ndarray], columns: int, dtype: Any) -> np.ndarray:

@@ -15,6 +15,7 @@ import numpy as np
 
 TWINS = 4  # Right inside, right outside, left inside, left outside.
 TARGET_EXPONENT = 800
+LARGEST_DENSITY = 1e280
 
 
 class Phase(IntEnum):
@@ -64,23 +65,38 @@ MOVE = _integers("source", "stage", "kernel")
 # Where a stencil lies among the weights, and how many cells its first weight moves.
 STENCIL = _integers("start", "length", "offset")
 
-_INTEGERS = (
-    "step",
-    "phase",
-    "current",  # Which of the two fields holds the state.
-    "low",  # The state's columns,
-    "high",
-    "origin",  # and the cell that its column 0 would be.
-    "dense_low",  # The columns in which rates can differ from those at zero density.
-    "dense_high",
-    "shift",  # Add this to a column of the state to get its column in the next field,
-    "next_low",  # of which these are in use.
-    "next_high",
-    "exponent",
-    "bulk_cut",  # Whether the window has dropped more than a thin tail.
-    "fault",  # The term whose rate was bad, or the room that is needed.
+
+class Cursor(NamedTuple):
+    """Where the loop stands. It keeps this in a record of CURSOR, which it can change."""
+
+    step: int
+    phase: int
+    current: int  # Which of the two fields holds the state.
+    low: int  # The state's columns,
+    high: int
+    origin: int  # and the cell that its column 0 would be.
+    dense_low: int  # The columns in which rates can differ from those at zero density.
+    dense_high: int
+    shift: int  # Add this to a column of the state to get its column in the next field,
+    next_low: int  # of which these are in use.
+    next_high: int
+    exponent: int
+    bulk_cut: int  # Whether the window has dropped more than a thin tail.
+    room: int  # The columns that the next step needs.
+
+
+CURSOR = _integers(*Cursor._fields)
+# What the certificate needs of one side at one time. Places are in cells outward from the release. Densities
+# are logarithms, and all but the floor are tilted: multiplied by exp(tilt * place).
+MARK_NAMES = (
+    "level",  # The lowest of the fronts' thresholds.
+    "outermost_front",
+    "end",  # Of the window, before it was trimmed.
+    "rim",  # The larger density of the two cells at its ends. Beyond them, arrivals only fall.
+    "peak",  # The largest density in it, if kernels are cut short.
+    "floor",  # Less than this may have underflowed.
 )
-CURSOR = np.dtype([(name, np.int64) for name in _INTEGERS] + [("bad_rate", float), ("bad_density", float)])
+MARKS = np.dtype([(name, float) for name in MARK_NAMES])
 
 
 class Demography(NamedTuple):
@@ -115,7 +131,8 @@ class Window(NamedTuple):
     depth: float  # Cells that weigh less than exp(-depth) of the front, after tilting, are dropped.
     two_sided: bool  # If not, only the right front is followed, and the wake is dropped.
     symmetric: bool
-    widest: int  # No cell lies further from the release than this.
+    cuts_kernels: bool  # Whether a kernel is a stencil, which has ends.
+    sums_stages: bool
     left_edge: float  # The run ends when a front reaches these.
     right_edge: float
     release_edge: float  # In cells.
@@ -128,4 +145,10 @@ class Work(NamedTuple):
     registers: np.ndarray
     twin_shares: np.ndarray  # The share of each edge cell that is inside the release; -1 once it is dropped.
     fronts: np.ndarray  # (tracker, (left, right), time), in cells
-    levels: np.ndarray  # ((left, right), time): ln of the tilted density at the front
+    marks: np.ndarray  # ((left, right), time) of MARKS
+    largest_factors: np.ndarray  # (step, term): in any cell, or at zero density
+    sums: np.ndarray  # (time, stage): the density summed over cells, if the window asks for it
+
+
+def cursor_of(work: Work) -> Cursor:
+    return Cursor._make(work.cursor.item(0))

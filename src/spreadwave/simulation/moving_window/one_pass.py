@@ -3,14 +3,21 @@
 import numpy as np
 
 from spreadwave.errors import InputError, RunError
-from spreadwave.model.life_cycle import bad_rate
 from spreadwave.simulation.moving_window import layout
 from spreadwave.simulation.moving_window.demography import Terms
 from spreadwave.simulation.moving_window.dispersal import Convolutions
-from spreadwave.simulation.moving_window.layout import TWINS, Demography, Phase, Status, Window, Work
+from spreadwave.simulation.moving_window.layout import (
+    TWINS,
+    Demography,
+    Phase,
+    Status,
+    Window,
+    Work,
+    cursor_of,
+)
 from spreadwave.simulation.moving_window.release import Start
 from spreadwave.simulation.moving_window.step import advance
-from spreadwave.simulation.replicate import Profile
+from spreadwave.simulation.replicate import Profile, Uncertified
 from spreadwave.space.room import check_room
 from spreadwave.theory.linear import LinearYears
 
@@ -45,27 +52,26 @@ class Pass:
             registers=np.empty((len(demography.code), _REGISTER_CELLS)),
             twin_shares=start.shares.copy(),
             fronts=np.full((len(window.thresholds), 2, linear.steps + 1), np.nan),
-            levels=np.full((2, linear.steps + 1), np.nan),
+            marks=np.full((2, linear.steps + 1, len(layout.MARK_NAMES)), np.nan).view(layout.MARKS)[..., 0],
+            largest_factors=demography.factors.copy(),
+            sums=np.zeros((linear.steps + 1 if window.sums_stages else 0, stages)),
         )
 
     @property
     def step(self) -> int:
-        return int(self.work.cursor["step"][0])
+        return cursor_of(self.work).step
 
     def run(self, steps: int, snapshots: list[int]) -> None:
-        """Ends with `status` DONE, LOST_FRONT or AT_EDGE."""
-        for until in sorted(
-            {*range(_STEPS_A_CALL, steps, _STEPS_A_CALL), *(t for t in snapshots if t < steps), steps}
-        ):
+        """Go on to time `steps`. Ends with `status` DONE, LOST_FRONT or AT_EDGE."""
+        pauses = range(self.step + _STEPS_A_CALL, steps, _STEPS_A_CALL)
+        for until in sorted({*pauses, *(t for t in snapshots if self.step <= t < steps), steps}):
             self.status = self._advance(until)
             if self.status != Status.DONE:
                 return
             if until in snapshots:
-                cursor = self.work.cursor[0]
-                state = self.work.fields[cursor["current"], : self.terms.size, cursor["low"] : cursor["high"]]
-                self.profiles[until] = Profile(
-                    int(cursor["origin"] + cursor["low"]), np.ldexp(state, -int(cursor["exponent"]))
-                )
+                cursor = cursor_of(self.work)
+                state = self.work.fields[cursor.current, : self.terms.size, cursor.low : cursor.high]
+                self.profiles[until] = Profile(cursor.origin + cursor.low, np.ldexp(state, -cursor.exponent))
 
     def _advance(self, until: int) -> Status:
         while True:
@@ -75,11 +81,9 @@ class Pass:
             elif status == Status.NEEDS_RATES:
                 self.terms.add_products(self.work, self.linear)
             elif status == Status.NEEDS_ROOM:
-                self._grow(int(self.work.cursor["fault"][0]))
+                self._grow(cursor_of(self.work).room)
             elif status == Status.BAD_RATE:
-                cursor = self.work.cursor[0]
-                term = self.terms.model.terms[cursor["fault"]]
-                raise bad_rate(term, cursor["bad_rate"], cursor["bad_density"], self.step, self.linear.when)
+                raise Uncertified(f"a rate is negative or undefined at step {self.step + 1}")
             elif status == Status.OVERFLOW:
                 raise RunError(
                     f"The density left the range of floating point at step {self.step} {self.linear.when}. "
@@ -98,6 +102,6 @@ class Pass:
                 raise
             raise RunError(f"At step {self.step + 1} {self.linear.when}: {error}") from None
         fields = np.empty((*old.shape[:2], needed + min(needed // 2, (1 << 24) // old.shape[1]) + 8))
-        cursor = self.work.cursor[0]
-        fields[cursor["current"], :, : cursor["high"]] = old[cursor["current"], :, : cursor["high"]]
+        cursor = cursor_of(self.work)
+        fields[cursor.current, :, : cursor.high] = old[cursor.current, :, : cursor.high]
         self.work = self.work._replace(fields=fields, total=np.empty(fields.shape[2]))

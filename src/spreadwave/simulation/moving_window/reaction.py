@@ -22,7 +22,7 @@ class _Cells(NamedTuple):
 
 @helper
 def react(work: Work, demography: Demography, first: int, last: int, shift: int, dense: bool) -> bool:
-    """Add the flows from columns [first, last). Rates depend on density only if `dense`. False if one is bad."""
+    """Add the flows from columns [first, last), at local rates if `dense`. False if a rate is bad."""
     cursor, registers = work.cursor[0], work.registers
     state, following = work.fields[cursor.current], work.fields[1 - cursor.current]
     step, stages = cursor.step, demography.stages
@@ -41,9 +41,10 @@ def react(work: Work, demography: Demography, first: int, last: int, shift: int,
             runs = demography.runs[term.first_run : term.last_run]
             if dense and term.register >= 0:
                 rates = registers[term.register]
-                if not _all_valid(rates, cells):
-                    _note_bad_rate(work, term.number, rates, stages, begin, unit)
+                largest = _largest_rate(rates, cells, work.largest_factors[step, term.number])
+                if not largest < np.inf:
                     return False
+                work.largest_factors[step, term.number] = largest
                 _add_at_local_rates(following, state, cells, runs, values, rates)
             else:
                 _add_at_one_rate(following, state, cells, runs, values, demography.factors[step, term.number])
@@ -51,21 +52,17 @@ def react(work: Work, demography: Demography, first: int, last: int, shift: int,
 
 
 @vectorised
-def _all_valid(rates: np.ndarray, cells: _Cells) -> bool:
-    valid = 0
+def _largest_rate(rates: np.ndarray, cells: _Cells, so_far: float) -> float:
+    """NaN if a rate is negative or undefined. Counting is faster than a maximum, and mostly enough."""
+    within = 0
     for x in range(cells.size):
-        valid += (rates[x] >= 0) & (rates[x] < np.inf)
-    return bool(valid == cells.size)
-
-
-@helper
-def _note_bad_rate(work: Work, term: int, rates: np.ndarray, stages: int, begin: int, unit: float) -> None:
-    cursor, x = work.cursor[0], 0
-    while 0 <= rates[x] < np.inf:
-        x += 1
-    cursor.fault, cursor.bad_rate, cursor.bad_density = term, rates[x], 0.0
-    for stage in range(stages):
-        cursor.bad_density += work.fields[cursor.current, stage, begin + x] * unit * unit
+        within += (rates[x] >= 0) & (rates[x] <= so_far)
+    if within < cells.size:
+        for x in range(cells.size):
+            if not rates[x] >= 0:
+                return np.nan
+            so_far = max(so_far, rates[x])
+    return so_far
 
 
 @vectorised

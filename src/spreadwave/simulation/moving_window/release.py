@@ -1,17 +1,18 @@
 """The release on the grid."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spreadwave.errors import InputError
 from spreadwave.model.kernels.quadrature import gauss_legendre
 from spreadwave.model.observation import Release
 from spreadwave.simulation.moving_window.layout import TARGET_EXPONENT
+from spreadwave.simulation.replicate import Uncertified
 from spreadwave.space.room import check_room
 
 _DEEPEST_TAIL = 1150.0  # In ln density below the peak: what the scaled field can hold.
+_LOG_UNDERFLOW = -700.0  # A Python function that gets this low may be 0 beyond only by underflow.
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +24,11 @@ class Start:
     shares: np.ndarray
     edge: float
     exponent: int
+    log_cut: float  # ln of the density at which a fading tail was cut.
 
     def mirrored(self) -> "Start":
         twins = self.twins if self.edge < 0.5 else self.twins[:, [2, 3, 0, 1]]
-        return Start(self.densities[:, ::-1], twins, self.shares, self.edge, self.exponent)
+        return replace(self, densities=self.densities[:, ::-1], twins=twins)
 
 
 def core_width(release: Release) -> float:
@@ -38,29 +40,24 @@ def core_width(release: Release) -> float:
     return float(np.trapezoid(total, x) / total.max())
 
 
-def extent(release: Release, threshold: float, log_growth: float) -> float:
-    """How far out the release can still reach the threshold, if it grows by exp(log_growth)."""
+def _extent(release: Release, log_threshold: float, log_growth: float) -> tuple[float, float]:
+    """How far out the release can reach the threshold by growing exp(log_growth), and ln density beyond."""
     if release.is_uniform:
-        return release.half_width
-    x = release.probe_points().astype(np.longdouble)  # Tails leave the range of a double.
-    with np.errstate(divide="ignore"):
-        logs = np.log(release.at(x).sum(axis=0))
-    needed = min(math.log(threshold), logs.max()) - log_growth
+        return release.half_width, -math.inf
+    x = release.probe_points()
+    logs = np.logaddexp.reduce(release.log_at(x), axis=0)
+    needed = min(log_threshold, logs.max()) - log_growth
     furthest = 1.03 * float(np.abs(x[logs > max(needed, logs.max() - _DEEPEST_TAIL)]).max())
-    beyond = np.abs(x) > furthest
-    held = (
-        -700.0 if any(f.functions for f in release.densities) or np.finfo(x.dtype).minexp > -2000 else -np.inf
-    )
-    faded = logs[np.isfinite(logs)].min() < held + 20 and needed < held
-    if faded or (logs[beyond] > needed).any():
-        raise InputError(
-            "release.density has a tail that would matter beyond the range of floating point in a run this "
-            "long. Lower run.steps, or cut the tail with release.half_width."
-        )
-    return min(furthest, release.half_width)
+    log_cut = float(logs[np.abs(x) > furthest].max(initial=-np.inf))
+    if any(f.functions for f in release.densities) and logs[np.isfinite(logs)].min() < _LOG_UNDERFLOW + 20:
+        log_cut = max(log_cut, _LOG_UNDERFLOW)
+    if log_cut > needed:
+        raise Uncertified("the release's tail matters beyond the range of floating point")
+    return min(furthest, release.half_width), log_cut
 
 
-def on_grid(release: Release, half_width: float, spacing: float, rows: int) -> Start:
+def on_grid(release: Release, log_threshold: float, log_growth: float, spacing: float, rows: int) -> Start:
+    half_width, log_cut = _extent(release, log_threshold, log_growth)
     edge = half_width / spacing
     check_room(rows, 2 * edge, spacing)
     half = int(edge + 0.5)
@@ -70,14 +67,18 @@ def on_grid(release: Release, half_width: float, spacing: float, rows: int) -> S
     if release.is_uniform:
         inside = np.repeat(np.ldexp(release.peaks(), exponent)[:, None], len(cells), axis=1)
     else:
-        samples = (
-            (weight, (left + node * (right - left)).astype(np.longdouble))
-            for node, weight in zip(*gauss_legendre(8), strict=True)
-        )
-        inside = np.ldexp(sum(weight * release.at(x * spacing) for weight, x in samples), exponent).astype(
-            float
-        )
+        inside = np.zeros((len(release.densities), len(cells)))
+        for node, weight in zip(*gauss_legendre(8), strict=True):
+            logs = release.log_at((left + node * (right - left)) * spacing)
+            inside += weight * np.exp(logs + exponent * math.log(2))
     shares = right - left
     empty = np.zeros(len(inside))
     twins = np.column_stack([inside[:, -1], empty, inside[:, 0] if half else empty, empty])
-    return Start(inside * shares, twins, np.array([shares[-1], shares[0] if half else -1.0]), edge, exponent)
+    return Start(
+        densities=inside * shares,
+        twins=twins,
+        shares=np.array([shares[-1], shares[0] if half else -1.0]),
+        edge=edge,
+        exponent=exponent,
+        log_cut=log_cut,
+    )

@@ -20,14 +20,13 @@ from spreadwave.space.stencils import OFFSET
 def _begin_step(work: Work, demography: Demography, dispersal: Dispersal, window: Window) -> Status:
     cursor = work.cursor[0]
     year = cursor.step % len(dispersal.reaches)
-    left = max(min(dispersal.reaches[year, 0], cursor.low + cursor.origin + window.widest), 0)
-    right = max(min(dispersal.reaches[year, 1], window.widest + 1 - cursor.high - cursor.origin), 0)
+    left, right = dispersal.reaches[year, 0], dispersal.reaches[year, 1]
     cursor.next_low = TWINS + dispersal.guard
     cursor.shift = cursor.next_low + left - cursor.low
     cursor.next_high = cursor.high + cursor.shift + right
     needed = cursor.next_high + dispersal.guard
     if needed > work.fields.shape[2]:
-        cursor.fault = needed
+        cursor.room = needed
         return Status.NEEDS_ROOM
     following = work.fields[1 - cursor.current]
     for row in range(following.shape[0]):

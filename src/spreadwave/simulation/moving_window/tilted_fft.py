@@ -65,8 +65,8 @@ class TiltedFft:
     ) -> None:
         """Add row `source` in columns span[:2], convolved, to row `to` in columns span[2:].
 
-        `negligible` has rows (ln level, slope, from, to): in those columns, an error below
-        exp(ln level + slope * column) cannot move a front.
+        `negligible` has rows (ln level, slope). The certificate allows for an error that is below
+        exp(ln level + slope * column) for each of them.
         """
         first, last, low, high = span
         size = _fast_size(last - first + len(self._flipped))
@@ -190,12 +190,13 @@ def _untilt(
         if bound == 0:
             return
         trusted, column = TRUSTED * bound, start + begin
+        least_margin = np.inf
         for side in range(len(negligible)):
             log_level, fall = negligible[side, 0], negligible[side, 1]
-            if negligible[side, 2] <= column + count and column <= negligible[side, 3]:
-                margin = log_level + fall * column - (log_bounds[best] - slope * begin)
-                if min(margin, margin + (fall + slope) * count) > 0:
-                    trusted = -np.inf
+            margin = log_level + fall * column - (log_bounds[best] - slope * begin)
+            least_margin = min(least_margin, margin, margin + (fall + slope) * count)
+        if least_margin > 0:
+            trusted = -np.inf
         half = math.exp(min((scales[best, 0] - slope * begin) / 2, 600.0))
         for x in range(count):
             value = real[best, np.uint64(begin + x)]

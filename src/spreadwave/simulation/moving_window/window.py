@@ -6,7 +6,14 @@ from typing import cast
 import numpy as np
 
 from spreadwave._compiled import helper, vectorised
-from spreadwave.simulation.moving_window.layout import TARGET_EXPONENT, TWINS, Status, Window, Work
+from spreadwave.simulation.moving_window.layout import (
+    LARGEST_DENSITY,
+    TARGET_EXPONENT,
+    TWINS,
+    Status,
+    Window,
+    Work,
+)
 
 _BLOCK = 16
 _LN2 = math.log(2)
@@ -71,6 +78,42 @@ def _trim(total: np.ndarray, start: int, stop: int, inward: int, log_level: floa
 
 
 @helper
+def _tilted_peak(total: np.ndarray, start: int, stop: int, inward: int, slope: float) -> float:
+    """The largest total[x] exp(slope |x - stop|) from `start` to `stop`, or up to four times as much."""
+    ratio, peak, x = math.exp(slope), 0.0, start
+    while (stop - x) * inward >= 4:
+        four = 0.0
+        for i in range(4):
+            four = four * ratio + total[np.uint64(x + i * inward)]
+        peak, x = max(peak * ratio**4, four), x + 4 * inward
+    while x != stop + inward:
+        peak, x = max(peak * ratio, total[x]), x + inward
+    return peak
+
+
+@helper
+def _mark(work: Work, window: Window, side: int, level: float, front: int, outermost: float) -> None:
+    """Note what the certificate needs, in terms that do not depend on the field's columns or its scale."""
+    cursor, total = work.cursor[0], work.total
+    marks, outward = work.marks[side, cursor.step], 2 * side - 1
+    tilt = window.right_tilt if side else window.left_tilt
+    ahead, behind = (cursor.high - 1, cursor.low) if side else (cursor.low, cursor.high - 1)
+    offset = tilt * outward * cursor.origin - cursor.exponent * _LN2
+    marks.level = level + offset
+    marks.outermost_front = outermost + outward * cursor.origin
+    marks.end = outward * (ahead + cursor.origin)
+    marks.floor = math.log(_EMPTY) - cursor.exponent * _LN2
+    rim = max(np.log(total[ahead]) + tilt * outward * ahead, np.log(total[behind]) + tilt * outward * behind)
+    marks.rim = rim + offset if cursor.step else -np.inf
+    if window.cuts_kernels:
+        peak = max(
+            _tilted_peak(total, ahead, front, -outward, tilt),
+            _tilted_peak(total, behind, front, outward, -tilt),
+        )
+        marks.peak = np.log(peak) + tilt * outward * front + offset
+
+
+@helper
 def _follow_side(
     work: Work, window: Window, field: np.ndarray, side: int, whole: float
 ) -> tuple[float, int, bool]:
@@ -79,7 +122,7 @@ def _follow_side(
     outward = 2 * side - 1
     tilt = window.right_tilt if side else window.left_tilt
     start, stop = (cursor.high - 1, cursor.low - 1) if side else (cursor.low, cursor.high)
-    level, innermost, lost = np.inf, start, False
+    level, innermost, outermost, lost = np.inf, start, -np.inf, False
     for tracker in range(len(window.thresholds)):
         threshold = math.ldexp(window.thresholds[tracker], cursor.exponent)
         # The weights are at most 1, so the total reaches the threshold first.
@@ -101,9 +144,10 @@ def _follow_side(
         if x == stop:
             lost = True
             x = _first_above(total, start, stop, -outward, whole / (2 * (cursor.high - cursor.low)))
-        level = min(level, np.log(total[x]) + tilt * outward * x)
+        level = min(level, np.log(min(total[x], threshold)) + tilt * outward * x)
         innermost = min(innermost, x) if side else max(innermost, x)
-    work.levels[side, cursor.step] = level + tilt * outward * cursor.origin - cursor.exponent * _LN2
+        outermost = max(outermost, outward * x)
+    _mark(work, window, side, level, innermost, outermost)
     return level, innermost, lost
 
 
@@ -121,6 +165,16 @@ def _rescale(work: Work, field: np.ndarray, stages: int, whole: float) -> float:
     return _add_up(field, stages, cursor.low, cursor.high, work.total)
 
 
+@vectorised
+def _sum_stages(work: Work, field: np.ndarray) -> None:
+    cursor = work.cursor[0]
+    for stage in range(work.sums.shape[1]):
+        start, whole = np.uint64(cursor.low), 0.0
+        for x in range(np.uint64(cursor.high - cursor.low)):
+            whole += field[stage, start + x]
+        work.sums[cursor.step, stage] = math.ldexp(whole, -cursor.exponent)
+
+
 @helper
 def settle(work: Work, window: Window, linear_below: float) -> Status:
     cursor, total = work.cursor[0], work.total
@@ -134,13 +188,15 @@ def settle(work: Work, window: Window, linear_below: float) -> Status:
             for x in range(1, half + 1):
                 field[stage, np.uint64(middle - x)] = field[stage, np.uint64(middle + x)]
     whole = _add_up(field, stages, cursor.low, cursor.high, total)
-    if not whole < math.ldexp(1e280, cursor.exponent):
+    if not whole < math.ldexp(LARGEST_DENSITY, cursor.exponent):
         return Status.OVERFLOW
     if whole == 0:
         cursor.dense_low = cursor.dense_high = cursor.low
         return Status.LOST_FRONT if cursor.bulk_cut else Status.DONE
     if abs(math.frexp(whole)[1] - TARGET_EXPONENT) > 40:
         whole = _rescale(work, field, stages, whole)
+    if window.sums_stages:
+        _sum_stages(work, field)
 
     level, innermost, lost = _follow_side(work, window, field, _RIGHT, whole)
     if lost and cursor.bulk_cut:

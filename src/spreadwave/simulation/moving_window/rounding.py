@@ -1,0 +1,32 @@
+"""Kernels whose settings follow a continuous variable are rounded, so that years can share their weights."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spreadwave.model.kernels.kernel import KernelValues, log_mgf
+from spreadwave.space.yearly_stencils import ROUNDING, can_be_rounded, rounded
+from spreadwave.theory.linear import LinearYears
+
+_STEPS = (ROUNDING, ROUNDING / 4)
+# A tenth of the fronts' tolerance, which is 0.02% of the distance plus 5% of the finest kernel scale.
+_SHARE_OF_DISTANCE, _SHARE_OF_SCALE = 2e-5, 0.005
+
+
+def worth_rounding(linear: LinearYears) -> bool:
+    return any(can_be_rounded(part) for parts in linear.kernels.values() for part in parts)
+
+
+def coarsest_rounding(linear: LinearYears, tilts: Sequence[float], finest: float) -> float:
+    """The largest step that hardly moves the linear fronts at these signed tilts, in these years, or 0."""
+    exact = {s: linear.log_sizes(s)[0] / abs(s) for s in tilts}
+
+    def is_harmless(step: float, s: float) -> bool:
+        def mgf(kernel: KernelValues, s: float) -> np.ndarray:
+            return np.asarray(log_mgf(rounded(kernel, step), s))
+
+        with np.errstate(invalid="ignore"):
+            moved = np.abs(linear.log_sizes(s, mgf=mgf)[0] / abs(s) - exact[s])
+        return bool((moved <= _SHARE_OF_DISTANCE * np.abs(exact[s]) + _SHARE_OF_SCALE * finest).all())
+
+    return next((step for step in _STEPS if all(is_harmless(step, s) for s in tilts)), 0.0)
