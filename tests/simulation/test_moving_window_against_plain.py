@@ -1,0 +1,13 @@
+"""The two engines against each other. checks/engines_agree.py does the same on more models, for longer."""
+
+from engine_trials import KINDS, trial
+
+from spreadwave.simulation.replicate import Engine
+
+
+def test_the_window_gives_the_fronts_of_the_plain_engine_on_random_models():
+    trials = {seed: trial(seed, steps=60) for seed in range(4 * len(KINDS))}
+    assert {seed: x for seed, x in trials.items() if not x.error <= 0.1} == {}
+    by_window = [x.kind for x in trials.values() if x.engine == Engine.MOVING_WINDOW]
+    assert len(trials) / 2 <= len(by_window) < len(trials)
+    assert len(set(by_window)) >= len(KINDS) - 1
