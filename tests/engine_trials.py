@@ -8,6 +8,7 @@ import spreadwave
 from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.plan import hints, kernel_lengths
 from spreadwave.simulation.replicate import Engine
+from spreadwave.simulation.tolerance import tolerance
 
 
 ENVIRONMENT = {
@@ -155,7 +156,7 @@ def trial(seed, steps):
     if auto.engine == Engine.PLAIN:
         return Trial(model.title, auto.engine, 0.0)
     plain = Simulator(model.with_settings({"grid.engine": "plain"}), plan).replicate(0, steps, seed)
-    errors = np.abs(auto.fronts - plain.fronts) / (2e-4 * np.abs(plain.fronts) + 0.05 * finest)
+    errors = np.abs(auto.fronts - plain.fronts) / tolerance(plain.fronts, finest)
     same_absences = np.array_equal(np.isnan(auto.fronts), np.isnan(plain.fronts))
     worst = np.nan_to_num(errors).max() if same_absences else np.inf
     return Trial(model.title, auto.engine, float(worst))

@@ -17,7 +17,7 @@ from spreadwave.simulation.moving_window.layout import (
 )
 from spreadwave.simulation.moving_window.release import Start
 from spreadwave.simulation.moving_window.step import advance
-from spreadwave.simulation.replicate import Profile, Uncertified
+from spreadwave.simulation.replicate import Profile, Uncertified, overflow
 from spreadwave.space.room import check_room
 from spreadwave.theory.linear import LinearYears
 
@@ -85,11 +85,7 @@ class Pass:
             elif status == Status.BAD_RATE:
                 raise Uncertified(f"a rate is negative or undefined at step {self.step + 1}")
             elif status == Status.OVERFLOW:
-                raise RunError(
-                    f"The density left the range of floating point at step {self.step} {self.linear.when}. "
-                    "Give a rate some density dependence, such as a factor 1 / (1 + total), or lower "
-                    "run.steps."
-                )
+                raise overflow(self.step, self.linear.when)
             else:
                 return Status(status)
 

@@ -31,15 +31,6 @@ class Start:
         return replace(self, densities=self.densities[:, ::-1], twins=twins)
 
 
-def core_width(release: Release) -> float:
-    """Mass over peak: the length that the grid must resolve in a release with a profile."""
-    if release.is_uniform:
-        return math.inf
-    x = release.probe_points()
-    total = release.at(x).sum(axis=0)
-    return float(np.trapezoid(total, x) / total.max())
-
-
 def _extent(release: Release, log_threshold: float, log_growth: float) -> tuple[float, float]:
     """How far out the release can reach the threshold by growing exp(log_growth), and ln density beyond."""
     if release.is_uniform:

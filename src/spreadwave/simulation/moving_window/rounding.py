@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from spreadwave.model.kernels.kernel import KernelValues, log_mgf
+from spreadwave.simulation.tolerance import tolerance
 from spreadwave.space.yearly_stencils import ROUNDING, can_be_rounded, rounded
 from spreadwave.theory.linear import LinearYears
 
 _STEPS = (ROUNDING, ROUNDING / 4)
-# A tenth of the fronts' tolerance, which is 0.02% of the distance plus 5% of the finest kernel scale.
-_SHARE_OF_DISTANCE, _SHARE_OF_SCALE = 2e-5, 0.005
+_SHARE_OF_TOLERANCE = 0.1
 
 
 def worth_rounding(linear: LinearYears) -> bool:
@@ -27,6 +27,6 @@ def coarsest_rounding(linear: LinearYears, tilts: Sequence[float], finest: float
 
         with np.errstate(invalid="ignore"):
             moved = np.abs(linear.log_sizes(s, mgf=mgf)[0] / abs(s) - exact[s])
-        return bool((moved <= _SHARE_OF_DISTANCE * np.abs(exact[s]) + _SHARE_OF_SCALE * finest).all())
+        return bool((moved <= _SHARE_OF_TOLERANCE * tolerance(exact[s], finest)).all())
 
     return next((step for step in _STEPS if all(is_harmless(step, s) for s in tilts)), 0.0)

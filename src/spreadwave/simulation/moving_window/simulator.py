@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from spreadwave.errors import RunError
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
 from spreadwave.simulation.moving_window import release as releases
@@ -19,11 +18,12 @@ from spreadwave.simulation.moving_window.one_pass import Pass
 from spreadwave.simulation.moving_window.rate_limits import RateLimits
 from spreadwave.simulation.moving_window.rounding import coarsest_rounding, worth_rounding
 from spreadwave.simulation.plan import Plan, kernel_lengths
-from spreadwave.simulation.replicate import Engine, Replicate, Uncertified
+from spreadwave.simulation.replicate import Engine, Replicate, Uncertified, at_domain_edge
 from spreadwave.space.room import check_room
 from spreadwave.theory.linear import LinearYears
 
 _DEEPEST = 640.0
+_LARGEST_USEFUL_BOUND = 1e100  # A larger bound on a rate only reflects the largest density.
 _FIRST_CHECK = 1024  # A longer pass is checked on the way, so that a hopeless one ends early.
 # A front whose depth is certified within this has kept up with the linear model, and shares its sensitivity.
 _DEEPEST_WITH_ROUNDING = 40.0
@@ -64,9 +64,8 @@ class MovingWindow:
         self.model, self.plan, self.release = model, plan, model.release
         self.terms, self._limits = Terms(model), RateLimits(model)
         self._rows = len(model.stages) + len(self.terms.channels)
-        trackers = [model.front, *model.trackers.values()]
-        self._weights = np.array([front.weights / front.weights.max() for front in trackers])
-        self._thresholds = np.array([front.threshold / front.weights.max() for front in trackers])
+        self._weights = np.array([front.weights / front.weights.max() for front in model.fronts])
+        self._thresholds = np.array([front.threshold / front.weights.max() for front in model.fronts])
         self._log_threshold = math.log(self._thresholds.min())
         self._mirrors = model.fronts_mirror
         # A front far below the release's density is set by a part of the kernel's tail as far out.
@@ -87,11 +86,7 @@ class MovingWindow:
         passes = self._without_wake(job) or [self._certified_pass(job, direction=1, two_sided=True)]
         first = passes[0]
         if first.status == Status.AT_EDGE:
-            left, right = self.model.domain
-            raise RunError(
-                f"The front reached the edge of grid.domain = [{left:g}, {right:g}] at step {first.step} "
-                f"{when}. Widen it, or leave it out."
-            )
+            raise at_domain_edge(self.model, first.step, when)
         fronts = first.work.fronts
         if not first.window.two_sided:
             fronts[:, 0] = -passes[-1].work.fronts[:, 1]
@@ -112,7 +107,7 @@ class MovingWindow:
         for k, term in enumerate(self.model.terms):
             if term.factor.uses_density:
                 largest[:, k] = self._limits.largest(term.factor, years, steps)
-        bounded = bool(largest.max() < np.inf)
+        bounded = bool(largest.max() < _LARGEST_USEFUL_BOUND)
         start = self._start(linear, largest if bounded else demography.factors)
         job = _Job(linear, demography, largest if bounded else None, start, sorted(set(snapshots)))
         if worth_rounding(linear) and job.fastest_when_rare and min(self.plan.tilts) > 0:
