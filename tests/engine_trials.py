@@ -10,7 +10,6 @@ from spreadwave.simulation.plan import hints, kernel_lengths
 from spreadwave.simulation.replicate import Engine
 from spreadwave.simulation.tolerance import tolerance
 
-
 ENVIRONMENT = {
     "wet": {"process": "periodic", "values": [0, 1, 0, 1]},
     "warm": {"process": "periodic", "values": [0, 0, 1, 1, 1]},

@@ -16,7 +16,7 @@ from spreadwave.simulation.replicate import Uncertified
 # of e in one kernel scale, that moves the front by 2% of its tolerance.
 LOG_ALLOWED_ERROR = math.log(1e-3)
 # What underflows lies far ahead. A gentler tilt shows how long it takes to matter at the front.
-_SHARES_OF_THE_TILT = (1.0, 0.98, 0.96, 0.93, 0.9, 0.85, 0.75, 0.5)
+_SHARES_OF_THE_TILT = (1.0, 0.99, 0.98, 0.97, 0.96, 0.945, 0.93, 0.9, 0.85, 0.75, 0.5)
 _NOTHING = -1e9  # The log of no loss at all.
 
 

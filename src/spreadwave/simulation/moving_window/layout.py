@@ -80,6 +80,8 @@ class Cursor(NamedTuple):
     shift: int  # Add this to a column of the state to get its column in the next field,
     next_low: int  # of which these are in use.
     next_high: int
+    tails_low: int  # Outside these columns lie only tails of recursions, which fall even when tilted.
+    tails_high: int
     exponent: int
     bulk_cut: int  # Whether the window has dropped more than a thin tail.
     room: int  # The columns that the next step needs.
@@ -91,10 +93,10 @@ CURSOR = _integers(*Cursor._fields)
 MARK_NAMES = (
     "level",  # The lowest of the fronts' thresholds.
     "outermost_front",
-    "end",  # Of the window, before it was trimmed.
-    "rim",  # The larger density of the two cells at its ends. Beyond them, arrivals only fall.
-    "peak",  # The largest density in it, if kernels are cut short.
-    "floor",  # Less than this may have underflowed.
+    "rim",  # The larger density of the two cells at the window's ends. Beyond them, arrivals only fall.
+    "peak",  # The largest density in the window, if kernels are cut short.
+    "floor",  # Less than this may have underflowed,
+    "end",  # anywhere up to this place. Further out, the tilted loss is no larger.
 )
 MARKS = np.dtype([(name, float) for name in MARK_NAMES])
 

@@ -45,6 +45,7 @@ class Pass:
         cursor = np.zeros(1, dtype=layout.CURSOR)
         cursor["phase"], cursor["exponent"] = Phase.SETTLE, start.exponent
         cursor["low"], cursor["high"], cursor["origin"] = TWINS, TWINS + cells, -TWINS - cells // 2
+        cursor["tails_low"], cursor["tails_high"] = cursor["low"], cursor["high"]
         self.work = Work(
             cursor=cursor,
             fields=fields,

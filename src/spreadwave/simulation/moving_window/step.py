@@ -24,6 +24,10 @@ def _begin_step(work: Work, demography: Demography, dispersal: Dispersal, window
     cursor.next_low = TWINS + dispersal.guard
     cursor.shift = cursor.next_low + left - cursor.low
     cursor.next_high = cursor.high + cursor.shift + right
+    cursor.tails_low, cursor.tails_high = cursor.next_low, cursor.next_high
+    if not window.cuts_kernels:
+        cursor.tails_low = cursor.low + cursor.shift - dispersal.guard
+        cursor.tails_high = cursor.high + cursor.shift + dispersal.guard
     needed = cursor.next_high + dispersal.guard
     if needed > work.fields.shape[2]:
         cursor.room = needed

@@ -101,7 +101,6 @@ def _mark(work: Work, window: Window, side: int, level: float, front: int, outer
     offset = tilt * outward * cursor.origin - cursor.exponent * _LN2
     marks.level = level + offset
     marks.outermost_front = outermost + outward * cursor.origin
-    marks.end = outward * (ahead + cursor.origin)
     marks.floor = math.log(_EMPTY) - cursor.exponent * _LN2
     rim = max(np.log(total[ahead]) + tilt * outward * ahead, np.log(total[behind]) + tilt * outward * behind)
     marks.rim = rim + offset if cursor.step else -np.inf
@@ -210,6 +209,8 @@ def settle(work: Work, window: Window, linear_below: float) -> Status:
         if _first_above(total, cursor.low, low, _UP, 1e-3 * total[innermost]) != low:
             cursor.bulk_cut = 1
     cursor.low, cursor.high = low, high
+    work.marks[_LEFT, cursor.step].end = -(min(low - 1, cursor.tails_low) + cursor.origin)
+    work.marks[_RIGHT, cursor.step].end = max(high, cursor.tails_high) + cursor.origin
 
     dense = max(math.ldexp(linear_below, cursor.exponent), _EMPTY)
     cursor.dense_low = _first_above(total, low, high, _UP, dense)
