@@ -12,6 +12,8 @@ from spreadwave.simulation.replicate import Profile
 from spreadwave.space.line import Field, Line
 from spreadwave.space.stretch import Stretch
 
+_SMALLEST_JUMP = 0.01  # As a share of the density.
+
 
 class Observer(Protocol):
     def record(self, time: int, n: Field) -> None: ...
@@ -48,7 +50,19 @@ def _crossing(stretch: Stretch, density: np.ndarray, threshold: float, inner: in
     # The leading edge is close to exponential, so interpolate in log density.
     share = math.log(density[inner] / threshold) / (math.log(density[inner]) - math.log(density[outer]))
     crossing = stretch.cell_of(inner) + outward * share
-    return min(max(crossing, stretch.bounds[min(inner, outer)]), stretch.bounds[max(inner, outer) + 1])
+    low, high = sorted((inner, outer))
+    if _jumps_after(stretch, density, low - 1):
+        crossing = max(crossing, stretch.bounds[low])
+    if _jumps_after(stretch, density, high):
+        crossing = min(crossing, stretch.bounds[high + 1])
+    return crossing
+
+
+def _jumps_after(stretch: Stretch, density: np.ndarray, point: int) -> bool:
+    """Whether an edge follows the point, and the density differs across it. Only then can it hold a front."""
+    if not 0 <= point < stretch.size - 1 or stretch.cell_of(point) != stretch.cell_of(point + 1):
+        return False
+    return not math.isclose(density[point], density[point + 1], rel_tol=_SMALLEST_JUMP)
 
 
 class AbundanceObserver:
