@@ -1,6 +1,7 @@
 """Paths, small models and comparisons that several test files share."""
 
 import json
+import math
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,16 @@ EXAMPLES = ROOT / "configs" / "examples"
 FIELD_DATA = ROOT.parent / "shared" / "data"
 COMMAND = [sys.executable, "-m", "spreadwave"]
 LAPLACE = {"type": "laplace", "scale": 1.0}
+
+# mu, sd of log f and rho; then gamma(0), c*, s* and sigma, by quadrature.
+JUVENILE_ADULT = [
+    (math.log(40), 0.5, 0.0, 1.32666, 2.26538, 0.8098, 0.2592),
+    (math.log(40), 0.1, 0.0, 1.30139, 2.23602, 0.8071, 0.0487),
+    (math.log(4) - 0.5, 1.0, -0.5, 0.23131, 0.68691, 0.5641, 0.4229),
+    (math.log(4) - 0.5, 1.0, 0.0, 0.17305, 0.57118, 0.5203, 0.4390),
+    (math.log(4) - 0.5, 1.0, 0.5, 0.13166, 0.48479, 0.4773, 0.6852),
+]
+ROUNDING = 5e-6
 
 needs_field_data = pytest.mark.skipif(
     not FIELD_DATA.is_dir(), reason="../shared/data is absent: its files are not ours to ship"

@@ -6,8 +6,7 @@ import math
 import numpy as np
 import pytest
 import xarray
-from support import FIGURE1, command, figure1, one_stage, reference
-from test_theory import JUVENILE_ADULT, ROUNDING
+from support import FIGURE1, JUVENILE_ADULT, ROUNDING, command, figure1, one_stage, reference
 
 import spreadwave
 

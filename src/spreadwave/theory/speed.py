@@ -9,20 +9,17 @@ import numpy as np
 from spreadwave._arguments import checked
 from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
+from spreadwave.theory.caveats import sigma_caveats, speed_caveats
 from spreadwave.theory.estimators import Estimator, Estimators, Growth
 from spreadwave.theory.linearization import linearize, why_no_linearization, why_no_theory
-from spreadwave.theory.memory import memory, random_memory
 from spreadwave.theory.minimum import Minimum, search_end
 from spreadwave.theory.result import SIDES, FrontSpeed, Speed
 from spreadwave.theory.structure import steepness_limit
-
-UNSETTLED_SIGMA = "sigma has not settled"
 
 _SAMPLE_YEARS = 2**21
 _PILOT_YEARS = 4096
 _MOST_SAMPLES = 24
 _FEWEST_VISITS = 50
-_MEMORIES_A_SPAN = 3  # With this many, an AR(1) process leaves sigma about 1% short.
 _ROUND_OFF = 1e-13  # In gamma(0), for a population that exactly replaces itself.
 
 
@@ -96,9 +93,9 @@ def speed(
         fronts = dict.fromkeys(
             SIDES, FrontSpeed(speed=0.0, speed_se=0.0, steepness=math.inf, sigma=0.0, sigma_se=0.0)
         )
-    notes += _caveats(model, growth, fronts, tolerance if maker.is_sampled and not years else math.inf)
+    notes += speed_caveats(model, growth, fronts, tolerance if maker.is_sampled and not years else math.inf)
     if estimator.sigma_span:
-        notes += _sigma_caveats(model, estimator, [Growth.pooled(parts) for parts in estimates.values()])
+        notes += sigma_caveats(model, estimator, [Growth.pooled(parts) for parts in estimates.values()])
     if estimator.rarest_state < _FEWEST_VISITS:
         notes.append(
             f"A rare state occurred only {estimator.rarest_state:g} times in a sample of years, so the "
@@ -185,22 +182,6 @@ def _without_theory(model: Model, reason: str) -> Speed:
     )
 
 
-def _sigma_caveats(model: Model, estimator: Estimator, growths: list[Growth]) -> list[str]:
-    """sigma comes from stretches of years, and misses whatever stays correlated for longer."""
-    span = estimator.sigma_span
-    remembered = random_memory(model) if estimator.method == "sampled" else memory(model)
-    if remembered > max(span / _MEMORIES_A_SPAN, 1):
-        cause = f"the environment remembers about {remembered:,.0f}"
-    elif any(growth.sigma_keeps_rising for growth in growths):
-        cause = "longer stretches give more"
-    else:
-        return []
-    return [
-        f"{UNSETTLED_SIGMA}: it comes from stretches of {span:,} years, and {cause}. "
-        "The true sigma, and the standard errors, may be much larger."
-    ]
-
-
 def _an_eighth_places_the_minimum(years: int, estimator: Estimator, growth: Growth) -> bool:
     """c* is flat in s at the minimum, so fewer years place s*, unless growth is very slow or a state rare.
 
@@ -216,23 +197,3 @@ def _front(growth: Growth, steepness: float, sampled: bool) -> FrontSpeed:
     return FrontSpeed(
         speed=value, speed_se=error, steepness=steepness, sigma=growth.sigma, sigma_se=growth.sigma_se
     )
-
-
-def _caveats(model: Model, growth: Growth, fronts: dict[str, FrontSpeed], tolerance: float) -> list[str]:
-    notes = []
-    if growth.rate == -math.inf:
-        notes.append("Some run of years leaves no survivor at low density, so gamma(0) is minus infinity.")
-    elif abs(growth.rate) < 3 * growth.rate_se:
-        notes.append("gamma(0) is within three standard errors of 0, so even its sign is uncertain.")
-    if model.environment.records and not model.environment.is_listed:
-        notes.append(
-            "The recorded series is repeated as a cycle; errors and sigma reflect the other variables only."
-        )
-    for side, front in fronts.items():
-        if front.speed < 0:
-            notes.append(f"The {side} front has a negative speed: it is washed downstream.")
-        if front.speed_se > tolerance * abs(front.speed):
-            notes.append(
-                f"The standard error of c* is still above {tolerance:g} of it. Ask for more `years`."
-            )
-    return notes

@@ -7,22 +7,23 @@ import numpy as np
 
 from spreadwave._arguments import checked
 from spreadwave.analysis.forecast.paths import Paths, calibrated_paths, ensemble_paths, why_not_linear
-from spreadwave.analysis.forecast.result import QUANTILES, Arrival, Forecast, FrontForecast
+from spreadwave.analysis.forecast.result import Forecast
+from spreadwave.analysis.forecast.summary import arrival_times, summarise
 from spreadwave.analysis.running.resuming import seeded
 from spreadwave.analysis.running.workers import Workers
 from spreadwave.errors import InputError
 from spreadwave.limits import MAX_STEPS
 from spreadwave.model.core import Model
+from spreadwave.theory.caveats import UNSETTLED_SIGMA
 from spreadwave.theory.estimators import Estimators
 from spreadwave.theory.linearization import why_no_theory
-from spreadwave.theory.speed import SIDES, UNSETTLED_SIGMA, FrontSpeed, Speed, speed
+from spreadwave.theory.speed import SIDES, Speed, speed
 
 _MOST_LAG_NOISE = 0.25
 _THEORY_YEARS = 2**17
 _FAN_TIMES = 60
 _LONGEST_WAIT = 20_000
 _MOST_ATTEMPTS = 4
-_NEARLY_ALL = 0.998  # With fewer arrivals than this, the missing late ones would bias the mean and sd.
 
 
 @checked
@@ -61,7 +62,7 @@ def forecast(
     times = np.unique(np.linspace(0, paths.steps_done, _FAN_TIMES + 1).round().astype(int))
     assert model.release and model.run.seed is not None
     fronts = [
-        _front(paths, side, getattr(theory, side), model.release.centre, time, distance, times)
+        summarise(paths, side, getattr(theory, side), model.release.centre, time, distance, times)
         for side in SIDES
     ]
     absent = (
@@ -144,7 +145,7 @@ def _paths(
             asked = [time or horizon]
             if distance:
                 asked += [
-                    int(min(np.median(_arrivals(x, distance)), horizon)) for x in paths.distances.values()
+                    int(min(np.median(arrival_times(x, distance)), horizon)) for x in paths.distances.values()
                 ]
             if paths.lag_noise[asked].max() <= _MOST_LAG_NOISE:
                 return paths, ""
@@ -152,83 +153,12 @@ def _paths(
     return ensemble_paths(model, horizon, replicates if model.environment.is_random else 1, pool), reason
 
 
-def _arrivals(distances: np.ndarray, distance: float) -> np.ndarray:
-    past = distances >= distance
-    return np.where(past.any(axis=1), past.argmax(axis=1), np.inf)
-
-
 def _further_wait(paths: Paths, distance: float | None) -> float:
     """Steps until the late paths arrive at their recent speed; 0 unless many are still moving outward."""
     wait = 0.0
     for x in paths.distances.values() if distance else ():
-        late = x[np.isinf(_arrivals(x, distance or 0))]
+        late = x[np.isinf(arrival_times(x, distance or 0))]
         speeds = (late[:, -1] - late[:, x.shape[1] // 2]) / (x.shape[1] / 2)
         if len(late) > 0.001 * len(x) and (moving := speeds > 0).mean() > 0.5:
             wait = max(wait, float(np.median(((distance or 0) - late[moving, -1]) / speeds[moving])))
     return wait
-
-
-def _front(
-    paths: Paths,
-    side: str,
-    linear: FrontSpeed | None,
-    centre: float,
-    time: int,
-    distance: float | None,
-    times: np.ndarray,
-) -> FrontForecast:
-    direction, distances = SIDES[side], paths.distances[side]
-    positions = centre + direction * distances[:, np.append(times, time)]
-    if time > paths.steps_done:  # Only the slowest replicates got this far, and they are no fair sample.
-        positions[:, -1] = np.nan
-    columns = [column[np.isfinite(column)] for column in positions.T]
-    fan = np.array(
-        [np.quantile(x, QUANTILES) if len(x) else np.full(len(QUANTILES), np.nan) for x in columns]
-    ).T
-    # The stages that the front counts may be empty at first. Then the law starts at the centre.
-    head_start = float(np.nan_to_num(distances[0, 0]))
-    start = centre + direction * head_start
-    mean, sd = _moments(columns[-1])
-    done = distances[:, : paths.steps_done + 1]
-    return FrontForecast(
-        mean=mean,
-        sd=sd,
-        quantiles=dict(zip(QUANTILES, fan[:, -1].tolist(), strict=True)),
-        normal_mean=start + direction * linear.speed * time if linear else math.nan,
-        normal_sd=float(linear.speed_sd(time) * time) if linear else math.nan,
-        arrival=_arrival(done, distance, head_start, linear) if distance else None,
-        fan=fan[:, :-1],
-        start=start,
-    )
-
-
-def _arrival(distances: np.ndarray, distance: float, head_start: float, linear: FrontSpeed | None) -> Arrival:
-    times = _arrivals(distances, distance)
-    arrived = times[np.isfinite(times)]
-    probability = len(arrived) / len(times)
-    quantiles = np.quantile(times, QUANTILES, method="inverted_cdf")
-    wait = wait_sd = math.nan
-    if linear and linear.speed > 0:
-        wait = max(distance - head_start, 0.0) / linear.speed
-        wait_sd = float(linear.speed_sd(1)) * math.sqrt(wait) / linear.speed
-    mean, sd = _moments(arrived if probability >= _NEARLY_ALL else arrived[:0])
-    return Arrival(
-        mean=mean,
-        sd=sd,
-        quantiles=dict(
-            zip(QUANTILES, np.where(np.isfinite(quantiles), quantiles, np.nan).tolist(), strict=True)
-        ),
-        probability=probability,
-        horizon=distances.shape[1] - 1,
-        normal_mean=wait,
-        normal_sd=wait_sd,
-        times=times,
-    )
-
-
-def _moments(values: np.ndarray) -> tuple[float, float]:
-    return (
-        (float(values.mean()), float(values.std(ddof=min(1, len(values) - 1))))
-        if len(values)
-        else (math.nan, math.nan)
-    )

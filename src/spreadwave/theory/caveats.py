@@ -1,0 +1,48 @@
+"""Notes on what a result of the theory leaves in doubt."""
+
+import math
+
+from spreadwave.model.core import Model
+from spreadwave.theory.estimators import Estimator, Growth
+from spreadwave.theory.memory import memory, random_memory
+from spreadwave.theory.result import FrontSpeed
+
+UNSETTLED_SIGMA = "sigma has not settled"
+
+_MEMORIES_A_SPAN = 3  # With this many, an AR(1) process leaves sigma about 1% short.
+
+
+def sigma_caveats(model: Model, estimator: Estimator, growths: list[Growth]) -> list[str]:
+    """sigma comes from stretches of years, and misses whatever stays correlated for longer."""
+    span = estimator.sigma_span
+    remembered = random_memory(model) if estimator.method == "sampled" else memory(model)
+    if remembered > max(span / _MEMORIES_A_SPAN, 1):
+        cause = f"the environment remembers about {remembered:,.0f}"
+    elif any(growth.sigma_keeps_rising for growth in growths):
+        cause = "longer stretches give more"
+    else:
+        return []
+    return [
+        f"{UNSETTLED_SIGMA}: it comes from stretches of {span:,} years, and {cause}. "
+        "The true sigma, and the standard errors, may be much larger."
+    ]
+
+
+def speed_caveats(model: Model, growth: Growth, fronts: dict[str, FrontSpeed], tolerance: float) -> list[str]:
+    notes = []
+    if growth.rate == -math.inf:
+        notes.append("Some run of years leaves no survivor at low density, so gamma(0) is minus infinity.")
+    elif abs(growth.rate) < 3 * growth.rate_se:
+        notes.append("gamma(0) is within three standard errors of 0, so even its sign is uncertain.")
+    if model.environment.records and not model.environment.is_listed:
+        notes.append(
+            "The recorded series is repeated as a cycle; errors and sigma reflect the other variables only."
+        )
+    for side, front in fronts.items():
+        if front.speed < 0:
+            notes.append(f"The {side} front has a negative speed: it is washed downstream.")
+        if front.speed_se > tolerance * abs(front.speed):
+            notes.append(
+                f"The standard error of c* is still above {tolerance:g} of it. Ask for more `years`."
+            )
+    return notes
