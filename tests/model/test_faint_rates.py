@@ -43,8 +43,9 @@ def test_logarithms_agree_with_floating_point(text):
         ("min(f, m) / m", -5000, np.log(1 / 3)),
         ("where(f > 0, 2, 0)", -5000, np.log(2)),
         ("f / (f + 1e-20)", -5000, -5000 + np.log(1e20)),
-        ("(1 - exp(-2 * f)) / f", -300, np.log(2)),
-        ("log(1 + 3 * f) / f", -300, np.log(3)),
+        ("(1 - exp(-2 * f)) / f", -3000, np.log(2)),
+        ("log(1 + 3 * f) / f", -3000, np.log(3)),
+        ("(1 - 1 / (1 + f)) / f", -300, 0.0),
         ("f^0.001", -5000, -5),
     ],
 )

@@ -21,7 +21,7 @@ from spreadwave.limits import MAX_SWEEP_POINTS
 from spreadwave.model.core import Model
 from spreadwave.model.spec.definition import with_settings
 from spreadwave.storage.checkpoints import Arrays, checkpoints_for
-from spreadwave.storage.sweep import Sweep, write_sweep
+from spreadwave.storage.sweep import Sweep, job_of, write_sweep
 from spreadwave.theory.speed import SIDES, speed
 
 _FRONT = {"speed": "speed_{}", "speed_se": "speed_{}_se", "steepness": "steepness_{}", "sigma": "sigma_{}"}
@@ -117,7 +117,7 @@ def sweep(
     with checkpoints_for(path, resume, force) as checkpoints:
         earlier = checkpoints.resume() if resume else None
         finished = Sweep(path, model) if path and resume and not earlier and path.exists() else None
-        earlier = earlier or (finished._job() if finished else None)
+        earlier = earlier or (job_of(finished) if finished else None)
         points = _Points(seeded(model, earlier), axes, simulate, years, margin)
         job = describe(
             points.model,

@@ -101,6 +101,11 @@ class Sweep(Stored):
         return [[tuple(shown), *rows, *more]]
 
 
+def job_of(sweep: Sweep) -> dict[str, Any]:
+    """The sweep's description, in the form that an unfinished job leaves behind."""
+    return sweep._job()
+
+
 @checked
 def open_sweep(path: str | PathLike[str], model: Model | None = None) -> Sweep:
     """Open a stored sweep. `model` is as for `open_run`."""

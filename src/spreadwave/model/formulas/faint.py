@@ -12,12 +12,13 @@ import numpy as np
 
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.formulas.formula import LEAVES, Formula
-from spreadwave.model.formulas.log_arithmetic import OPERATIONS, LogNumber, log_if_positive
+from spreadwave.model.formulas.log_arithmetic import OPERATIONS, LogNumber, choose, log_if_positive
 from spreadwave.model.formulas.parser import Tree
 
 # A difference of numbers near 1 that is smaller than this has lost half of its digits.
 _DELICATE = 1e-8
 _SMALLEST_PLAIN_RATE = 1e-150
+_LOG_FIRST_ORDER_IS_EXACT = -40.0
 # A Python function cannot work in logarithms. At 1e-140 it can still multiply two densities.
 _LOG_FAINTEST_FOR_PYTHON = np.log(1e-140)
 
@@ -76,4 +77,20 @@ def in_logs(tree: Tree, conditions: Conditions) -> LogNumber:
         return reduce(OPERATIONS["+"], (LogNumber(1.0, logs) for logs in log_densities))
     if tree[0] in LEAVES:
         return LogNumber.of(Formula(tree).evaluate(conditions))
-    return OPERATIONS[tree[0]](*(in_logs(operand, conditions) for operand in tree[1:]))
+    result = OPERATIONS[tree[0]](*(in_logs(operand, conditions) for operand in tree[1:]))
+    if first_order := _first_order(tree):
+        small = in_logs(first_order, conditions)
+        return choose(small.log < _LOG_FIRST_ORDER_IS_EXACT, small, result)
+    return result
+
+
+def _first_order(tree: Tree) -> Tree | None:
+    """What 1 - exp(x), exp(x) - 1 or log(1 + x) equals for a tiny x. Even logarithms lose that to the 1."""
+    match tree:
+        case ("-", ("number", 1.0), ("exp", x)):
+            return ("neg", x)
+        case ("-", ("exp", x), ("number", 1.0)):
+            return x
+        case ("log", ("+", ("number", 1.0), x) | ("+", x, ("number", 1.0))):
+            return x
+    return None

@@ -22,7 +22,7 @@ class LogNumber(NamedTuple):
         return self.sign * np.exp(self.log)
 
 
-def _choose(test: Any, yes: LogNumber, no: LogNumber) -> LogNumber:
+def choose(test: Any, yes: LogNumber, no: LogNumber) -> LogNumber:
     return LogNumber(np.where(test, yes.sign, no.sign), np.where(test, yes.log, no.log))
 
 
@@ -66,7 +66,7 @@ def _compare(holds: Callable[[Any, float], Any], a: LogNumber, b: LogNumber) -> 
 
 def _extreme(wanted: int, a: LogNumber, b: LogNumber) -> LogNumber:
     order = _order(a, b)
-    return _unless_nan(_choose(order == wanted, a, b), order)
+    return _unless_nan(choose(order == wanted, a, b), order)
 
 
 def log_if_positive(a: LogNumber) -> Any:
@@ -84,11 +84,11 @@ OPERATIONS: dict[str, Callable[..., LogNumber]] = {
     "log": lambda a: LogNumber.of(log_if_positive(a)),
     "sqrt": lambda a: LogNumber(1.0, log_if_positive(a) / 2),
     "abs": lambda a: LogNumber(1.0, a.log),
-    "sin": lambda a: _choose(a.log < -20, a, LogNumber.of(np.sin(a.value))),
+    "sin": lambda a: choose(a.log < -20, a, LogNumber.of(np.sin(a.value))),
     "cos": lambda a: LogNumber.of(np.cos(a.value)),
     "min": partial(_extreme, -1),
     "max": partial(_extreme, 1),
-    "where": lambda test, yes, no: _unless_nan(_choose(test.log > -np.inf, yes, no), test.log),
+    "where": lambda test, yes, no: _unless_nan(choose(test.log > -np.inf, yes, no), test.log),
     "<": partial(_compare, np.less),
     "<=": partial(_compare, np.less_equal),
     ">": partial(_compare, np.greater),
