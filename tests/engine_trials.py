@@ -63,7 +63,9 @@ def ordinary(rng):
 
 
 def interacting_variables(rng):
-    return _life_cycle(rng, f"{rng.uniform(2, 5)} * exp(food * wet) / (1 + wet * warm * wind * total)")
+    """Crowding acts only in some years, so a far ceiling keeps the wake of a long run within range."""
+    crowding = "(1 + wet * warm * wind * total) / (1 + 1e-30 * total)"
+    return _life_cycle(rng, f"{rng.uniform(2, 5)} * exp(food * wet) / {crowding}")
 
 
 def ratio_dependent(rng):
