@@ -19,6 +19,7 @@ from spreadwave.simulation.years import each_year
 from spreadwave.space.line import Line
 
 _MOST_ATTEMPTS = 8
+_MOST_EXTRA_GROWTH = 50.0  # In ln density a step. Only a rate that has no bound gets this far.
 _LOG_LARGEST_DENSITY = math.log(1e280)
 
 
@@ -51,6 +52,8 @@ class PlainRun:
                 return self._attempt(Floor(model, log_sizes, log_threshold, extra), fat_width)
             except FloorTooHigh as error:
                 extra = error.needed
+            if extra.each_step > _MOST_EXTRA_GROWTH:
+                break
         raise RunError(
             f"The rates {self.when} keep rising as the density falls, so ever fainter densities move the "
             "front and no grid can follow it. Bound each rate, as in min(..., 100)."
