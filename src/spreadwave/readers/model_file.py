@@ -11,13 +11,11 @@ from spreadwave.errors import InputError
 from spreadwave.limits import MAX_MODEL_FILE_BYTES
 from spreadwave.model.core import Model
 from spreadwave.model.spec.definition import Definition, with_settings
-from spreadwave.model.spec.schema import brief, require
-from spreadwave.readers.matrices.formats import parse_brackets, read_matrices
+from spreadwave.model.spec.schema import brief
+from spreadwave.readers.matrices.source import read_values
+from spreadwave.readers.options import TABLE_OPTIONS, check_source
 from spreadwave.readers.tables.columns import read_column
 from spreadwave.readers.text import read_text
-
-_TABLE_OPTIONS = ("sheet", "range", "where")
-_MATRIX_OPTIONS = (*_TABLE_OPTIONS, "name", "label")
 
 
 @checked
@@ -80,9 +78,7 @@ def _read_data(definition: Definition, folder: Path) -> None:
         _read_kernel(table.get("kernel"), folder, f"transitions.{number}.kernel")
     for number, table in _tables(definition.get("matrices")):
         if "values" in table:
-            table["values"] = _read_values(
-                table["values"], folder, f"matrices.{number}.values", "by" in table
-            )
+            table["values"] = read_values(table["values"], folder, f"matrices.{number}.values", "by" in table)
         for inner, entries in _tables(table.get("entries")):
             _read_kernel(entries.get("kernel"), folder, f"matrices.{number}.entries.{inner}.kernel")
 
@@ -106,9 +102,9 @@ def _take_columns(
     """Read the column that each key of `kinds` names, and remove the keys that describe the file."""
     if "values" in table or "states" in table:
         raise InputError(f"{place} has both `file` and values of its own. Give one of them.")
-    source = {key: table.pop(key) for key in ("file", *kinds, *_TABLE_OPTIONS) if key in table}
-    _check_source(source, place)
-    options = {key: source[key] for key in _TABLE_OPTIONS if key in source}
+    source = {key: table.pop(key) for key in ("file", *kinds, *TABLE_OPTIONS) if key in table}
+    check_source(source, place)
+    options = {key: source[key] for key in TABLE_OPTIONS if key in source}
     try:
         return {
             key: read_column(folder / source["file"], source.get(key), kind=kind, **options)
@@ -116,39 +112,3 @@ def _take_columns(
         }
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-
-
-def _check_source(source: dict[str, Any], place: str) -> None:
-    for key, value in source.items():
-        if key in ("name", "sheet", "column") and type(value) is int:
-            source[key] = str(value)
-        elif not isinstance(value, dict if key == "where" else str | list if key == "label" else str):
-            wanted = "a table of columns and values" if key == "where" else "text in quotes"
-            raise InputError(f"{place}.{key}: got {brief(value)}. It should be {wanted}.")
-
-
-def _read_values(values: Any, folder: Path, place: str, by_state: bool) -> Any:
-    if isinstance(values, dict) and by_state and "file" not in values:
-        return {
-            state: _read_values(item, folder, f"{place}.{state}", False) for state, item in values.items()
-        }
-    if isinstance(values, str) and values.lstrip().startswith("["):
-        return parse_brackets(values, place)
-    if not isinstance(values, str | dict) or (
-        isinstance(values, dict) and not {"file", *_MATRIX_OPTIONS} & set(values)
-    ):
-        return values
-    source: dict[str, Any] = {"file": values} if isinstance(values, str) else dict(values)
-    require(source, place, ["file"], _MATRIX_OPTIONS)
-    _check_source(source, place)
-    path = folder / source.pop("file")
-    try:
-        matrices = read_matrices(path, **source)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-    if not by_state and len(matrices) > 1:
-        raise InputError(
-            f"{place}: {path} holds {len(matrices)} matrices ({brief(list(matrices))}). "
-            "Pick one with `name` or `where`, or choose among them with `by`."
-        )
-    return matrices if by_state else next(iter(matrices.values()))
