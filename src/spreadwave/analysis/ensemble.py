@@ -20,6 +20,7 @@ from spreadwave.limits import MAX_REPLICATES
 from spreadwave.model.core import Model
 from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.plan import Plan
+from spreadwave.simulation.profile_size import check_profiles
 from spreadwave.simulation.spacing import make_plan
 from spreadwave.storage.checkpoints import Arrays, Checkpoints, checkpoints_for
 from spreadwave.storage.run import Run
@@ -106,7 +107,9 @@ def _plan(model: Model, job: dict[str, Any], earlier: list[dict[str, Any]], path
         return Plan(**kept | {key: tuple(kept[key]) for key in ("tilts", "notes")})
     assert model.run.seed is not None and model.run.steps
     with _one_blas_thread(_has_matrix_products(model)):
-        return make_plan(model, model.run.seed, model.run.steps)
+        plan = make_plan(model, model.run.seed, model.run.steps)
+    check_profiles(model, plan)
+    return plan
 
 
 def _already_done(base: Run, model: Model, replicates: int) -> Run:
@@ -145,7 +148,10 @@ def _seconds_a_replicate(simulator: Simulator) -> float:
 def _run_batch(simulator: Simulator, numbers: range) -> Arrays:
     run = simulator.model.run
     assert run.steps and run.seed is not None
-    with _one_blas_thread(_has_matrix_products(simulator.model)), np.errstate(under="ignore"):
+    with (
+        _one_blas_thread(_has_matrix_products(simulator.model) or not simulator.frees_gil),
+        np.errstate(under="ignore"),
+    ):
         replicates = [
             simulator.replicate(number, run.steps, run.seed, tuple(run.snapshots)) for number in numbers
         ]

@@ -1,6 +1,6 @@
 """Chooses each replicate's engine: the moving window where it can vouch for itself, else the plain one."""
 
-import contextlib
+from dataclasses import replace
 
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
@@ -31,8 +31,20 @@ class Simulator:
         self, years: Years, steps: int, when: str, snapshots: tuple[int, ...] = (), *, trial: bool = False
     ) -> Replicate:
         """`when` says whose years these are, for messages. A `trial` with a fat tail may stop early."""
-        if self._window:
-            with contextlib.suppress(Uncertified):
-                return self._window.run(years, steps, when, snapshots)
-        self._used_plain = True
-        return PlainRun(self.model, self.plan, years, steps, when, snapshots).result(trial)
+        fronts_only = self._on_window(years, steps, when, ())
+        if fronts_only and not snapshots:
+            return fronts_only
+        whole = self._on_window(years, steps, when, snapshots) if fronts_only else None
+        if whole is None:
+            self._used_plain = True
+            whole = PlainRun(self.model, self.plan, years, steps, when, snapshots).result(trial)
+        # Profiles take a run of their own, so that asking for them changes no bit of the fronts.
+        return (
+            replace(fronts_only, profiles=whole.profiles, abundance=whole.abundance) if fronts_only else whole
+        )
+
+    def _on_window(self, years: Years, steps: int, when: str, snapshots: tuple[int, ...]) -> Replicate | None:
+        try:
+            return self._window.run(years, steps, when, snapshots) if self._window else None
+        except Uncertified:
+            return None

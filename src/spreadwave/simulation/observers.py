@@ -29,7 +29,7 @@ class FrontObserver:
 
     def record(self, time: int, n: Field) -> None:
         for positions, tracker in zip(self.positions, self._trackers, strict=True):
-            density = tracker.weights @ n.values
+            density = np.einsum("s,sp->p", tracker.weights, n.values)  # BLAS's bits follow its threads.
             above = np.flatnonzero(density >= tracker.threshold)
             if len(above):
                 right = _crossing(n.stretch, density, tracker.threshold, int(above[-1]), outward=1)

@@ -70,7 +70,7 @@ class Line:
     def totals(self, field: Field) -> np.ndarray:
         """The integral of each row."""
         widths = field.stretch.widths
-        totals = field.values @ widths
+        totals = np.einsum("rp,p->r", field.values, widths)  # BLAS's bits follow its threads.
         if self.mirrored:
             middle = field.stretch.points_of(range(1))
             totals = 2 * totals - field.values[:, middle] @ widths[middle]

@@ -102,6 +102,8 @@ class Record(Estimator):
         years = model.environment.path(length, 0, ())
         self.passes = 1
         if burn_in is None:
+            # Meet any bad rate in the record's own order, so that its message names the right step.
+            list(LinearYears(terms, len(model.stages), years, length, "of the series").blocks())
             # The record is a cycle, so no year is lost. Whole dozens of passes suit most cohorts.
             settling = int(np.clip(3e6 / len(model.stages) ** 2, 150, 1000))
             self.passes = 12 * -(-settling // (12 * length)) if length < settling else 1
