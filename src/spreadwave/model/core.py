@@ -1,7 +1,7 @@
 """The model: one description that the theory and the simulation both read."""
 
 import graphlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -40,6 +40,8 @@ class Model:
     Public attributes: `title`, `stages` and `parameters`. The others serve the package itself.
     """
 
+    data_notes: tuple[str, ...] = ()
+
     def __init__(self, **definition: Any) -> None:
         self.definition: plain_data.Definition = plain_data.copy_of(definition)
         keys = check_keys(self.definition)
@@ -69,7 +71,13 @@ class Model:
         """A changed copy: `model.with_settings({"run.steps": 100}, sigma=0.1)`."""
         if not isinstance(settings, Mapping | None):
             raise InputError(f'settings is {settings!r}. Give a dict, as in {{"run.steps": 100}}.')
-        return Model(**plain_data.with_settings(self.definition, {**(settings or {}), **parameters}))
+        changed = plain_data.with_settings(self.definition, {**(settings or {}), **parameters})
+        return Model(**changed).noting(self.data_notes)
+
+    def noting(self, doubts: Iterable[str]) -> "Model":
+        """Attach the doubts about its data files. They stay out of the definition, which identifies a run."""
+        self.data_notes = tuple(doubts)
+        return self
 
     def __repr__(self) -> str:
         stages = ", ".join(self.stages) if len(self.stages) <= 8 else f"{len(self.stages)} stages"

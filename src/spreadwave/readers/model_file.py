@@ -12,6 +12,7 @@ from spreadwave.limits import MAX_MODEL_FILE_BYTES
 from spreadwave.model.core import Model
 from spreadwave.model.spec.definition import Definition, with_settings
 from spreadwave.model.spec.schema import brief
+from spreadwave.readers.doubts import collecting_doubts
 from spreadwave.readers.matrices.source import read_values
 from spreadwave.readers.options import TABLE_OPTIONS, check_source
 from spreadwave.readers.tables.columns import read_column
@@ -23,9 +24,10 @@ def load(path: str | PathLike[str], settings: Mapping[str, Any] | None = None, *
     """Read a model file. `settings` and `parameters` change it first, as `--set` does."""
     path = Path(path)
     try:
-        definition = with_settings(_read_toml(path), {**(settings or {}), **parameters})
-        _read_data(definition, path.parent)
-        return Model(**definition)
+        with collecting_doubts() as doubts:
+            definition = with_settings(_read_toml(path), {**(settings or {}), **parameters})
+            _read_data(definition, path.parent)
+        return Model(**definition).noting(doubts)
     except InputError as error:
         message = str(error)
         raise InputError(message if message.startswith(str(path)) else f"{path}: {message}") from None

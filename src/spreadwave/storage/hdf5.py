@@ -61,6 +61,8 @@ def creating(target: Source, kind: str, model: Model, scratch: Path | None) -> I
             with h5py.File(stream, "w") as file:
                 file.attrs.update(format=f"spreadwave {kind}", format_version=FORMAT_VERSION)
                 file.attrs.update(title=model.title.replace("\0", " "), model=to_json(model.definition))
+                if model.data_notes:
+                    file.attrs["data_notes"] = json.dumps(model.data_notes)
                 for package in ("spreadwave", "numpy", "scipy", "numba", "pyfftw", "h5py"):
                     file.attrs[f"{package}_version"] = metadata.version(package)
                 yield file
@@ -155,14 +157,15 @@ class Stored(Report):
     @cached_property
     def model(self) -> Model:
         """The model, with its seed and all the data that it read."""
+        doubts = json.loads(self._attributes.get("data_notes", "[]"))
         if self._given_model:
-            return Model(**self._given_model.definition | {"run": self._definition["run"]})
+            return Model(**self._given_model.definition | {"run": self._definition["run"]}).noting(doubts)
         if f'{{"{PYTHON_OBJECT}":' in self._attributes["model"]:
             raise InputError(
                 f"The model of {self.path} has Python functions, and a stored file holds no code. "
                 f"In Python, pass the model again: spreadwave.open_{self._kind}(path, model)."
             )
-        return Model(**self._definition)
+        return Model(**self._definition).noting(doubts)
 
     def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Write a copy. An existing file is replaced only with `force`."""

@@ -115,7 +115,8 @@ def write_run(
         )
         file.attrs.update(plan=json.dumps(asdict(plan)), signature=json.dumps(signature))
         file.attrs.update(
-            notes=json.dumps([*plan.notes, *[stopped] * (fewest < steps)]), complete=int(fewest == steps)
+            notes=json.dumps([*model.data_notes, *plan.notes, *[stopped] * (fewest < steps)]),
+            complete=int(fewest == steps),
         )
 
 

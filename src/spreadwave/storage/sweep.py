@@ -39,7 +39,7 @@ def write_sweep(
         file.attrs.update(
             axes=json.dumps(dict(zip(axes, names, strict=True))), columns=json.dumps(list(columns))
         )
-        file.attrs.update(seed=model.run.seed, notes=json.dumps(notes), complete=1)
+        file.attrs.update(seed=model.run.seed, notes=json.dumps([*notes, *model.data_notes]), complete=1)
         file.attrs["job"] = json.dumps({key: value for key, value in job.items() if key != "model"})
 
 

@@ -104,7 +104,7 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
         theory=theory,
         replicates=len(run.replicate),
         steps=int(run.steps_done.min()),
-        notes=tuple(notes),
+        notes=tuple(dict.fromkeys(notes)),
         run=run,
     )
 

@@ -89,6 +89,13 @@ def too_many_cells(source: str) -> InputError:
     )
 
 
+def see_inspect(source: object) -> str:
+    """The remedy for a name that a file does not hold. `source` may go on to name a sheet or data frame."""
+    path = re.split(r", (?:sheet )?['\"]", str(source))[0]
+    argument = f'"{path}"' if " " in path else path
+    return f"`spreadwave inspect {argument}` lists what the file holds."
+
+
 class Row(NamedTuple):
     line: int
     cells: list[Cell]  # ends with the last cell that is filled
@@ -121,12 +128,16 @@ class Table:
     delimiter: str | None = None
     first_column: int = 0
     extent: Extent | None = None
+    decimal: str | None = None  # the mark that the user gave
+    is_frame: bool = False  # from R
 
     @property
     def is_sheet(self) -> bool:
         return self.delimiter is None
 
     def address(self, row: Row, column: int) -> str:
+        if self.is_frame:
+            return f"row {row.line}, column {quoted(self.rows[0].at(column))}"
         if self.is_sheet:
             return f"{column_letters(self.first_column + column)}{row.line}"
         return f"line {row.line}, column {column + 1}"
@@ -134,7 +145,8 @@ class Table:
     def place(self, row: Row, column: int | None = None) -> str:
         if column is None:
             return f"{self.source}, {'row' if self.is_sheet else 'line'} {row.line}"
-        return f"{self.source}, {'cell ' if self.is_sheet else ''}{self.address(row, column)}"
+        prefix = "cell " if self.is_sheet and not self.is_frame else ""
+        return f"{self.source}, {prefix}{self.address(row, column)}"
 
     def number(self, row: Row, column: int, *, non_negative: bool = False) -> float:
         cell = row.at(column)
@@ -150,10 +162,13 @@ class Table:
     def _parse(self, row: Row, column: int) -> float:
         text = str(row.at(column))
         doubtful = _DECIMALS_OR_THOUSANDS.fullmatch(text)
+        if doubtful and self.decimal:
+            return float(_without_typography(text.replace(doubtful[1], "." * (doubtful[1] == self.decimal))))
         if doubtful and doubtful[1] != self._decimal_mark:
             raise InputError(
                 f"{self.place(row, column)}: in {quoted(text)} the {doubtful[1]!r} may mark decimals or "
-                f"thousands. Write {text.replace(doubtful[1], '')} or {text.replace(',', '.')}0."
+                f"thousands. Write {text.replace(doubtful[1], '')} or {text.replace(',', '.')}0, "
+                'or give `decimal` as "." or ",".'
             )
         if _WITH_POINT.fullmatch(text):
             plain = text.replace(",", "")
@@ -161,6 +176,11 @@ class Table:
             plain = text.replace(".", "").replace(",", ".")
         else:
             raise self._not_a_number(row, column)
+        if self.decimal and "." in plain and self.decimal != ("." if _WITH_POINT.fullmatch(text) else ","):
+            raise InputError(
+                f"{self.place(row, column)}: {quoted(text)} does not fit `decimal` = {self.decimal!r}. "
+                "Correct one of them."
+            )
         return float(plain if plain.isascii() and "'" not in plain else _without_typography(plain))
 
     def _not_a_number(self, row: Row, column: int) -> InputError:

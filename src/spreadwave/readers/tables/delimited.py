@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
+from spreadwave.errors import InputError
 from spreadwave.readers.tables.cells import (
     MAX_CELLS,
     Cell,
@@ -12,6 +13,7 @@ from spreadwave.readers.tables.cells import (
     is_bracket_string,
     is_missing,
     is_number,
+    quoted,
     too_many_cells,
     trimmed,
 )
@@ -20,6 +22,7 @@ SPACES = " "
 ONE_COLUMN = "\n"
 # A tie goes to the earlier one, since commas and spaces also occur inside cells.
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACES, "none": ONE_COLUMN}
 _SAMPLE_CHARACTERS = 200_000
 _SAMPLE_LINES = 200
 
@@ -29,14 +32,37 @@ _COMMENT = re.compile(r'[ \t]*(?:#(?![0-9,;\t])|"?sep=.?"?$)')
 _NUMBERS_RUN_TOGETHER = re.compile(r"(?=.*[,;|\s])[-+0-9.eE,;|\s]+")
 
 
-def split_table(text: str, source: str, *, for_columns: bool = False) -> Table:
+def split_table(
+    text: str,
+    source: str,
+    *,
+    for_columns: bool = False,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+) -> Table:
     """With `for_columns`, a file may be one column with commas or spaces in its cells."""
     if text.count("\n") > MAX_CELLS:
         raise too_many_cells(source)
-    delimiter = _detect_delimiter(text[:_SAMPLE_CHARACTERS], for_columns)
+    if delimiter is None:
+        sample = text[:_SAMPLE_CHARACTERS]
+        if decimal == ",":
+            sample = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", sample)
+        delimiter = _detect_delimiter(sample, for_columns)
+    else:
+        delimiter = _given_delimiter(delimiter, source)
     if _count_cells(text, delimiter) > MAX_CELLS:
         raise too_many_cells(source)
-    return Table(source, list(_rows(text, delimiter, for_columns)), delimiter)
+    return Table(source, list(_rows(text, delimiter, for_columns)), delimiter, decimal=decimal)
+
+
+def _given_delimiter(given: str, source: str) -> str:
+    delimiter = _DELIMITER_NAMES.get(given.casefold(), given)
+    if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '".+-[]':
+        raise InputError(
+            f'{source}: `delimiter` is {quoted(given)}. Give one mark, such as "," or ";", or "tab", '
+            '"space" or "none".'
+        )
+    return delimiter
 
 
 def _count_cells(text: str, delimiter: str) -> int:

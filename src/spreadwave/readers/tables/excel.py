@@ -1,10 +1,10 @@
-"""Reading the sheets of an Excel workbook as tables."""
+"""Reading the sheets of an Excel or OpenDocument workbook as tables."""
 
 import io
 import re
 import zipfile
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from spreadwave.errors import InputError, import_extra, suggest
 from spreadwave.limits import MAX_FILE_BYTES
@@ -16,13 +16,20 @@ from spreadwave.readers.tables.cells import (
     Table,
     folded,
     quoted,
+    see_inspect,
     too_many_cells,
     trimmed,
 )
 from spreadwave.readers.text import parsing, read_bytes, too_large
 
+_Values = Iterable[Sequence[object]]
+
 EXCEL_SUFFIXES = (".xlsx", ".xlsm")
-_OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
+# Calamine would turn the errors in an .xlsx file into empty cells, so it reads only the other formats.
+_CALAMINE_SUFFIXES = (".xls", ".ods")
+_OTHER_SPREADSHEETS = (".xlsb", ".numbers")
+_CELL_TAG = re.compile(rb"<(?:\w+:)?c[ >/]")
+_ROW_TAG = re.compile(rb'<(?:\w+:)?row r="([0-9]+)"')
 _LAST_ROW, _LAST_COLUMN = 2**20, 2**14
 _RANGE = re.compile(r"([A-Z]{1,3})([1-9][0-9]{0,6})?(?::([A-Z]{1,3})([1-9][0-9]{0,6})?)?")
 
@@ -30,7 +37,7 @@ _RANGE = re.compile(r"([A-Z]{1,3})([1-9][0-9]{0,6})?(?::([A-Z]{1,3})([1-9][0-9]{
 def is_workbook(path: Path) -> bool:
     if path.suffix.lower() in _OTHER_SPREADSHEETS:
         raise InputError(f"{path}: {path.suffix} spreadsheets cannot be read. Save it as .xlsx or as CSV.")
-    return path.suffix.lower() in EXCEL_SUFFIXES
+    return path.suffix.lower() in (*EXCEL_SUFFIXES, *_CALAMINE_SUFFIXES)
 
 
 def refuse_options(path: Path, kind: str, **options: object) -> None:
@@ -46,33 +53,79 @@ def read_sheets(path: Path, sheet: str | None, cell_range: str | None) -> dict[s
     bounds = _parse_range(path, cell_range)
     left, top, right, bottom = bounds
     extent = Extent(top, bottom, right - left + 1) if bottom != _LAST_ROW else None
-    openpyxl = import_extra("openpyxl", "excel", f"Reading {path}")
-    with parsing(path, "an Excel workbook"):
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-                raise too_large(path, MAX_FILE_BYTES, unpacked=True)
-        workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    read = _calamine_sheets if path.suffix.lower() in _CALAMINE_SUFFIXES else _xlsx_sheets
+    with parsing(path, "a workbook"):
+        if zipfile.is_zipfile(io.BytesIO(data)):
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+                    raise too_large(path, MAX_FILE_BYTES, unpacked=True)
         tables, cells_left = {}, MAX_CELLS
-        for worksheet in _choose_sheets(path, workbook.worksheets, sheet):
-            source = f"{path}, sheet {worksheet.title!r}"
-            rows, cells_left = _read_rows(worksheet, source, bounds, cells_left)
+        for title, values in read(path, data, sheet, bottom):
+            source = f"{path}, sheet {title!r}"
+            rows, cells_left = _read_rows(values, source, bounds, cells_left)
             if rows:
-                tables[worksheet.title] = Table(source, rows, first_column=left - 1, extent=extent)
+                tables[title] = Table(source, rows, first_column=left - 1, extent=extent)
     if not tables:
         part = f"the range {cell_range}" if cell_range else f"sheet {sheet!r}" if sheet else "the workbook"
         raise InputError(f"{path}: {part} is empty. Point to the cells that hold the data.")
     return tables
 
 
-def _choose_sheets(path: Path, worksheets: list[Any], sheet: str | None) -> list[Any]:
+def _xlsx_sheets(path: Path, data: bytes, sheet: str | None, bottom: int) -> Iterator[tuple[str, _Values]]:
+    excel = import_extra("openpyxl.reader.excel", "excel", f"Reading {path}")
+    # Parsing millions of cells takes a minute, so their tags are counted first.
+    index = excel.ExcelReader(io.BytesIO(data), read_only=True, keep_links=False)
+    index.read_manifest()
+    index.read_workbook()
+    parts = {
+        x.name: (x.state, part.target)
+        for x, part in index.parser.find_sheets()
+        if "chartsheet" not in part.Type
+    }
+    titles = _choose_sheets(path, {title: state == "visible" for title, (state, _) in parts.items()}, sheet)
+    if sum(_count_cells(index.archive.read(parts[title][1]), bottom) for title in titles) > MAX_CELLS:
+        raise too_many_cells(str(path))
+    workbook = excel.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    for title in titles:
+        # The size that a sheet declares is often wrong, either way.
+        workbook[title].reset_dimensions()
+        yield title, workbook[title].iter_rows(values_only=True)
+
+
+def _count_cells(xml: bytes, bottom: int) -> int:
+    end = next((row.start() for row in _ROW_TAG.finditer(xml) if int(row[1]) > bottom), len(xml))
+    return xml.count(b"<c ", 0, end) or sum(1 for _ in _CELL_TAG.finditer(xml, 0, end))
+
+
+def _calamine_sheets(
+    path: Path, data: bytes, sheet: str | None, bottom: int
+) -> Iterator[tuple[str, _Values]]:
+    calamine = import_extra("python_calamine", "excel", f"Reading {path}")
+    try:
+        workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        visible = {x.name: x.visible == calamine.SheetVisibleEnum.Visible for x in workbook.sheets_metadata}
+        sheets = {title: workbook.get_sheet_by_name(title) for title in _choose_sheets(path, visible, sheet)}
+    except BaseException as error:
+        # A damaged file can make the library panic, which is no Exception.
+        if type(error).__name__ == "PanicException":
+            raise ValueError(str(error)) from None
+        raise
+    ends = [x.end for x in sheets.values() if x.end]
+    if sum(min(row + 1, bottom) * (column + 1) for row, column in ends) > MAX_CELLS:
+        raise too_many_cells(str(path))
+    for title, cells in sheets.items():
+        if cells.end:
+            yield title, cells.to_python(skip_empty_area=False, nrows=min(cells.end[0] + 1, bottom))
+
+
+def _choose_sheets(path: Path, visible: dict[str, bool], sheet: str | None) -> list[str]:
     if sheet is None:
-        return [worksheet for worksheet in worksheets if worksheet.sheet_state == "visible"]
-    chosen = [worksheet for worksheet in worksheets if worksheet.title == sheet] or [
-        worksheet for worksheet in worksheets if folded(worksheet.title) == folded(str(sheet))
-    ]
+        return [title for title, is_visible in visible.items() if is_visible]
+    chosen = [sheet] if sheet in visible else [x for x in visible if folded(x) == folded(str(sheet))]
     if not chosen:
-        titles = [worksheet.title for worksheet in worksheets]
-        raise InputError(f"{path} has no sheet {quoted(sheet)}. {suggest(sheet, titles)}")
+        raise InputError(
+            f"{path} has no sheet {quoted(sheet)}. {suggest(sheet, visible)} {see_inspect(path)}"
+        )
     return chosen[:1]
 
 
@@ -97,13 +150,11 @@ def _column_number(letters: str) -> int:
 
 
 def _read_rows(
-    worksheet: Any, source: str, bounds: tuple[int, int, int, int], cells_left: int
+    sheet: _Values, source: str, bounds: tuple[int, int, int, int], cells_left: int
 ) -> tuple[list[Row], int]:
     left, top, right, bottom = bounds
-    # The size that a sheet declares is often wrong, either way.
-    worksheet.reset_dimensions()
     rows: list[Row] = []
-    for line, values in enumerate(worksheet.iter_rows(values_only=True), start=1):
+    for line, values in enumerate(sheet, start=1):
         cells_left -= len(values) or 1
         if cells_left < 0:
             raise too_many_cells(source)
