@@ -239,6 +239,7 @@ def test_options_for_excel_are_refused_for_text(write):
         read_column(write("1\n"), sheet="data")
 
 
+@pytest.mark.filterwarnings("ignore:.*missing-value code")
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)
 @given(
     values=st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=6),

@@ -12,10 +12,9 @@ from spreadwave.limits import MAX_MODEL_FILE_BYTES
 from spreadwave.model.core import Model
 from spreadwave.model.spec.definition import Definition, with_settings
 from spreadwave.model.spec.schema import brief
+from spreadwave.readers.column_sources import read_distances, read_variables
 from spreadwave.readers.doubts import collecting_doubts
 from spreadwave.readers.matrices.source import read_values
-from spreadwave.readers.options import TABLE_OPTIONS, check_source
-from spreadwave.readers.tables.columns import read_column
 from spreadwave.readers.text import read_text
 
 
@@ -68,14 +67,7 @@ def _tables(item: Any) -> list[tuple[Any, dict[str, Any]]]:
 
 
 def _read_data(definition: Definition, folder: Path) -> None:
-    for name, table in _tables(definition.get("environment")):
-        if "file" in table and table.get("process") in ("series", "resample", "periodic"):
-            if table["process"] == "resample":  # Columns of one table are drawn row by row.
-                table.setdefault("draw", Path(str(table["file"])).name)
-            values = _take_columns(table, folder, f"environment.{name}", {"column": "numbers or labels"})[
-                "column"
-            ]
-            table["states" if isinstance(values[0], str) else "values"] = values
+    read_variables(dict(_tables(definition.get("environment"))), folder)
     for number, table in _tables(definition.get("transitions")):
         _read_kernel(table.get("kernel"), folder, f"transitions.{number}.kernel")
     for number, table in _tables(definition.get("matrices")):
@@ -89,28 +81,7 @@ def _read_kernel(table: Any, folder: Path, place: str) -> None:
     if not isinstance(table, dict):
         return
     if table.get("type") == "distances" and "file" in table:
-        kinds = {"column": "numbers" if table.get("geometry") == "signed" else "non-negative"}
-        kinds |= {key: "non-negative" for key in ("weights", "counts") if isinstance(table.get(key), str)}
-        columns = _take_columns(table, folder, place, kinds)
-        table.update(values=columns.pop("column"), **columns)
+        read_distances(table, folder, place)
     for key in ("components", "values"):
         for name, inner in _tables(table.get(key)):
             _read_kernel(inner, folder, f"{place}.{key}.{name}")
-
-
-def _take_columns(
-    table: dict[str, Any], folder: Path, place: str, kinds: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Read the column that each key of `kinds` names, and remove the keys that describe the file."""
-    if "values" in table or "states" in table:
-        raise InputError(f"{place} has both `file` and values of its own. Give one of them.")
-    source = {key: table.pop(key) for key in ("file", *kinds, *TABLE_OPTIONS) if key in table}
-    check_source(source, place)
-    options = {key: source[key] for key in TABLE_OPTIONS if key in source}
-    try:
-        return {
-            key: read_column(folder / source["file"], source.get(key), kind=kind, **options)
-            for key, kind in kinds.items()
-        }
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

@@ -18,6 +18,7 @@ from spreadwave.readers.tables.cells import (
     is_word,
     listed,
     quoted,
+    see_inspect,
 )
 from spreadwave.readers.tables.delimited import SPACES
 
@@ -38,7 +39,9 @@ class Records:
             found = [index for index in found if self.names[index] == name] or found
         if not found:
             remedy = suggest(name, filter(None, self.names))
-            raise InputError(f"{self.table.source} has no column {quoted(name)}. {remedy}")
+            raise InputError(
+                f"{self.table.source} has no column {quoted(name)}. {remedy} {see_inspect(self.table.source)}"
+            )
         if len(found) > 1:
             raise InputError(f"{self.table.source} has {len(found)} columns {quoted(name)}. Rename one.")
         return found[0]
@@ -187,6 +190,7 @@ def _check_widths(table: Table, names: list[str], rows: list[Row]) -> None:
                 remedy += " If the commas are decimal commas, write points, or separate cells by semicolons."
             elif table.delimiter == SPACES:
                 remedy += " Put quotes around names with spaces."
+            remedy += " If the cells are split wrongly, give `delimiter`."
             raise InputError(
                 f"{table.place(row)} has {len(row.cells)} cells ({listed(row.cells)}), but the header has "
                 f"{len(names)} ({listed(names)}). {remedy}"

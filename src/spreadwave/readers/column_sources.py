@@ -1,0 +1,99 @@
+"""The series and distances of a model file, read from the columns that it names."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from spreadwave.errors import InputError
+from spreadwave.readers.options import check_source
+from spreadwave.readers.tables.columns import Column, Kind, open_column
+from spreadwave.readers.tables.distances import check_trap_counts, refuse_classes
+from spreadwave.readers.tables.missing import Missing
+from spreadwave.readers.tables.years import check_years
+
+_COLUMN_OPTIONS = ("sheet", "range", "name", "where", "delimiter", "decimal")
+
+
+def read_variables(variables: Mapping[str, dict[str, Any]], folder: Path) -> None:
+    """Fill in the environment's variables. Those that are drawn together lose the same rows."""
+    columns: dict[str, Column] = {}
+    for name, table in variables.items():
+        if "file" in table and table.get("process") in ("series", "resample", "periodic"):
+            place, ordered = f"environment.{name}", table["process"] != "resample"
+            if not ordered:  # Columns of one table are drawn row by row.
+                frame = f" {table['name']}" if "name" in table else ""
+                table.setdefault("draw", Path(str(table["file"])).name + frame)
+            column = columns[name] = _take_columns(table, folder, place, {"column": "numbers or labels"})[
+                "column"
+            ]
+            if ordered and column.missing.drop:
+                raise InputError(
+                    f"{place}.missing: rows cannot be dropped from an ordered series, as later years would "
+                    "move up. Fill in the values, pick an unbroken span with `where`, or use "
+                    'process = "resample".'
+                )
+    dropped = {}
+    for name, column in columns.items():
+        with _at(f"environment.{name}"):
+            dropped[name] = column.dropped()
+    for name, column in columns.items():
+        table, ordered = variables[name], variables[name]["process"] != "resample"
+        together = (
+            [name] if ordered else [x for x, other in variables.items() if other.get("draw") == table["draw"]]
+        )
+        skip = set().union(*(dropped.get(other, ()) for other in together))
+        with _at(f"environment.{name}"):
+            if skip and any(x not in columns or len(columns[x].rows) != len(column.rows) for x in together):
+                raise InputError(
+                    f"{', '.join(together)} are drawn together, so they must drop the same rows. Read them "
+                    "all from one table, or give each its own `draw`."
+                )
+            values = column.values(skip, ordered=ordered)
+        check_years(column.records, column.kept(skip), column.index, ordered=ordered)
+        table["states" if isinstance(values[0], str) else "values"] = values
+
+
+def read_distances(kernel: dict[str, Any], folder: Path, place: str) -> None:
+    kinds: dict[str, Kind] = {"column": "numbers" if kernel.get("geometry") == "signed" else "non-negative"}
+    kinds |= {key: "non-negative" for key in ("weights", "counts") if isinstance(kernel.get(key), str)}
+    columns = _take_columns(kernel, folder, place, kinds)
+    distances = columns["column"]
+    with _at(place):
+        if any(column.rows != distances.rows for column in columns.values()):
+            raise InputError("its columns are in different tables. Put them side by side, under one header.")
+        skip = set().union(*(column.dropped() for column in columns.values()))
+        if skip and any(isinstance(kernel.get(key), list) for key in ("weights", "counts")):
+            raise InputError(
+                "rows are dropped, so `weights` and `counts` must name columns of the same table."
+            )
+        refuse_classes(distances.records.table, distances.kept(skip), distances.index)
+        values = {key: column.values(skip) for key, column in columns.items()}
+    if "counts" in columns:
+        check_trap_counts(distances.records, [column.index for column in columns.values()])
+    kernel.update(values=values.pop("column"), **values)
+
+
+def _take_columns(
+    table: dict[str, Any], folder: Path, place: str, kinds: Mapping[str, Kind]
+) -> dict[str, Column]:
+    """Open the column that each key of `kinds` names, and remove the keys that describe the file."""
+    if "values" in table or "states" in table:
+        raise InputError(f"{place} has both `file` and values of its own. Give one of them.")
+    missing = Missing.from_option(table.pop("missing", {}), f"{place}.missing")
+    source = {key: table.pop(key) for key in ("file", *kinds, *_COLUMN_OPTIONS) if key in table}
+    check_source(source, place)
+    options = {key: source[key] for key in _COLUMN_OPTIONS if key in source}
+    with _at(place):
+        return {
+            key: open_column(folder / source["file"], source.get(key), kind=kind, missing=missing, **options)
+            for key, kind in kinds.items()
+        }
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
