@@ -130,6 +130,16 @@ def test_a_first_record_is_not_taken_for_units(write, first):
         read_column(write(f"site,rain\n{first}\nB,3\nC,4\n"), "rain")
 
 
+def test_units_beside_a_column_of_text(write):
+    assert read_column(write("year,rain,remark\n,mm,free text\n2001,3,wet\n"), "rain") == [3]
+
+
+@pytest.mark.parametrize("month", ["NA", "ca 7", "\uff17"])
+def test_a_row_that_where_cannot_judge_is_noted(write, month):
+    with pytest.warns(UserWarning, match="line 2, column 1.*leaves out this row"):
+        assert read_column(write(f"month,rain\n{month},1\n7,2\n"), "rain", where={"month": 7}) == [2]
+
+
 def test_lost_seeds():
     with pytest.raises(InputError, match=r"line 3.*`drop = true` in `missing`"):
         load("na-among-distances", KERNEL)

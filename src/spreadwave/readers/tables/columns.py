@@ -8,7 +8,16 @@ from typing import Any, Literal
 
 from spreadwave.errors import InputError
 from spreadwave.readers.doubts import doubt
-from spreadwave.readers.tables.cells import Row, Table, cell_text, is_number, listed, quoted, see_inspect
+from spreadwave.readers.tables.cells import (
+    Row,
+    Table,
+    cell_text,
+    is_missing,
+    is_number,
+    listed,
+    quoted,
+    see_inspect,
+)
 from spreadwave.readers.tables.headers import find_column, rows_naming
 from spreadwave.readers.tables.missing import Missing, likely_codes
 from spreadwave.readers.tables.opening import open_tables
@@ -120,6 +129,7 @@ def open_column(
     records, index, flags = find_column(_one_table(path, column, options), column)
     records = _with_gaps(records, missing)
     rows = records.pick(where)
+    _note_unclear_rows(records, where or {})
     if where is None:
         records.refuse_summary(rows)
     # Distances and weights have no order that a lost row could upset.
@@ -152,6 +162,22 @@ def _one_table(path: Path, column: str | None, options: dict[str, Any]) -> Table
             f"{path} has several {parts} ({listed(tables)}). Choose one with `{option}`. {see_inspect(path)}"
         )
     return first
+
+
+def _note_unclear_rows(records: Records, where: Mapping[str, Any]) -> None:
+    """A month of NA or "7x" is not picked by `month = 7`, but may well be July. "pooled" is plainly not."""
+    for name, wanted in where.items():
+        if not all(is_number(str(x)) for x in (wanted if isinstance(wanted, list | tuple) else [wanted])):
+            continue
+        column = records.column(name)
+        for row in records.rows:
+            cell = row.at(column)
+            if cell != "" and not is_number(cell) and (is_missing(cell) or any(map(str.isdigit, str(cell)))):
+                doubt(
+                    f"{records.table.place(row, column)}: {quoted(cell)} is not a number, so `where` leaves "
+                    "out this row and any like it. Correct it if the row should be used."
+                )
+                break
 
 
 def _with_gaps(records: Records, missing: Missing) -> Records:

@@ -28,7 +28,7 @@ def is_units(row: Row) -> bool:
 
 def without_annotations(table: Table, header_index: int) -> tuple[Table, Flags]:
     above, rows = table.rows[: header_index + 1], table.rows[header_index + 1 :]
-    has_units = not table.is_frame and len(rows) > 1 and is_units(rows[0]) and _is_over_numbers(rows)
+    has_units = not table.is_frame and len(rows) > 1 and _starts_with_units(rows)
     rows = rows[has_units:]
     width = len(above[-1].cells) if above else None
     # Where every row has a letter too many, they are R's row names and a last column of letters.
@@ -37,10 +37,15 @@ def without_annotations(table: Table, header_index: int) -> tuple[Table, Flags]:
     return replace(table, rows=[*above, *(_unflagged(row, width, letters, flags) for row in rows)]), flags
 
 
-def _is_over_numbers(rows: list[Row]) -> bool:
-    """Whether the first row has text where the rest have numbers, unlike a first record of names."""
-    units = [column for column, cell in enumerate(rows[0].cells) if not is_missing(cell)]
-    return any(is_number(_bare(row.at(column))) for row in rows[1:] for column in units)
+def _starts_with_units(rows: list[Row]) -> bool:
+    """Units stand over numbers. Other columns may say anything, except the first, which names a record."""
+    first = rows[0]
+    if any(map(is_number, first.cells)):
+        return False
+    filled = [column for column, cell in enumerate(first.cells) if not is_missing(cell)]
+    over_numbers = [x for x in filled if any(is_number(_bare(row.at(x))) for row in rows[1:])]
+    cells = [first.at(0), *(first.at(column) for column in over_numbers)]
+    return bool(over_numbers) and is_units(first._replace(cells=cells))
 
 
 def _bare(cell: Cell) -> Cell:

@@ -64,6 +64,8 @@ class Records:
                     raise InputError(
                         f"{self.table.place(row, column)} is empty, so `where` cannot tell whether to "
                         f"use the row. Fill in its {quoted(self.names[column])}."
+                        + " If the row holds units or notes, delete it."
+                        * (not any(map(is_number, row.cells)))
                     )
             self._require_each_value(self.rows, column, values)
         if not rows:
