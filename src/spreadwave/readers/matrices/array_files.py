@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import struct
 import zlib
 from collections.abc import Iterator
@@ -37,26 +38,31 @@ def npy_matrices(path: Path) -> Found:
                 f"{path} holds {dtype.name} values, and only real numbers are read (pickles never are). "
                 "Save it with numpy.save(file, matrix.astype(float))."
             )
-        check_shape(shape, str(path))
+        axis = _layer_axis(shape, path) if len(shape) == 3 else None
+        check_shape([length for index, length in enumerate(shape) if index != axis], str(path))
+        if math.prod(shape) * dtype.itemsize > MAX_FILE_BYTES:
+            raise too_large(path, MAX_FILE_BYTES, unpacked=True)
         stream.seek(0)
-        return [("", partial(labelled_matrix, np.load(stream, allow_pickle=False), str(path)))]
+        array = np.load(stream, allow_pickle=False)
+    if axis is None:
+        return [("", partial(labelled_matrix, array, str(path)))]
+    layers = enumerate(np.moveaxis(array, axis, 0), start=1)
+    return [(str(k), partial(labelled_matrix, layer, f"{path}, layer {k}")) for k, layer in layers]
+
+
+def _layer_axis(shape: tuple[int, ...], path: Path) -> int:
+    """NumPy's users stack matrices along the first axis as often as along the last."""
+    if shape[0] == shape[1] == shape[2] > 1:
+        raise InputError(
+            f"{path}: the array is {' x '.join(map(str, shape))}, so either its first or its last axis may "
+            "count the matrices. Save each matrix in a file of its own, or all of them as JSON."
+        )
+    return 0 if shape[1] == shape[2] else 2
 
 
 def mat_matrices(path: Path) -> Found:
-    from scipy.io import loadmat
-
-    data = read_bytes(path)
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError(f"{path} is in MATLAB's format 7.3, which cannot be read. Save it with '-v7'.")
     with parsing(path, _MAT_KIND):
-        is_version_4 = 0 in data[:4]
-        pieces = [data] if is_version_4 else _numeric_variables(path, data)
-        arrays = {
-            name: array
-            for piece in pieces
-            for name, array in loadmat(io.BytesIO(piece)).items()
-            if not name.startswith("__") and array.dtype.kind not in "SU"
-        }
+        arrays = _mat_variables(path, read_bytes(path))
     # A workspace holds vectors and constants too.
     matrices = {name: array for name, array in arrays.items() if min(array.shape[:2], default=0) > 1}
     found: Found = []
@@ -70,6 +76,22 @@ def mat_matrices(path: Path) -> Found:
             label = f"{name} {layer + 1}" if len(matrices) > 1 else str(layer + 1)
             found.append((label, partial(labelled_matrix, array[..., layer], f"{source}, layer {layer + 1}")))
     return found
+
+
+def _mat_variables(path: Path, data: bytes) -> dict[str, Any]:
+    if data.startswith(b"MATLAB 7.3"):
+        from spreadwave.readers.matrices.mat_hdf5 import hdf5_variables
+
+        return hdf5_variables(path, data)
+    from scipy.io import loadmat
+
+    is_version_4 = 0 in data[:4]
+    return {
+        name: array
+        for piece in ([data] if is_version_4 else _numeric_variables(path, data))
+        for name, array in loadmat(io.BytesIO(piece)).items()
+        if not name.startswith("__") and array.dtype.kind not in "SU"
+    }
 
 
 def _mat_matrix(path: Path, array: Any, source: str) -> LabelledMatrix:

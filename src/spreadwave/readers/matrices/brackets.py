@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from spreadwave.errors import InputError
-from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, check_shape, labelled_matrix
+from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, check_shape, entry_at, labelled_matrix
 from spreadwave.readers.tables.cells import MAX_CELLS, Row, Table, quoted, too_many_cells
 
 _COMMENT = re.compile(r"(?:^|(?<=[\s;\]]))(?:%|#(?![A-Z/0]+[!?]|N/A)).*", re.MULTILINE)
@@ -43,7 +43,7 @@ def parse_brackets(text: str, place: str) -> LabelledMatrix:
     check_shape((len(rows), len(rows)), place)
     table = _BracketTable(place, [Row(number, [*row]) for number, row in enumerate(rows, start=1)], " ")
     values = [
-        [table.number(row, column, non_negative=True) for column in range(len(rows))] for row in table.rows
+        [entry_at(table, row, column) for column in range(len(rows))] for row in table.rows
     ]
     return labelled_matrix(np.array(values), place)
 

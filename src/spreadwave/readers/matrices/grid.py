@@ -7,7 +7,7 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.readers.matrices.blocks import Block, find_blocks
-from spreadwave.readers.matrices.labelled import LabelledMatrix, check_shape, labelled_matrix
+from spreadwave.readers.matrices.labelled import LabelledMatrix, check_shape, entry_at, labelled_matrix
 from spreadwave.readers.tables.cells import (
     Extent,
     Table,
@@ -19,14 +19,14 @@ from spreadwave.readers.tables.cells import (
 )
 from spreadwave.readers.tables.delimited import SPACES
 
-_ROWS_ARE_ORIGINS = re.compile(r"from ?[\\/] ?to")
+_ROWS_ARE_ORIGINS = re.compile(r"(?:from|stage) ?[\\/] ?(?:to|fate)")
 
 
 def grid_matrix(table: Table) -> LabelledMatrix:
     block = _choose_block(table)
     check_shape(block.shape, table.source)
     values = [
-        [table.number(row, column, non_negative=True) for column in block.columns] for row in block.rows
+        [entry_at(table, row, column) for column in block.columns] for row in block.rows
     ]
     row_labels = _row_labels(block)
     if any(label and is_missing(label) and folded(label) != "none" for label in row_labels):

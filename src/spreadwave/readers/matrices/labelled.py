@@ -10,10 +10,17 @@ import numpy as np
 
 from spreadwave.errors import InputError, suggest
 from spreadwave.limits import MAX_STAGES
-from spreadwave.readers.tables.cells import listed, quoted
+from spreadwave.readers.tables.cells import Row, Table, listed, quoted
 
 # What R, pandas and Excel make up: 1, V1, X1, [1,], [,1], Column1.
 _AUTOMATIC_LABEL = re.compile(r"(?:v|x|column ?|\[,)?\[?([0-9]{1,9})(?:,?\])?", re.IGNORECASE)
+# COMPADRE and Rage call the stages of each part after it: A1, U1, F1, C1.
+_PART_LABEL = re.compile(r"[AUFC](?=[0-9])")
+# Headers of life tables and lists of rates, which can happen to be square.
+_TABLE_HEADER = re.compile(
+    r"from|to|rate|value|age|year|stage|fate|survival|survivorship|fecundity|fertility|[lmqpsfdb] ?\(?x\)?"
+)
+_MISSING_CODE = re.compile(r"-9+(?:\.9+)?|9{3,}(?:\.9+)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +30,7 @@ class LabelledMatrix:
     values: np.ndarray
     stages: tuple[str, ...] | None
     source: str
+    doubts: tuple[str, ...] = ()
 
     def ordered(self, stages: Sequence[str]) -> np.ndarray:
         """The values with rows and columns in the order of `stages`."""
@@ -35,6 +43,8 @@ class LabelledMatrix:
         if self.stages is None:
             return self.values.copy()
         order = _positions(stages, self.stages)
+        if _are_part_labels(self.stages) and set(order) == {None}:
+            return self.values.copy()
         for stage, position in zip(stages, order, strict=True):
             if position is None:
                 unused = [label for index, label in enumerate(self.stages) if index not in order]
@@ -50,7 +60,7 @@ Unread = Callable[[], LabelledMatrix]
 Found = list[tuple[str, Unread]]
 
 
-def _key(label: str) -> str:
+def stage_key(label: str) -> str:
     # R turns the spaces and hyphens of column names into dots, and formulas need underscores.
     return re.sub(r"[\s._-]+", " ", unicodedata.normalize("NFC", label).strip()).casefold()
 
@@ -60,7 +70,7 @@ def _positions(wanted: Sequence[str], labels: Sequence[str]) -> list[Any]:
     if sorted(wanted) == sorted(labels):
         free, keys = {label: index for index, label in enumerate(labels)}, list(wanted)
     else:
-        free, keys = {_key(label): index for index, label in enumerate(labels)}, list(map(_key, wanted))
+        free, keys = {stage_key(label): index for index, label in enumerate(labels)}, list(map(stage_key, wanted))
     return [free.pop(key, None) for key in keys]
 
 
@@ -68,6 +78,29 @@ def are_automatic(labels: Sequence[str]) -> bool:
     matches = [_AUTOMATIC_LABEL.fullmatch(label) for label in labels]
     numbers = [int(match[1]) for match in matches if match]
     return numbers in (list(range(len(labels))), list(range(1, len(labels) + 1)))
+
+
+def _are_part_labels(labels: Sequence[str]) -> bool:
+    letter = _PART_LABEL.match(labels[0])
+    return bool(letter) and list(labels) == [f"{labels[0][0]}{n}" for n in range(1, len(labels) + 1)]
+
+
+def _are_made_up(labels: Sequence[str]) -> bool:
+    return are_automatic(labels) or _are_part_labels(labels)
+
+
+def _is_missing_code(value: float) -> bool:
+    return bool(_MISSING_CODE.fullmatch(f"{value:.15g}"))
+
+
+def entry_at(table: Table, row: Row, column: int) -> float:
+    value = table.number(row, column)
+    if value < 0 and _is_missing_code(value):
+        raise InputError(
+            f"{table.place(row, column)}: {value:g} is negative, and looks like a code for a missing value. "
+            "Replace it with the rate."
+        )
+    return table.number(row, column, non_negative=True) if value < 0 else value
 
 
 def check_shape(shape: Sequence[int], source: str) -> None:
@@ -87,6 +120,7 @@ def labelled_matrix(
     source: str,
     row_labels: Sequence[str] | None = None,
     column_labels: Sequence[str] | None = None,
+    doubts: Sequence[str] = (),
 ) -> LabelledMatrix:
     check_shape(values.shape, source)
     if values.dtype.kind not in "iuf":
@@ -102,13 +136,36 @@ def labelled_matrix(
             order = _positions(rows, [re.sub("^X(?=[0-9])", "", label) for label in columns])
         if None not in order:
             values, columns = values[:, order], rows
-        elif not are_automatic(rows) and not are_automatic(columns):
+        elif not _are_made_up(rows) and not _are_made_up(columns):
             raise InputError(
                 f"{source}: the row {quoted(rows[order.index(None)])} has no column of that name among "
                 f"{listed(columns)}. Label rows and columns with the same stages."
             )
-    stages = next((labels for labels in (rows, columns) if labels and not are_automatic(labels)), None)
-    return LabelledMatrix(values, stages, source)
+    if columns and columns != rows:
+        _refuse_table_header(columns, source)
+    named = [labels for labels in (rows, columns) if labels and not are_automatic(labels)]
+    stages = min(named, key=_are_part_labels, default=None)
+    return LabelledMatrix(values, stages, source, (*doubts, *_code_doubts(values, source)))
+
+
+def _refuse_table_header(columns: Sequence[str], source: str) -> None:
+    if len(columns) > 1 and any(_TABLE_HEADER.fullmatch(stage_key(name)) for name in columns):
+        raise InputError(
+            f"{source}: the columns {listed(columns)} look like a life table or a list of rates, not like "
+            "stages. Write the projection matrix itself, or one entry a row under from, to and rate. If "
+            "they are stages, label the rows with them too."
+        )
+
+
+def _code_doubts(values: np.ndarray, source: str) -> list[str]:
+    """A fecundity can be 999, so such a value is not refused."""
+    codes = [value for value in np.unique(values[values >= 999]) if _is_missing_code(value)]
+    places = [(value, *np.argwhere(values == value)[0] + 1) for value in codes]
+    return [
+        f"{source}, row {row}, column {column}: {value:g} looks like a code for a missing value, but is "
+        "used as a rate. Replace it if it is one."
+        for value, row, column in places
+    ]
 
 
 def _check_entries(values: np.ndarray, source: str) -> None:
@@ -119,6 +176,7 @@ def _check_entries(values: np.ndarray, source: str) -> None:
         fault = "the value is missing (NA)" if np.isnan(value) else f"{value:g} is not allowed"
         if value < 0:
             fault = f"{value:g} is negative"
+            fault += ", and looks like a code for a missing value" if _is_missing_code(value) else ""
         raise InputError(
             f"{source}, row {row + 1}, column {column + 1}: {fault}. Give a finite number of 0 or more."
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.readers.matrices.brackets import parse_brackets
-from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, check_shape, labelled_matrix
+from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, check_shape, entry_at, labelled_matrix
 from spreadwave.readers.tables.cells import (
     Row,
     Table,
@@ -23,6 +23,7 @@ from spreadwave.readers.tables.cells import (
 from spreadwave.readers.tables.records import HEADER_ROWS, Records, records_below
 
 _ENTRY = re.compile(r"a[_.]?(?:([0-9])([0-9])|([0-9]{1,9})[_.]([0-9]{1,9}))")
+Label = str | Sequence[str] | None
 _RowReader = Callable[[Row], LabelledMatrix]
 
 
@@ -58,34 +59,37 @@ def _bracket_records(table: Table, first: int) -> Records:
 
 
 def row_matrices(
-    records: Records, where: Mapping[str, Any] | None, label: str | Sequence[str] | None
+    records: Records, where: Mapping[str, Any] | None, label: Label
 ) -> Found:
     has_entries = (1, 1) in (_entry(folded(name)) for name in records.names)
     matrix_columns, read = _entry_reader(records) if has_entries else _bracket_reader(records)
     rows = records.pick(where)
-    if label is None:
-        label_columns = [
-            column
-            for column, name in enumerate(records.names)
-            if name and column not in matrix_columns and len({row.at(column) for row in rows}) > 1
-        ]
-        if not label_columns and not records.names[0]:
-            label_columns = [0]
-    else:
-        label_columns = [records.column(name) for name in ([label] if isinstance(label, str) else label)]
-    names = [_name(row, label_columns) for row in rows]
-    if label_columns:
-        _check_names(records.table, rows, names)
+    columns = label_columns(records, rows, label, matrix_columns)
+    names = [row_name(row, columns) for row in rows]
+    if columns:
+        check_names(records.table, rows, names)
     return [(name, partial(read, row)) for name, row in zip(names, rows, strict=True)]
 
 
-def _name(row: Row, columns: list[int]) -> str:
+def label_columns(records: Records, rows: list[Row], label: Label, used: set[int]) -> list[int]:
+    """The columns of `label`, or else all that vary and are not `used` for the entries."""
+    if label is not None:
+        return [records.column(name) for name in ([label] if isinstance(label, str) else label)]
+    varying = [
+        column
+        for column, name in enumerate(records.names)
+        if name and column not in used and len({row.at(column) for row in rows}) > 1
+    ]
+    return varying or ([] if records.names[0] else [0])
+
+
+def row_name(row: Row, columns: list[int]) -> str:
     # Some programs write the year 2000 as 2000.0.
     parts = (re.sub(r"^([0-9]+)\.0$", r"\1", cell_text(row.at(column))) for column in columns)
     return " ".join(filter(None, parts))
 
 
-def _check_names(table: Table, rows: list[Row], names: list[str]) -> None:
+def check_names(table: Table, rows: list[Row], names: list[str]) -> None:
     lines: dict[str, int] = {}
     for name, row in zip(names, rows, strict=True):
         if not name:
@@ -120,7 +124,7 @@ def _entry_reader(records: Records) -> tuple[set[int], _RowReader]:
         )
 
     def read(row: Row) -> LabelledMatrix:
-        values = [[table.number(row, columns[to, by], non_negative=True) for by in numbers] for to in numbers]
+        values = [[entry_at(table, row, columns[to, by]) for by in numbers] for to in numbers]
         return labelled_matrix(np.array(values), table.place(row))
 
     return set(columns.values()), read

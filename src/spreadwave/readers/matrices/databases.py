@@ -1,0 +1,157 @@
+"""Databases of matrices in R files: COMPADRE and COMADRE, lefko3's lefkoMat and Rage's lists."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from spreadwave.errors import InputError
+from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, labelled_matrix
+from spreadwave.readers.matrices.r_objects import (
+    attributes,
+    classes,
+    frame_columns,
+    members,
+    r_type,
+    square_array,
+)
+from spreadwave.readers.matrices.rows import Label, check_names, label_columns, row_name
+from spreadwave.readers.tables.cells import Cell, Row, Table, cell_text, folded, is_missing
+from spreadwave.readers.tables.records import Records
+from spreadwave.readers.text import parsing
+
+PARTS = ("matA", "matU", "matF", "matC")
+# The metadata need not tell two matrices apart, so each also has its number.
+ROW = "row"
+# COMPADRE rounds each part on its own.
+_ROUNDING = 0.011
+
+
+@dataclass(frozen=True)
+class Member:
+    """The R objects of one matrix's parts, and the table that names its stages."""
+
+    parts: dict[str, Any]
+    stage_table: Any = None
+
+
+@dataclass(frozen=True)
+class Database:
+    records: Records
+    members: list[Member]
+
+    def matrices(self, where: Mapping[str, Any] | None, label: Label, part: str = "matA") -> Found:
+        rows = self.records.pick(where)
+        columns = label_columns(self.records, rows, label or ROW, set())
+        names = [row_name(row, columns) for row in rows]
+        check_names(self.records.table, rows, names)
+        return [(name, partial(self.matrix, row, part)) for name, row in zip(names, rows, strict=True)]
+
+    def matrix(self, row: Row, part: str) -> LabelledMatrix:
+        member, source = self.members[row.line - 1], f"{self.records.table.source}, matrix {row.line}, {part}"
+        with parsing(source, "a database of matrices"):
+            arrays = {name: square_array(node, source) for name, node in member.parts.items()}
+            parts = [array for name, array in arrays.items() if name != "matA"]
+            arrays.setdefault("matA", sum(parts))
+            if part not in arrays:
+                raise InputError(f"{source} does not exist. Choose `name` from: {', '.join(sorted(arrays))}.")
+            _refuse_missing(arrays, part, source)
+            doubts = self._metadata_doubts(row)
+            if part != "matA" and not np.allclose(sum(parts), arrays["matA"], rtol=_ROUNDING, atol=_ROUNDING):
+                doubts.append("its parts do not add up to matA. Check them against the study, or use matA.")
+            stages = _stage_names(member.stage_table, len(arrays[part]))
+        place = f"{self.records.table.source}, matrix {row.line}"
+        return labelled_matrix(arrays[part], source, stages, doubts=[f"{place}: {doubt}" for doubt in doubts])
+
+    def _metadata_doubts(self, row: Row) -> list[str]:
+        facts = dict(zip(self.records.names, map(cell_text, row.cells), strict=True))
+        interval = facts.get("ProjectionInterval", facts.get("AnnualPeriodicity", "1"))
+        doubts = []
+        if interval != "1" and not is_missing(interval):
+            doubts.append(f"one step is {interval} years. Speeds and growth rates are per step, not per year.")
+        if facts.get("MatrixFec") == "No":
+            doubts.append("its study did not measure fecundity (MatrixFec), so growth may be too low.")
+        return doubts
+
+
+def part_named(name: str | None) -> str | None:
+    """The part that `name` picks, if any. lefko3 calls them A, U and F."""
+    wanted = folded(name or "")
+    return next((part for part in PARTS if wanted in (part.lower(), part[-1].lower())), None)
+
+
+def _refuse_missing(arrays: dict[str, np.ndarray], part: str, source: str) -> None:
+    missing = np.argwhere(np.isnan(arrays[part]))
+    if len(missing):
+        is_whole = not np.isnan(arrays["matA"]).any()
+        remedy = 'Its sum is whole: use name = "matA".' if is_whole else "Pick another matrix with `where`."
+        raise InputError(
+            f"{source}: the database has no value (NA) for {len(missing)} of its entries, the first in row "
+            f"{missing[0][0] + 1}, column {missing[0][1] + 1}. {remedy}"
+        )
+
+
+def _stage_names(stage_table: Any, size: int) -> list[str] | None:
+    columns = dict(frame_columns(stage_table)) if "data.frame" in classes(stage_table) else {}
+    names = [cell_text(cell) for cell in columns.get("MatrixClassAuthor", columns.get("stage", []))]
+    if len(names) != size or any(name in ("", "NA") for name in names):
+        return None
+    names = ["".join(filter(str.isprintable, name)) for name in names]
+    counts = Counter(names)
+    return [f"{name} ({number})" if counts[name] > 1 else name for number, name in enumerate(names, start=1)]
+
+
+def find_database(node: Any, source: str) -> Database | None:
+    content = _content(node)
+    metadata, found = None, []
+    if "CompadreDB" in classes(node):
+        metadata = content["data"]
+        found = [_member(item) for item in dict(members(metadata))["mat"].value]
+    elif "metadata" in content and r_type(content.get("mat")) == "VEC":
+        metadata, items = content["metadata"], content["mat"].value
+        tables = content["matrixClass"].value if "matrixClass" in content else [None] * len(items)
+        found = [Member(_member(item).parts, table) for item, table in zip(items, tables, strict=True)]
+    elif "lefkoMat" in classes(node):
+        metadata = content.get("labels")
+        lists = {f"mat{key}": content[key].value for key in "AUF" if r_type(content.get(key)) == "VEC"}
+        found = [
+            Member(dict(zip(lists, parts, strict=True)), content.get("ahstages"))
+            for parts in zip(*lists.values(), strict=True)
+        ]
+    elif _member(node).parts:
+        found = [_member(node)]
+    elif r_type(node) == "VEC" and "data.frame" not in classes(node):
+        found = list(map(_member, node.value))
+    if not found or not all(member.parts for member in found):
+        return None
+    columns = frame_columns(metadata) if "data.frame" in classes(metadata) else []
+    if metadata is None and not _member(node).parts:
+        columns = [("name", [name for name, _ in members(node)])]
+    return Database(_records(source, columns, len(found)), found)
+
+
+def _content(node: Any) -> dict[str, Any]:
+    """The slots of an S4 object, or the members of a list."""
+    return attributes(node) if r_type(node) == "S4" else dict(members(node))
+
+
+def _member(node: Any) -> Member:
+    content = _content(node)
+    parts = {part: content[part] for part in PARTS if "dim" in attributes(content.get(part))}
+    is_whole = "matA" in parts or {"matU", "matF"} <= set(parts)
+    return Member(parts if is_whole else {}, content.get("matrixClass"))
+
+
+def _records(source: str, columns: list[tuple[str, list[Cell]]], count: int) -> Records:
+    numbers: list[Cell] = [float(number) for number in range(1, count + 1)]
+    # Metadata that does not match the matrices row for row would pick the wrong ones.
+    kept = [(name, cells) for name, cells in columns if len(cells) == count and folded(name) != ROW]
+    names, values = zip((ROW, numbers), *kept, strict=True)
+    rows = [
+        Row(line, [cell if cell != "" else "NA" for cell in cells])
+        for line, cells in enumerate(zip(*values, strict=True), start=1)
+    ]
+    return Records(Table(source, rows), list(names), rows)
