@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from spreadwave.figures.paper import PaperFigure, figure
     from spreadwave.figures.standard import plot
     from spreadwave.model.core import Model
+    from spreadwave.readers.inspection import Inspection, inspect
     from spreadwave.readers.matrices.formats import read_matrices
     from spreadwave.readers.model_file import load
     from spreadwave.storage.examples import example, examples
@@ -37,6 +38,7 @@ _HOMES = {
     "errors": ("InputError", "RunError", "SpreadwaveError"),
     "storage.examples": ("example", "examples"),
     "storage.export": ("export",),
+    "readers.inspection": ("Inspection", "inspect"),
     "readers.matrices.formats": ("read_matrices",),
     "readers.model_file": ("load",),
     "storage.run": ("Run", "open_run"),
@@ -52,6 +54,7 @@ __all__ = [
     "Convergence",
     "Forecast",
     "InputError",
+    "Inspection",
     "Model",
     "PaperFigure",
     "Run",
@@ -69,6 +72,7 @@ __all__ = [
     "figure",
     "forecast",
     "gamma",
+    "inspect",
     "load",
     "open_run",
     "open_sweep",

@@ -87,3 +87,13 @@ def _evenly_spaced(values: str, whole: str) -> list[Any]:
     # Rounded on the scale of the range, so that 0.3 and 0 come out as typed.
     places = 13 - math.floor(math.log10(max(abs(first), abs(last)) or 1))
     return [round(first + (last - first) * k / steps, places) + 0.0 for k in range(steps + 1)]
+
+
+def parse_where(conditions: list[str] | None) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for condition in conditions or ():
+        column, equals, value = condition.partition("=")
+        if not equals:
+            raise InputError(f"--where {condition}: write COLUMN=VALUE, as in --where year=2001.")
+        where.setdefault(column.strip(), []).append(value.strip())
+    return where

@@ -46,7 +46,7 @@ def example(
     if name is not None:
         path = spreadwave.example(name, output, force=force)
         text = path.read_text(encoding="utf-8")
-        show(None, as_json, [path, *(x for x in sorted(path.parent.glob("*.csv")) if f'"{x.name}"' in text)])
+        show(None, as_json, [path, *(x for x in sorted(path.parent.glob(f"{name}_*")) if f'"{x.name}"' in text)])
     elif as_json:
         print(json.dumps({"examples": spreadwave.examples()}))
     else:
@@ -54,6 +54,17 @@ def example(
 
         print(text_table(list(spreadwave.examples().items())))
         print("\nWrite a copy with `spreadwave example NAME`, then run `spreadwave validate NAME.toml`.")
+
+
+def inspect(
+    source: Annotated[Path, Argument(metavar="FILE", help="A file of matrices, or a table.")],
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="List only these rows. Repeatable.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """What a data file holds, and how a model file uses it."""
+    show(spreadwave.inspect(source, where=arguments.parse_where(where)), as_json)
 
 
 def speed(
@@ -289,6 +300,7 @@ def _refuse_changes(source: Path, settings: list[str] | None) -> None:
 
 ALL = (
     example,
+    inspect,
     speed,
     simulate,
     validate,

@@ -72,7 +72,9 @@ def _read_data(definition: Definition, folder: Path) -> None:
         _read_kernel(table.get("kernel"), folder, f"transitions.{number}.kernel")
     for number, table in _tables(definition.get("matrices")):
         if "values" in table:
-            table["values"] = read_values(table["values"], folder, f"matrices.{number}.values", "by" in table)
+            process = dict(_tables(definition.get("environment"))).get(str(table.get("by")))
+            place = f"matrices.{number}.values"
+            table["values"] = read_values(table["values"], folder, place, "by" in table, process)
         for inner, entries in _tables(table.get("entries")):
             _read_kernel(entries.get("kernel"), folder, f"matrices.{number}.entries.{inner}.kernel")
 

@@ -4,22 +4,18 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, labelled_matrix
-from spreadwave.readers.matrices.r_objects import (
-    attributes,
-    classes,
-    frame_columns,
-    members,
-    r_type,
-    square_array,
-)
+from spreadwave.readers.matrices.r_nodes import attributes, classes, is_frame, members, square_array
+from spreadwave.readers.tables.r_frames import frame_table
+from spreadwave.readers.tables.r_objects import R_KIND, r_type
 from spreadwave.readers.matrices.rows import Label, check_names, label_columns, row_name
-from spreadwave.readers.tables.cells import Cell, Row, Table, cell_text, folded, is_missing
+from spreadwave.readers.tables.cells import Cell, Row, Table, cell_text, folded, is_missing, quoted, see_inspect
 from spreadwave.readers.tables.records import Records
 from spreadwave.readers.text import parsing
 
@@ -27,7 +23,8 @@ PARTS = ("matA", "matU", "matF", "matC")
 # The metadata need not tell two matrices apart, so each also has its number.
 ROW = "row"
 # COMPADRE rounds each part on its own.
-_ROUNDING = 0.011
+_ROUNDING = 1e-3
+_DESCRIBING = ("SpeciesAuthor", "MatrixStartYear", "MatrixComposite", "MatrixPopulation")
 
 
 @dataclass(frozen=True)
@@ -40,6 +37,7 @@ class Member:
 
 @dataclass(frozen=True)
 class Database:
+    path: Path
     records: Records
     members: list[Member]
 
@@ -50,21 +48,35 @@ class Database:
         check_names(self.records.table, rows, names)
         return [(name, partial(self.matrix, row, part)) for name, row in zip(names, rows, strict=True)]
 
-    def matrix(self, row: Row, part: str) -> LabelledMatrix:
+    def matrix(self, row: Row, part: str = "matA") -> LabelledMatrix:
         member, source = self.members[row.line - 1], f"{self.records.table.source}, matrix {row.line}, {part}"
-        with parsing(source, "a database of matrices"):
+        with parsing(self.path, R_KIND):
             arrays = {name: square_array(node, source) for name, node in member.parts.items()}
             parts = [array for name, array in arrays.items() if name != "matA"]
-            arrays.setdefault("matA", sum(parts))
+            arrays.setdefault("matA", np.sum(parts, axis=0))
             if part not in arrays:
                 raise InputError(f"{source} does not exist. Choose `name` from: {', '.join(sorted(arrays))}.")
             _refuse_missing(arrays, part, source)
             doubts = self._metadata_doubts(row)
-            if part != "matA" and not np.allclose(sum(parts), arrays["matA"], rtol=_ROUNDING, atol=_ROUNDING):
+            if part != "matA" and not _adds_up(sum(parts), arrays["matA"]):
                 doubts.append("its parts do not add up to matA. Check them against the study, or use matA.")
             stages = _stage_names(member.stage_table, len(arrays[part]))
         place = f"{self.records.table.source}, matrix {row.line}"
         return labelled_matrix(arrays[part], source, stages, doubts=[f"{place}: {doubt}" for doubt in doubts])
+
+    def whole_parts(self, row: Row) -> list[str]:
+        """The parts of matA, if they can stand for it."""
+        names = [name for name in self.members[row.line - 1].parts if name != "matA"]
+        try:
+            total = sum(self.matrix(row, name).values for name in names)
+        except InputError:
+            return []
+        return names if _adds_up(total, self.matrix(row).values) else []
+
+    def describe(self, row: Row) -> str:
+        facts = dict(zip(self.records.names, row.cells, strict=True))
+        names = [name for name in _DESCRIBING if name in facts] or self.records.names[1:4]
+        return " ".join(cell_text(facts[name]) for name in names if not is_missing(facts[name]))
 
     def _metadata_doubts(self, row: Row) -> list[str]:
         facts = dict(zip(self.records.names, map(cell_text, row.cells), strict=True))
@@ -77,10 +89,19 @@ class Database:
         return doubts
 
 
-def part_named(name: str | None) -> str | None:
-    """The part that `name` picks, if any. lefko3 calls them A, U and F."""
-    wanted = folded(name or "")
-    return next((part for part in PARTS if wanted in (part.lower(), part[-1].lower())), None)
+def part_named(name: str | None, path: Path) -> str:
+    """lefko3 calls the parts A, U and F."""
+    for part in PARTS:
+        if folded(name or "matA") in (part.lower(), part[-1].lower()):
+            return part
+    raise InputError(
+        f"{path} is a database, and has no matrix named {quoted(name)}. Give one of {', '.join(PARTS)} as "
+        f"`name`, and pick rows with `where`. {see_inspect(path)}"
+    )
+
+
+def _adds_up(total: Any, whole: np.ndarray) -> bool:
+    return np.allclose(total, whole, rtol=_ROUNDING, atol=_ROUNDING)
 
 
 def _refuse_missing(arrays: dict[str, np.ndarray], part: str, source: str) -> None:
@@ -95,7 +116,7 @@ def _refuse_missing(arrays: dict[str, np.ndarray], part: str, source: str) -> No
 
 
 def _stage_names(stage_table: Any, size: int) -> list[str] | None:
-    columns = dict(frame_columns(stage_table)) if "data.frame" in classes(stage_table) else {}
+    columns = dict(_columns(stage_table, "the table of stages"))
     names = [cell_text(cell) for cell in columns.get("MatrixClassAuthor", columns.get("stage", []))]
     if len(names) != size or any(name in ("", "NA") for name in names):
         return None
@@ -104,7 +125,7 @@ def _stage_names(stage_table: Any, size: int) -> list[str] | None:
     return [f"{name} ({number})" if counts[name] > 1 else name for number, name in enumerate(names, start=1)]
 
 
-def find_database(node: Any, source: str) -> Database | None:
+def find_database(node: Any, path: Path, source: str) -> Database | None:
     content = _content(node)
     metadata, found = None, []
     if "CompadreDB" in classes(node):
@@ -113,24 +134,35 @@ def find_database(node: Any, source: str) -> Database | None:
     elif "metadata" in content and r_type(content.get("mat")) == "VEC":
         metadata, items = content["metadata"], content["mat"].value
         tables = content["matrixClass"].value if "matrixClass" in content else [None] * len(items)
+        if len(tables) != len(items):
+            return None
         found = [Member(_member(item).parts, table) for item, table in zip(items, tables, strict=True)]
     elif "lefkoMat" in classes(node):
         metadata = content.get("labels")
         lists = {f"mat{key}": content[key].value for key in "AUF" if r_type(content.get(key)) == "VEC"}
+        if len(set(map(len, lists.values()))) > 1:
+            return None
         found = [
             Member(dict(zip(lists, parts, strict=True)), content.get("ahstages"))
             for parts in zip(*lists.values(), strict=True)
         ]
     elif _member(node).parts:
         found = [_member(node)]
-    elif r_type(node) == "VEC" and "data.frame" not in classes(node):
+    elif r_type(node) == "VEC" and not is_frame(node):
         found = list(map(_member, node.value))
     if not found or not all(member.parts for member in found):
         return None
-    columns = frame_columns(metadata) if "data.frame" in classes(metadata) else []
+    columns = _columns(metadata, source)
     if metadata is None and not _member(node).parts:
         columns = [("name", [name for name, _ in members(node)])]
-    return Database(_records(source, columns, len(found)), found)
+    return Database(path, _records(source, columns, len(found)), found)
+
+
+def _columns(frame: Any, source: str) -> list[tuple[str, list[Cell]]]:
+    if not is_frame(frame):
+        return []
+    header, *rows = frame_table(frame, source).rows
+    return [(str(name), [row.at(i) for row in rows]) for i, name in enumerate(header.cells) if name]
 
 
 def _content(node: Any) -> dict[str, Any]:
@@ -150,8 +182,5 @@ def _records(source: str, columns: list[tuple[str, list[Cell]]], count: int) -> 
     # Metadata that does not match the matrices row for row would pick the wrong ones.
     kept = [(name, cells) for name, cells in columns if len(cells) == count and folded(name) != ROW]
     names, values = zip((ROW, numbers), *kept, strict=True)
-    rows = [
-        Row(line, [cell if cell != "" else "NA" for cell in cells])
-        for line, cells in enumerate(zip(*values, strict=True), start=1)
-    ]
-    return Records(Table(source, rows), list(names), rows)
+    rows = [Row(line, list(cells)) for line, cells in enumerate(zip(*values, strict=True), start=1)]
+    return Records(Table(source, [Row(0, list(names)), *rows], is_frame=True), list(names), rows)

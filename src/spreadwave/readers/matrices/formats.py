@@ -10,19 +10,19 @@ from spreadwave.readers.matrices.array_files import json_matrices, mat_matrices,
 from spreadwave.readers.matrices.brackets import bracket_matrices, parse_brackets
 from spreadwave.readers.matrices.grid import grid_matrix
 from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, Unread
-from spreadwave.readers.matrices.r_files import r_matrices
-from spreadwave.readers.matrices.rows import find_matrix_rows, row_matrices
-from spreadwave.readers.tables.cells import Table, folded, is_number, listed, quoted
-from spreadwave.readers.tables.delimited import split_table
-from spreadwave.readers.tables.excel import is_workbook, read_sheets, refuse_options
+from spreadwave.readers.matrices.r_files import open_r_file
+from spreadwave.readers.matrices.rows import Label, find_matrix_rows
+from spreadwave.readers.tables.cells import Table, folded, is_number, listed, quoted, see_inspect
+from spreadwave.readers.doubts import doubt
+from spreadwave.readers.matrices.long_tables import find_long_table, find_matrix_table
+from spreadwave.readers.tables.opening import open_tables
+from spreadwave.readers.tables.r_frames import R_SUFFIXES
+from spreadwave.readers.tables.excel import is_workbook, refuse_options
 from spreadwave.readers.text import read_text
 
-__all__ = ["LabelledMatrix", "parse_brackets", "read_matrices"]
+__all__ = ["LabelledMatrix", "by_name", "find_matrices", "parse_brackets", "read_each", "read_matrices"]
 
 _READERS: dict[str, Callable[[Path], Found]] = {
-    ".rda": r_matrices,
-    ".rdata": r_matrices,
-    ".rds": r_matrices,
     ".mat": mat_matrices,
     ".npy": npy_matrices,
     ".json": json_matrices,
@@ -37,51 +37,68 @@ def read_matrices(
     range: str | None = None,
     where: Mapping[str, Any] | None = None,
     label: str | Sequence[str] | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
 ) -> dict[str, LabelledMatrix]:
     """The matrices of a file by name, in its order; with `name`, that one alone."""
-    path = Path(path)
-    if reader := _READERS.get(path.suffix.lower()):
-        refuse_options(path, f"a {path.suffix} file", sheet=sheet, range=range, where=where, label=label)
-        found = reader(path)
-    elif is_workbook(path):
-        found = _workbook_matrices(path, sheet, range, where, label)
-    else:
-        refuse_options(path, "a text file", sheet=sheet, range=range)
-        found = _text_matrices(path, where, label)
-    unread = _by_name(path, found)
-    chosen = list(unread) if name is None else [_known_name(path, str(name), list(unread))]
-    matrices = {key: unread[key]() for key in chosen}
+    options = {"sheet": sheet, "range": range, "delimiter": delimiter, "decimal": decimal}
+    return read_each(find_matrices(Path(path), name=name, where=where, label=label, **options))
+
+
+def read_each(unread: Mapping[str, Unread]) -> dict[str, LabelledMatrix]:
+    matrices = {name: read() for name, read in unread.items()}
     _check_equal_sizes(list(matrices.values()))
+    for matrix in matrices.values():
+        for message in matrix.doubts:
+            doubt(message)
     return matrices
 
 
-def _text_matrices(path: Path, where: Mapping[str, Any] | None, label: str | Sequence[str] | None) -> Found:
+def find_matrices(
+    path: Path,
+    *,
+    name: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    label: Label = None,
+    **options: str | None,
+) -> dict[str, Unread]:
+    """The matrices that the options pick, not yet checked. `options` are those of `open_tables`."""
+    name, suffix = None if name is None else str(name), path.suffix.lower()
+    if suffix in R_SUFFIXES:
+        refuse_options(path, f"a {path.suffix} file", **options)
+        found, name = open_r_file(path).select(name, where, label)
+    elif reader := _READERS.get(suffix):
+        refuse_options(path, f"a {path.suffix} file", where=where, label=label, **options)
+        found = reader(path)
+    elif not is_workbook(path) and (found := _bracket_file_matrices(path)):
+        refuse_options(path, "a file of bracket strings", where=where, label=label, **options)
+    else:
+        found = _sheets_matrices(path, open_tables(path, for_columns=False, **options), where, label)
+    unread = by_name(path, found)
+    if name is None:
+        return unread
+    name = _known_name(path, name, list(unread))
+    return {name: unread[name]}
+
+
+def _bracket_file_matrices(path: Path) -> Found:
     text = read_text(path)
     if not text.strip():
         raise InputError(f"{path} is empty. Write the matrix in it, one row a line.")
-    if found := bracket_matrices(text, str(path)):
-        refuse_options(path, "a file of bracket strings", where=where, label=label)
-        return found
-    return _table_matrices(path, split_table(text, str(path)), where, label)
+    return bracket_matrices(text, str(path)) or []
 
 
-def _table_matrices(
-    path: Path, table: Table, where: Mapping[str, Any] | None, label: str | Sequence[str] | None
-) -> Found:
-    if records := find_matrix_rows(table):
-        return row_matrices(records, where, label)
-    refuse_options(path, "a table without one matrix a row (a11, a12, ...)", where=where, label=label)
+def _table_matrices(path: Path, table: Table, where: Mapping[str, Any] | None, label: Label) -> Found:
+    if layout := find_matrix_table(table):
+        return layout.matrices(where, label)
+    kind = "a table without one matrix a row (a11, a12, ...), stacked matrices, or columns from, to and rate"
+    refuse_options(path, kind, where=where, label=label)
     return [("", partial(grid_matrix, table))]
 
 
-def _workbook_matrices(
-    path: Path,
-    sheet: str | None,
-    cell_range: str | None,
-    where: Mapping[str, Any] | None,
-    label: str | Sequence[str] | None,
+def _sheets_matrices(
+    path: Path, tables: dict[str, Table], where: Mapping[str, Any] | None, label: Label
 ) -> Found:
-    tables = read_sheets(path, sheet, cell_range)
     if len(tables) > 1:
         tables = {title: table for title, table in tables.items() if not _holds_only_notes(table)} or tables
     if len(tables) == 1:
@@ -92,17 +109,26 @@ def _workbook_matrices(
 
 
 def _holds_only_notes(table: Table) -> bool:
-    return all(sum(map(is_number, row.cells)) < 2 for row in table.rows) and not find_matrix_rows(table)
+    return all(sum(map(is_number, row.cells)) < 2 for row in table.rows) and not _has_entries(table)
+
+
+def _has_entries(table: Table) -> bool:
+    try:
+        return bool(find_matrix_rows(table) or find_long_table(table))
+    except InputError:
+        return False
 
 
 def _sheet_matrix(table: Table) -> LabelledMatrix:
     try:
+        if (layout := find_long_table(table)) and len(found := layout.matrices(None, None)) == 1:
+            return found[0][1]()
         return grid_matrix(table)
     except InputError as error:
         raise InputError(f"{error} To read only one sheet of the workbook, give `sheet`.") from None
 
 
-def _by_name(path: Path, found: Found) -> dict[str, Unread]:
+def by_name(path: Path, found: Found) -> dict[str, Unread]:
     if not found:
         raise InputError(
             f"{path} holds no matrix. Save each one in it as a plain square array of numbers, or export "
@@ -120,7 +146,7 @@ def _by_name(path: Path, found: Found) -> dict[str, Unread]:
 def _known_name(path: Path, name: str, names: list[str]) -> str:
     matches = [name] if name in names else [known for known in names if folded(known) == folded(name)]
     if len(matches) != 1:
-        raise InputError(f"{path} has no matrix named {quoted(name)}. {suggest(name, names)}")
+        raise InputError(f"{path} has no matrix named {quoted(name)}. {suggest(name, names)} {see_inspect(path)}")
     return matches[0]
 
 

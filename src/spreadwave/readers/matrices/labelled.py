@@ -32,6 +32,14 @@ class LabelledMatrix:
     source: str
     doubts: tuple[str, ...] = ()
 
+    def fits(self, other: "LabelledMatrix") -> bool:
+        """Whether it can serve in a model with the stages of `other`."""
+        try:
+            self.ordered(other.stages or [f"stage{n + 1}" for n in range(len(other.values))])
+        except InputError:
+            return False
+        return True
+
     def ordered(self, stages: Sequence[str]) -> np.ndarray:
         """The values with rows and columns in the order of `stages`."""
         size = len(self.values)

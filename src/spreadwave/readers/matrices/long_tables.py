@@ -17,7 +17,7 @@ from spreadwave.readers.matrices.labelled import (
     labelled_matrix,
     stage_key,
 )
-from spreadwave.readers.matrices.rows import Label, label_columns, row_name
+from spreadwave.readers.matrices.rows import Label, find_matrix_rows, label_columns, row_matrices, row_name
 from spreadwave.readers.tables.cells import Row, Table, folded, is_missing, is_number, is_word, listed, quoted
 from spreadwave.readers.tables.records import HEADER_ROWS, Records, records_below
 
@@ -221,6 +221,26 @@ def _stacked(records: Records, to: int) -> StackedTable | None:
     stages = [column for column, key in enumerate(keys) if key and key in labels and column != to]
     others = [column for column, key in enumerate(keys) if key and column not in (to, *stages)]
     return StackedTable(records, to, stages) if len(stages) > 1 and others and to < len(keys) else None
+
+
+@dataclass(frozen=True)
+class RowTable:
+    """One matrix a row."""
+
+    records: Records
+
+    def matrices(self, where: Mapping[str, Any] | None, label: Label) -> Found:
+        return row_matrices(self.records, where, label)
+
+
+MatrixTable = RowTable | LongTable | StackedTable
+
+
+def find_matrix_table(table: Table) -> MatrixTable | None:
+    """The layout of a table that can hold several matrices."""
+    if records := find_matrix_rows(table):
+        return RowTable(records)
+    return find_long_table(table) or find_stacked_table(table)
 
 
 def _column_key(name: str) -> str:

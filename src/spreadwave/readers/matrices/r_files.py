@@ -1,175 +1,149 @@
 """Matrices in R's .rda, .RData and .rds files."""
 
-import bz2
-import gzip
-import io
-import lzma
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from spreadwave.errors import InputError, import_extra
-from spreadwave.limits import MAX_FILE_BYTES
-from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, check_shape, labelled_matrix
-from spreadwave.readers.tables.cells import MAX_CELLS, too_many_cells
-from spreadwave.readers.text import parsing, read_bytes, too_large
+from spreadwave.errors import InputError
+from spreadwave.readers.matrices.databases import Database, find_database, part_named
+from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, Unread, check_shape, labelled_matrix
+from spreadwave.readers.matrices.long_tables import MatrixTable, axis_columns, find_matrix_table
+from spreadwave.readers.matrices.r_nodes import attributes, is_frame, members, numbers, refuse, square_array
+from spreadwave.readers.matrices.rows import Label
+from spreadwave.readers.tables.cells import folded, listed, see_inspect
+from spreadwave.readers.tables.excel import refuse_options
+from spreadwave.readers.tables.r_frames import frame_table
+from spreadwave.readers.tables.r_objects import R_KIND, r_objects, r_strings, r_type
+from spreadwave.readers.text import parsing
 
-_KIND = "an R data file"
-_PACKINGS: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+
+@dataclass
+class RFile:
+    """Matrices that go by their R names, and the databases and tables that `where` picks from."""
+
+    path: Path
+    named: Found = field(default_factory=list)
+    collections: dict[str, Database | MatrixTable] = field(default_factory=dict)
+    within_databases: set[Unread] = field(default_factory=set)
+
+    def select(
+        self, name: str | None, where: Mapping[str, Any] | None, label: Label
+    ) -> tuple[Found, str | None]:
+        """The matrices, and what is left of `name` to pick among them."""
+        if not self.collections:
+            refuse_options(self.path, "an R file with no database or table of matrices", where=where, label=label)
+            return self.named, name
+        is_named = name is None or folded(name) in (folded(known) for known, _ in self.named)
+        if where is None and label is None and self.named and is_named:
+            return self.named, name
+        title = self._title(name)
+        collection = self.collections[title]
+        if name is not None and f"{name} ".startswith(f"{title} "):
+            name = name.removeprefix(title).strip() or None
+        if not isinstance(collection, Database):
+            return collection.matrices(where, label), name
+        return collection.matrices(where, label, part_named(name, self.path)), None
+
+    def outside_databases(self) -> Found:
+        return [(name, read) for name, read in self.named if read not in self.within_databases]
+
+    def _title(self, name: str | None) -> str:
+        titles = [title for title in self.collections if f"{name} ".startswith(f"{title} ")]
+        if not titles and len(self.collections) > 1:
+            raise InputError(
+                f"{self.path} holds several sets of matrices ({listed(self.collections)}). Begin `name` with "
+                f"one of them. {see_inspect(self.path)}"
+            )
+        return max(titles or self.collections, key=len)
+
+    def search(self, node: Any, names: list[str], in_database: bool) -> Iterator[tuple[list[str], Unread]]:
+        path, title, shape = self.path, " ".join(names).strip(), attributes(node).get("dim")
+        source = f"{path}, {title!r}" if title else str(path)
+        if not in_database and (database := find_database(node, path, source)):
+            self.collections[title or path.stem] = database
+            for inner, read in self.search(node, names, in_database=True):
+                self.within_databases.add(read)
+                yield inner, read
+            return
+        if is_frame(node):
+            if not in_database and (table := _matrix_table(node, source)):
+                self.collections[title or path.stem] = table
+            else:
+                yield names, partial(_guarded, path, _frame_matrix, node, source)
+        elif r_type(node) == "VEC":
+            for label, member in members(node):
+                yield from self.search(member, [*names, label], in_database)
+        elif shape is not None and len(shape.value) == 3:
+            labels = _dimnames(node, 2) or [""] * min(int(shape.value[2]), len(node.value))
+            for layer, label in enumerate(labels):
+                name = label or str(layer + 1)
+                place = f"{source}, layer {name!r}"
+                yield [*names, name], partial(_guarded, path, _matrix, node, place, layer)
+        elif shape is not None and len(shape.value) > 1:
+            yield names, partial(_guarded, path, _matrix, node, source)
+        elif "Dim" in attributes(node) or (len(names) > 1 and _is_absent(node)):
+            yield names, partial(refuse, source)
 
 
-def r_matrices(path: Path) -> Found:
-    """rdata's parse tree is walked directly: converting it would fail on objects of no interest."""
-    data = read_bytes(path)
-    parser = import_extra("rdata.parser", "r", f"Reading {path}")
-    with parsing(path, _KIND):
-        constructors = _bounded_constructors(path, parser.DEFAULT_ALTREP_MAP)
-        root = parser.parse_data(_unpack(path, data), altrep_constructor_dict=constructors).object
-        objects = dict(_pairs(root)) if _type(root) == "LIST" else {"": root}
-        groups = {name: list(_matrices_in(node, path, [name])) for name, node in objects.items()}
-    groups = {name: group for name, group in groups.items() if group}
+def open_r_file(path: Path) -> RFile:
+    file, objects = RFile(path), r_objects(path)
+    with parsing(path, R_KIND):
+        groups = [list(file.search(node, [name], in_database=False)) for name, node in objects.items()]
     # The members of a file's only list go by their own names.
-    skip = 1 if len(groups) == 1 else 0
-    return [(" ".join(names[skip:] or names), read) for group in groups.values() for names, read in group]
+    skip = 1 if sum(map(bool, groups)) == 1 else 0
+    file.named = [(" ".join(names[skip:] or names), read) for group in groups for names, read in group]
+    return file
 
 
-def _unpack(path: Path, data: bytes) -> bytes:
-    # rdata would unpack any further layer without a limit.
-    for _ in range(3):
-        opener = next((opener for magic, opener in _PACKINGS.items() if data.startswith(magic)), None)
-        if opener is None:
-            return data
-        with opener(io.BytesIO(data)) as stream:
-            data = stream.read(MAX_FILE_BYTES + 1)
-        if len(data) > MAX_FILE_BYTES:
-            raise too_large(path, MAX_FILE_BYTES, unpacked=True)
-    raise ValueError("packed many times over")
-
-
-def _bounded_constructors(path: Path, constructors: Any) -> dict[bytes, Any]:
-    """R stores 1:1e9 in a few bytes, which rdata would expand."""
-    cells_left = MAX_CELLS
-
-    def expand(constructor: Callable[[Any], Any], state: Any) -> Any:
-        nonlocal cells_left
-        cells_left -= abs(int(state.value[0]))
-        if cells_left < 0:
-            raise too_many_cells(str(path))
-        return constructor(state)
-
-    return {
-        name: partial(expand, constructor) if name.startswith(b"compact") else constructor
-        for name, constructor in constructors.items()
-    }
-
-
-def _type(node: Any) -> str:
-    return "NIL" if node is None else str(node.info.type.name)
-
-
-def _string(node: Any) -> str:
-    node = node.referenced_object or node
-    raw = (node.value.value if _type(node) == "SYM" else node.value) or b""
+def _matrix_table(node: Any, source: str) -> MatrixTable | None:
     try:
-        return str(raw.decode())
-    except UnicodeDecodeError:
-        return str(raw.decode("cp1252", errors="replace"))
-
-
-def _pairs(node: Any) -> Iterator[tuple[str, Any]]:
-    while _type(node) == "LIST":
-        yield _string(node.tag) if node.tag else "", node.value[0]
-        node = node.value[1]
-
-
-def _strings(node: Any) -> list[str] | None:
-    if _type(node) == "STR":
-        return [_string(element) for element in node.value]
-    levels = _strings(dict(_pairs(node.attributes)).get("levels")) if _type(node) == "INT" else None
-    return [levels[code - 1] if code > 0 else "" for code in np.ma.filled(node.value, 0)] if levels else None
-
-
-def _matrices_in(node: Any, path: Path, names: list[str]) -> Iterator[tuple[list[str], Any]]:
-    attributes = dict(_pairs(node.attributes))
-    source = f"{path}, {' '.join(names).strip()!r}" if any(names) else str(path)
-    if "data.frame" in (_strings(attributes.get("class")) or []):
-        yield names, partial(_guarded, path, _frame_matrix, node, source)
-    elif _type(node) == "VEC":
-        labels = _strings(attributes.get("names")) or [""] * len(node.value)
-        for number, (label, member) in enumerate(zip(labels, node.value, strict=True), start=1):
-            yield from _matrices_in(member, path, [*names, label or str(number)])
-    elif "dim" in attributes and len(attributes["dim"].value) == 3:
-        labels = _dimnames(node, 2) or [""] * min(int(attributes["dim"].value[2]), len(node.value))
-        for layer, label in enumerate(labels):
-            name = label or str(layer + 1)
-            yield [*names, name], partial(_guarded, path, _matrix, node, f"{source}, layer {name!r}", layer)
-    elif "dim" in attributes and len(attributes["dim"].value) > 1:
-        yield names, partial(_guarded, path, _matrix, node, source)
-    elif "Dim" in attributes or (len(names) > 1 and _is_absent(node)):
-        yield names, partial(_refuse, source)
+        return find_matrix_table(frame_table(node, source))
+    except (InputError, ValueError, OverflowError):
+        # A data frame of no interest must not bar the file's matrices.
+        return None
 
 
 def _is_absent(node: Any) -> bool:
     """NULL or NA in a list stands for a year without its matrix."""
-    return _type(node) == "NILVALUE" or (_type(node) == "LGL" and np.ma.is_masked(node.value))
-
-
-def _refuse(source: str) -> LabelledMatrix:
-    raise InputError(
-        f"{source} is not a plain matrix of numbers. Convert it in R with as.matrix(), or pick another "
-        "with `name`."
-    )
+    return r_type(node) == "NILVALUE" or (r_type(node) == "LGL" and np.ma.is_masked(node.value))
 
 
 def _guarded(path: Path, read: Callable[..., LabelledMatrix], *arguments: Any) -> LabelledMatrix:
-    with parsing(path, _KIND):
+    with parsing(path, R_KIND):
         return read(*arguments)
 
 
 def _dimnames(node: Any, axis: int) -> list[str] | None:
-    dimnames = dict(_pairs(node.attributes)).get("dimnames")
-    return _strings(dimnames.value[axis]) if _type(dimnames) == "VEC" else None  # type: ignore[union-attr]
-
-
-def _numbers(node: Any, source: str, part: slice = slice(None)) -> np.ndarray:
-    if _type(node) not in ("REAL", "INT") or "levels" in dict(_pairs(node.attributes)):
-        _refuse(source)
-    return np.ma.filled(node.value[part].astype(np.float64), np.nan)
+    dimnames: Any = attributes(node).get("dimnames")
+    return r_strings(dimnames.value[axis]) if r_type(dimnames) == "VEC" else None
 
 
 def _matrix(node: Any, source: str, layer: int = 0) -> LabelledMatrix:
-    attributes = dict(_pairs(node.attributes))
-    shape = [int(length) for length in attributes["dim"].value]
-    check_shape(shape[:2] if len(shape) == 3 else shape, source)
-    axes = _strings(dict(_pairs(getattr(attributes.get("dimnames"), "attributes", None))).get("names")) or []
-    if [axis.casefold() for axis in axes[:2]] == ["from", "to"]:
+    values = square_array(node, source, layer)
+    axes = r_strings(attributes(attributes(node).get("dimnames")).get("names")) or []
+    if axis_columns(axes[:2]) == (0, 1):
         raise InputError(
-            f"{source}: its dimnames say that rows are `from` and columns `to`. Transpose it with t()."
+            f"{source}: its dimnames say that rows are `{axes[0]}` and columns `{axes[1]}`, but columns "
+            "must be the stages of origin. Transpose it with t()."
         )
-    count = shape[0] ** 2
-    values = _numbers(node, source, slice(layer * count, (layer + 1) * count)).reshape(shape[:2], order="F")
     return labelled_matrix(values, source, _dimnames(node, 0), _dimnames(node, 1))
 
 
 def _frame_matrix(node: Any, source: str) -> LabelledMatrix:
-    attributes = dict(_pairs(node.attributes))
-    columns, column_labels = list(node.value), _strings(attributes.get("names")) or []
-    row_labels = _strings(attributes.get("row.names"))
-    if columns and _strings(columns[0]):
-        row_labels, columns, column_labels = _strings(columns[0]), columns[1:], column_labels[1:]
+    columns, column_labels = list(node.value), r_strings(attributes(node).get("names")) or []
+    row_labels = r_strings(attributes(node).get("row.names"))
+    if columns and r_strings(columns[0]):
+        row_labels, columns, column_labels = r_strings(columns[0]), columns[1:], column_labels[1:]
     height = len(columns[0].value) if columns else 0
     if height != len(columns):
         raise InputError(
             f"{source} is a data frame of {height} x {len(columns)}, not a square matrix. Pick another "
-            "object with `name`, or save it with write.csv() if it holds one matrix a row."
+            "object with `name`, or give it columns a11, a12, ..., or from, to and rate."
         )
     check_shape((height, height), source)
-    values = np.column_stack([_numbers(column, source) for column in columns])
+    values = np.column_stack([numbers(column, source) for column in columns])
     return labelled_matrix(values, source, row_labels, column_labels)

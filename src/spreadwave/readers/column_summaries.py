@@ -1,0 +1,81 @@
+"""The columns of a file's tables in brief, for `inspect`."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from spreadwave.errors import InputError
+from spreadwave.readers.matrices.long_tables import find_matrix_table
+from spreadwave.readers.tables.cells import Row, Table, cell_text, is_missing, is_number, is_word
+from spreadwave.readers.tables.opening import open_tables
+from spreadwave.readers.tables.records import HEADER_ROWS, Records, records_below
+
+_EXAMPLES = 3
+
+
+@dataclass(frozen=True)
+class ColumnSummary:
+    """`minimum` and `maximum` are of its numbers, and `examples` of its other cells."""
+
+    name: str
+    table: str
+    count: int
+    missing: int
+    minimum: float | None
+    maximum: float | None
+    examples: tuple[str, ...]
+
+
+def column_summaries(records: Records, rows: list[Row], table: str) -> list[ColumnSummary]:
+    summaries = []
+    for column, name in enumerate(records.names):
+        filled = [row for row in rows if not is_missing(row.at(column))]
+        numbers, texts = [], []
+        for row in filled:
+            try:
+                numbers.append(records.table.number(row, column))
+            except InputError:
+                texts.append(cell_text(row.at(column)))
+        if name or (filled and not any(records.names)):
+            summaries.append(
+                ColumnSummary(
+                    name=name,
+                    table=table,
+                    count=len(filled),
+                    missing=len(rows) - len(filled),
+                    minimum=min(numbers, default=None),
+                    maximum=max(numbers, default=None),
+                    examples=tuple(dict.fromkeys(texts))[:_EXAMPLES],
+                )
+            )
+    return summaries
+
+
+def table_columns(path: Path, where: Mapping[str, Any] | None, *, only_records: bool) -> list[ColumnSummary]:
+    """With `only_records`, just those of tables of several matrices, which `where` can pick from."""
+    tables = open_tables(path, for_columns=not only_records)
+    summaries = []
+    for title, table in tables.items():
+        with contextlib.suppress(InputError):
+            found = find_matrix_table(table)
+            if records := found.records if found else None if only_records else _records(table):
+                summaries += column_summaries(records, records.pick(where), title if len(tables) > 1 else "")
+    return summaries
+
+
+def _records(table: Table) -> Records | None:
+    """The header is the row of names above the first numbers, past a row of units if there is one."""
+    rows = table.rows[:HEADER_ROWS]
+    if table.is_frame:
+        return records_below(table, 0)
+    width = max(len(row.cells) for row in table.rows[-HEADER_ROWS:][len(rows) // 2 :])
+    for index, row in enumerate(rows):
+        if any(map(is_word, row.cells)) and not any(map(is_number, row.cells)):
+            below = rows[index + 1 : index + 3]
+            if len(row.cells) >= width - 1 and any(is_number(cell) for x in below for cell in x.cells):
+                is_title = len(below[0].cells) > len(row.cells) and not any(map(is_number, below[0].cells))
+                if not is_title:
+                    return records_below(table, index)
+    return Records(table, [""], table.rows) if width == 1 else None

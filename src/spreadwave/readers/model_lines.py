@@ -1,0 +1,80 @@
+"""The lines of a model file that use a data file, by purpose. They hold for a model file in this folder."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from spreadwave.errors import InputError
+from spreadwave.readers.column_summaries import ColumnSummary
+from spreadwave.readers.matrices.labelled import LabelledMatrix
+from spreadwave.readers.tables.columns import read_column
+from spreadwave.readers.tables.r_frames import R_SUFFIXES
+
+_KERNEL = '[[matrices.entries]]  # `from` and `to` narrow what disperses\nkernel = { type = "gaussian", sd = 1 }'
+_COUNTER = re.compile(r"year|yyyy|month|mm|day|date|time|step|id|row|x", re.IGNORECASE)
+_COLUMNS_TRIED = 12
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(_assignments(value)) + " }"
+    return json.dumps(value.as_posix() if isinstance(value, Path) else value, ensure_ascii=False)
+
+
+def _assignments(table: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{key if re.fullmatch('[A-Za-z0-9_]+', key) else _toml(key)} = {_toml(value)}"
+        for key, value in table.items()
+        if value is not None
+    ]
+
+
+def _matrix(path: Path, options: Mapping[str, Any], by: str | None = None) -> str:
+    return "\n".join(["[[matrices]]", *_assignments({"by": by, "values": {"file": path, **options}})])
+
+
+def for_matrices(
+    path: Path, matrices: dict[str, LabelledMatrix], options: dict[str, Any], *, is_alone: bool
+) -> dict[str, str]:
+    name, first = next(iter(matrices.items()))
+    one = options if is_alone else options | {"name": " ".join(filter(None, [options.get("name"), name]))}
+    lines = {"one matrix": f"{_matrix(path, one)}\n{_KERNEL}"}
+    alike = [key for key, matrix in matrices.items() if matrix.fits(first)]
+    if len(alike) > 1:
+        years = f'[environment.year]\nprocess = "periodic"\nstates = {_toml(alike[:2])}  # list your years'
+        lines["a matrix a year"] = f"{years}\n{_matrix(path, options, 'year')}\n{_KERNEL}"
+    return lines
+
+
+def for_database(path: Path, prefix: str, row: int, parts: Sequence[str]) -> dict[str, str]:
+    def part(name: str) -> str:
+        return _matrix(path, {"where": {"row": row}, "name": prefix + name})
+
+    lines = {"one matrix": f"{part('matA')}\n{_KERNEL}"}
+    if "matF" in parts:
+        staying = [part(name) for name in parts if name != "matF"]
+        lines["its parts, with only offspring dispersing"] = "\n".join([*staying, part("matF"), _KERNEL])
+    return lines
+
+
+def for_columns(path: Path, columns: list[ColumnSummary], where: Mapping[str, Any] | None) -> dict[str, str]:
+    """Each use is offered for the first column that can be read for it."""
+    numeric = [column for column in columns if column.minimum is not None]
+    numeric.sort(key=lambda column: bool(_COUNTER.fullmatch(column.name)))
+    lines: dict[str, str] = {}
+    for column in numeric[:_COLUMNS_TRIED]:
+        table_key = "name" if path.suffix.lower() in R_SUFFIXES else "sheet"
+        options: dict[str, Any] = {"column": column.name or None, table_key: column.table or None, "where": where}
+        try:
+            values = read_column(path, **{key: value for key, value in options.items() if value})
+        except InputError:
+            continue
+        series = _assignments({"process": "series", "file": path, **options})
+        lines.setdefault("a series", "\n".join(["[environment.recorded]", *series]))
+        geometry = "signed" if min(map(float, values)) < 0 else "radial"
+        if any(values):
+            kernel = _toml({"type": "distances", "file": path, **options, "geometry": geometry})
+            return lines | {"dispersal distances": f"kernel = {kernel}"}
+    return lines

@@ -1,0 +1,59 @@
+"""`inspect` lists what is read, and the lines that it offers work."""
+
+import numpy as np
+import pytest
+from support import EXAMPLES, FIELD_DATA, ROOT, command, command_json, needs_field_data
+
+import spreadwave
+
+FAULTS = ROOT / "tests" / "faults" / "files"
+OURS = [
+    EXAMPLES / "database_herbs.rda",
+    EXAMPLES / "matrices_good.csv",
+    EXAMPLES / "matrices_distances.csv",
+    EXAMPLES / "recorded_years.csv",
+    FAULTS / "by-unused-members" / "book.xlsx",
+    FAULTS / "by-unused-members" / "mpm.rda",
+    FAULTS / "compadre-s4" / "db.rda",
+    FAULTS / "rda-one-matrix-a-row" / "rows.rda",
+    FAULTS / "stacked-and-long-tables" / "long.csv",
+    FAULTS / "stacked-and-long-tables" / "stacked.csv",
+]
+THEIRS = ["anthyllis.rda", "calathea.rda", "monkeyflower.tab", "polar_bear.json", "Pausas2Ellner.csv"]
+ONE_STAGE = 'stages = ["n"]\n[[transitions]]\nfrom = "n"\nto = "n"\nrate = 2\n'
+
+
+@pytest.mark.parametrize(
+    "path",
+    [*OURS, *(pytest.param(FIELD_DATA / name, marks=needs_field_data) for name in THEIRS)],
+    ids=lambda path: path.name,
+)
+def test_the_lines_work(path, tmp_path):
+    result = spreadwave.inspect(path)
+    assert result.model_lines
+    for use, lines in result.model_lines.items():
+        (tmp_path / "model.toml").write_text(lines if result.matrices else ONE_STAGE + lines, encoding="utf-8")
+        model = spreadwave.load(tmp_path / "model.toml")
+        if result.matrices and use != "a matrix a year":
+            first = next(matrix for matrix in result.matrices if not matrix.problem)
+            assert np.exp(spreadwave.gamma(model, 0)) == pytest.approx(first.eigenvalue)
+
+
+def test_columns_have_ranges(tmp_path):
+    (tmp_path / "a.csv").write_text("Our notes\nyear,site,rain\n2001,x,3.5\n2002,y,NA\n2003,x,1\n2004,x,2\n")
+    _, site, rain = spreadwave.inspect(tmp_path / "a.csv").columns
+    assert (rain.count, rain.missing, rain.minimum, rain.maximum) == (3, 1, 1, 3.5)
+    assert site.examples == ("x", "y")
+
+
+def test_thousands_of_matrices_fit_on_a_screen(tmp_path):
+    (tmp_path / "a.csv").write_text("plot,a11\n" + "".join(f"p{k},{k}\n" for k in range(2000)))
+    result = spreadwave.inspect(tmp_path / "a.csv")
+    assert len(result.matrices) == 2000
+    assert len(repr(result).splitlines()) < 60
+
+
+def test_the_command(tmp_path):
+    found = command_json("inspect", OURS[0], "--where", "MatrixStartYear=2001", cwd=tmp_path)
+    assert [(x["name"], x["size"]) for x in found["matrices"]] == [("1", 3), ("3", None)]
+    assert "no such file" in command("inspect", "absent.csv", cwd=tmp_path, status=2).stderr
