@@ -32,7 +32,9 @@ def test_the_lines_work(path, tmp_path):
     result = spreadwave.inspect(path)
     assert result.model_lines
     for use, lines in result.model_lines.items():
-        (tmp_path / "model.toml").write_text(lines if result.matrices else ONE_STAGE + lines, encoding="utf-8")
+        (tmp_path / "model.toml").write_text(
+            lines if result.matrices else ONE_STAGE + lines, encoding="utf-8"
+        )
         model = spreadwave.load(tmp_path / "model.toml")
         if result.matrices and use != "a matrix a year":
             first = next(matrix for matrix in result.matrices if not matrix.problem)

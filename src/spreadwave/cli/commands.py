@@ -46,7 +46,11 @@ def example(
     if name is not None:
         path = spreadwave.example(name, output, force=force)
         text = path.read_text(encoding="utf-8")
-        show(None, as_json, [path, *(x for x in sorted(path.parent.glob(f"{name}_*")) if f'"{x.name}"' in text)])
+        show(
+            None,
+            as_json,
+            [path, *(x for x in sorted(path.parent.glob(f"{name}_*")) if f'"{x.name}"' in text)],
+        )
     elif as_json:
         print(json.dumps({"examples": spreadwave.examples()}))
     else:

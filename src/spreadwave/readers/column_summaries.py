@@ -77,5 +77,6 @@ def _records(table: Table) -> Records | None:
             if len(row.cells) >= width - 1 and any(is_number(cell) for x in below for cell in x.cells):
                 is_title = len(below[0].cells) > len(row.cells) and not any(map(is_number, below[0].cells))
                 if not is_title:
-                    return records_below(table, index)
+                    with contextlib.suppress(InputError):  # Prose does not fit the rows below it.
+                        return records_below(table, index)
     return Records(table, [""], table.rows) if width == 1 else None

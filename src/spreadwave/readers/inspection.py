@@ -55,7 +55,9 @@ class Inspection(Report):
         faulty = sum(matrix.problem is not None for matrix in self.matrices)
         counts = [(len(self.matrices), "matrix", "matrices"), (len(self.columns), "column", "columns")]
         held = " and ".join(f"{n:,} {one if n == 1 else many}" for n, one, many in counts if n)
-        lines = [f"{self.file} holds {held}." + (f" Of the matrices, {faulty:,} cannot be used." * bool(faulty))]
+        lines = [
+            f"{self.file} holds {held}." + (f" Of the matrices, {faulty:,} cannot be used." * bool(faulty))
+        ]
         if len(self.matrices) > _SHOWN_MATRICES:
             narrow = " --where COLUMN=VALUE narrows the list, and" if self.columns else ""
             lines.append(f"The first {_SHOWN_MATRICES} matrices follow;{narrow} --json lists them all.")

@@ -12,8 +12,11 @@ from spreadwave.readers.matrices.labelled import LabelledMatrix
 from spreadwave.readers.tables.columns import read_column
 from spreadwave.readers.tables.r_frames import R_SUFFIXES
 
-_KERNEL = '[[matrices.entries]]  # `from` and `to` narrow what disperses\nkernel = { type = "gaussian", sd = 1 }'
+_KERNEL = (
+    '[[matrices.entries]]  # `from` and `to` narrow what disperses\nkernel = { type = "gaussian", sd = 1 }'
+)
 _COUNTER = re.compile(r"year|yyyy|month|mm|day|date|time|step|id|row|x", re.IGNORECASE)
+_DISTANCE = re.compile(r"dist|displace|\b(?:m|km|met(?:re|er)s)\b", re.IGNORECASE)
 _COLUMNS_TRIED = 12
 
 
@@ -59,14 +62,23 @@ def for_database(path: Path, prefix: str, row: int, parts: Sequence[str]) -> dic
     return lines
 
 
+def _is_counter(column: ColumnSummary) -> bool:
+    return bool(_COUNTER.fullmatch(column.name)) or (column.minimum, column.maximum) == (1, column.count)
+
+
 def for_columns(path: Path, columns: list[ColumnSummary], where: Mapping[str, Any] | None) -> dict[str, str]:
     """Each use is offered for the first column that can be read for it."""
     numeric = [column for column in columns if column.minimum is not None]
-    numeric.sort(key=lambda column: bool(_COUNTER.fullmatch(column.name)))
+    numeric.sort(key=_is_counter)
     lines: dict[str, str] = {}
-    for column in numeric[:_COLUMNS_TRIED]:
+    distances = [column for column in numeric if _DISTANCE.search(column.name)]
+    for column in [*distances, *numeric][:_COLUMNS_TRIED]:
         table_key = "name" if path.suffix.lower() in R_SUFFIXES else "sheet"
-        options: dict[str, Any] = {"column": column.name or None, table_key: column.table or None, "where": where}
+        options: dict[str, Any] = {
+            "column": column.name or None,
+            table_key: column.table or None,
+            "where": where,
+        }
         try:
             values = read_column(path, **{key: value for key, value in options.items() if value})
         except InputError:
@@ -74,7 +86,7 @@ def for_columns(path: Path, columns: list[ColumnSummary], where: Mapping[str, An
         series = _assignments({"process": "series", "file": path, **options})
         lines.setdefault("a series", "\n".join(["[environment.recorded]", *series]))
         geometry = "signed" if min(map(float, values)) < 0 else "radial"
-        if any(values):
+        if any(values) and (len(columns) == 1 or _DISTANCE.search(column.name)):
             kernel = _toml({"type": "distances", "file": path, **options, "geometry": geometry})
-            return lines | {"dispersal distances": f"kernel = {kernel}"}
+            return lines | {"dispersal distances, if each row is one individual": f"kernel = {kernel}"}
     return lines

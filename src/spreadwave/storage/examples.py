@@ -32,7 +32,9 @@ def example(name: str, output: str | PathLike[str] | None = None, *, force: bool
     source = next(configs_folder().rglob(f"{name}.toml"))
     target = Path(output or ".") / source.name if names_folder(output) else Path(output or ".")
     copies = {source: target} | {
-        data: target.with_name(data.name) for data in source.parent.glob(f"{name}_*") if data.suffix != ".toml"
+        data: target.with_name(data.name)
+        for data in source.parent.glob(f"{name}_*")
+        if data.suffix != ".toml"
     }
     check_free(*copies.values(), force=force)
     for original, copy in copies.items():

@@ -42,9 +42,7 @@ def parse_brackets(text: str, place: str) -> LabelledMatrix:
             )
     check_shape((len(rows), len(rows)), place)
     table = _BracketTable(place, [Row(number, [*row]) for number, row in enumerate(rows, start=1)], " ")
-    values = [
-        [entry_at(table, row, column) for column in range(len(rows))] for row in table.rows
-    ]
+    values = [[entry_at(table, row, column) for column in range(len(rows))] for row in table.rows]
     return labelled_matrix(np.array(values), place)
 
 

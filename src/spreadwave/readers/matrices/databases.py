@@ -12,10 +12,19 @@ import numpy as np
 from spreadwave.errors import InputError
 from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, labelled_matrix
 from spreadwave.readers.matrices.r_nodes import attributes, classes, is_frame, members, square_array
+from spreadwave.readers.matrices.rows import Label, check_names, label_columns, row_name
+from spreadwave.readers.tables.cells import (
+    Cell,
+    Row,
+    Table,
+    cell_text,
+    folded,
+    is_missing,
+    quoted,
+    see_inspect,
+)
 from spreadwave.readers.tables.r_frames import frame_table
 from spreadwave.readers.tables.r_objects import R_KIND, r_type
-from spreadwave.readers.matrices.rows import Label, check_names, label_columns, row_name
-from spreadwave.readers.tables.cells import Cell, Row, Table, cell_text, folded, is_missing, quoted, see_inspect
 from spreadwave.readers.tables.records import Records
 from spreadwave.readers.text import parsing
 
@@ -58,7 +67,7 @@ class Database:
                 raise InputError(f"{source} does not exist. Choose `name` from: {', '.join(sorted(arrays))}.")
             _refuse_missing(arrays, part, source)
             doubts = self._metadata_doubts(row)
-            if part != "matA" and not _adds_up(sum(parts), arrays["matA"]):
+            if part != "matA" and not _adds_up(np.nansum(parts, axis=0), arrays["matA"]):
                 doubts.append("its parts do not add up to matA. Check them against the study, or use matA.")
             stages = _stage_names(member.stage_table, len(arrays[part]))
         place = f"{self.records.table.source}, matrix {row.line}"
@@ -83,7 +92,9 @@ class Database:
         interval = facts.get("ProjectionInterval", facts.get("AnnualPeriodicity", "1"))
         doubts = []
         if interval != "1" and not is_missing(interval):
-            doubts.append(f"one step is {interval} years. Speeds and growth rates are per step, not per year.")
+            doubts.append(
+                f"one step is {interval} years. Speeds and growth rates are per step, not per year."
+            )
         if facts.get("MatrixFec") == "No":
             doubts.append("its study did not measure fecundity (MatrixFec), so growth may be too low.")
         return doubts
@@ -101,7 +112,7 @@ def part_named(name: str | None, path: Path) -> str:
 
 
 def _adds_up(total: Any, whole: np.ndarray) -> bool:
-    return np.allclose(total, whole, rtol=_ROUNDING, atol=_ROUNDING)
+    return bool((np.isclose(total, whole, rtol=_ROUNDING, atol=_ROUNDING) | np.isnan(whole)).all())
 
 
 def _refuse_missing(arrays: dict[str, np.ndarray], part: str, source: str) -> None:

@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from spreadwave.errors import InputError, suggest
+from spreadwave.readers.doubts import doubt
 from spreadwave.readers.matrices.array_files import json_matrices, mat_matrices, npy_matrices
 from spreadwave.readers.matrices.brackets import bracket_matrices, parse_brackets
 from spreadwave.readers.matrices.grid import grid_matrix
 from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, Unread
+from spreadwave.readers.matrices.long_tables import find_long_table, find_matrix_table
 from spreadwave.readers.matrices.r_files import open_r_file
 from spreadwave.readers.matrices.rows import Label, find_matrix_rows
 from spreadwave.readers.tables.cells import Table, folded, is_number, listed, quoted, see_inspect
-from spreadwave.readers.doubts import doubt
-from spreadwave.readers.matrices.long_tables import find_long_table, find_matrix_table
+from spreadwave.readers.tables.excel import is_workbook, refuse_options
 from spreadwave.readers.tables.opening import open_tables
 from spreadwave.readers.tables.r_frames import R_SUFFIXES
-from spreadwave.readers.tables.excel import is_workbook, refuse_options
 from spreadwave.readers.text import read_text
 
 __all__ = ["LabelledMatrix", "by_name", "find_matrices", "parse_brackets", "read_each", "read_matrices"]
@@ -146,7 +146,9 @@ def by_name(path: Path, found: Found) -> dict[str, Unread]:
 def _known_name(path: Path, name: str, names: list[str]) -> str:
     matches = [name] if name in names else [known for known in names if folded(known) == folded(name)]
     if len(matches) != 1:
-        raise InputError(f"{path} has no matrix named {quoted(name)}. {suggest(name, names)} {see_inspect(path)}")
+        raise InputError(
+            f"{path} has no matrix named {quoted(name)}. {suggest(name, names)} {see_inspect(path)}"
+        )
     return matches[0]
 
 

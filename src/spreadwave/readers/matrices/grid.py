@@ -25,9 +25,7 @@ _ROWS_ARE_ORIGINS = re.compile(r"(?:from|stage) ?[\\/] ?(?:to|fate)")
 def grid_matrix(table: Table) -> LabelledMatrix:
     block = _choose_block(table)
     check_shape(block.shape, table.source)
-    values = [
-        [entry_at(table, row, column) for column in block.columns] for row in block.rows
-    ]
+    values = [[entry_at(table, row, column) for column in block.columns] for row in block.rows]
     row_labels = _row_labels(block)
     if any(label and is_missing(label) and folded(label) != "none" for label in row_labels):
         raise InputError(f"{table.source}: the row labels {listed(row_labels)} have a gap. Name every stage.")

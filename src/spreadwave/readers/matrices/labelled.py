@@ -78,7 +78,10 @@ def _positions(wanted: Sequence[str], labels: Sequence[str]) -> list[Any]:
     if sorted(wanted) == sorted(labels):
         free, keys = {label: index for index, label in enumerate(labels)}, list(wanted)
     else:
-        free, keys = {stage_key(label): index for index, label in enumerate(labels)}, list(map(stage_key, wanted))
+        free, keys = (
+            {stage_key(label): index for index, label in enumerate(labels)},
+            list(map(stage_key, wanted)),
+        )
     return [free.pop(key, None) for key in keys]
 
 

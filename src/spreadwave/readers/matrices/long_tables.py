@@ -93,7 +93,9 @@ class LongTable:
         # Where zeros are written out, an entry that only some matrices have is a lost row.
         lists_zeros = any(re.fullmatch("0(?:[.,]0*)?", folded(row.at(self.rate))) for row in rows)
         required = set(map(self._entry, rows)) if lists_zeros else set()
-        return [(name, partial(self._matrix, name, group, stages, required)) for name, group in groups.items()]
+        return [
+            (name, partial(self._matrix, name, group, stages, required)) for name, group in groups.items()
+        ]
 
     def _entry(self, row: Row) -> tuple[str, str]:
         return stage_key(row_name(row, [self.origin])), stage_key(row_name(row, [self.to]))
@@ -219,8 +221,12 @@ def _stacked(records: Records, to: int) -> StackedTable | None:
     labels = {_column_key(row_name(row, [to])) for row in records.rows}
     keys = list(map(_column_key, records.names))
     stages = [column for column, key in enumerate(keys) if key and key in labels and column != to]
-    others = [column for column, key in enumerate(keys) if key and column not in (to, *stages)]
-    return StackedTable(records, to, stages) if len(stages) > 1 and others and to < len(keys) else None
+    others = [name for column, name in enumerate(records.names) if name and column not in (to, *stages)]
+    # A single matrix may have a vector beside it and a projection below it.
+    is_header = bool(others) and all(map(is_word, others)) and to < len(keys)
+    stage_rows = sum(_column_key(row_name(row, [to])) in keys for row in records.rows)
+    repeats_stages = stage_rows > max(len(stages), len(records.rows) / 2)
+    return StackedTable(records, to, stages) if is_header and len(stages) > 1 and repeats_stages else None
 
 
 @dataclass(frozen=True)

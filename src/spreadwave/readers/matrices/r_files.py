@@ -35,7 +35,9 @@ class RFile:
     ) -> tuple[Found, str | None]:
         """The matrices, and what is left of `name` to pick among them."""
         if not self.collections:
-            refuse_options(self.path, "an R file with no database or table of matrices", where=where, label=label)
+            refuse_options(
+                self.path, "an R file with no database or table of matrices", where=where, label=label
+            )
             return self.named, name
         is_named = name is None or folded(name) in (folded(known) for known, _ in self.named)
         if where is None and label is None and self.named and is_named:

@@ -58,9 +58,7 @@ def _bracket_records(table: Table, first: int) -> Records:
     return records_below(table, header)
 
 
-def row_matrices(
-    records: Records, where: Mapping[str, Any] | None, label: Label
-) -> Found:
+def row_matrices(records: Records, where: Mapping[str, Any] | None, label: Label) -> Found:
     has_entries = (1, 1) in (_entry(folded(name)) for name in records.names)
     matrix_columns, read = _entry_reader(records) if has_entries else _bracket_reader(records)
     rows = records.pick(where)

@@ -8,8 +8,8 @@ from spreadwave.errors import InputError, suggest
 from spreadwave.model.spec.schema import brief, require
 from spreadwave.readers.matrices.formats import find_matrices, parse_brackets, read_each
 from spreadwave.readers.matrices.labelled import LabelledMatrix, Unread
-from spreadwave.readers.tables.cells import see_inspect
 from spreadwave.readers.options import TABLE_OPTIONS, check_source
+from spreadwave.readers.tables.cells import see_inspect
 
 _MATRIX_OPTIONS = (*TABLE_OPTIONS, "name", "label")
 
