@@ -92,7 +92,7 @@ def __getattr__(name: str) -> Any:
     if name == "plots":
         return importlib.import_module("spreadwave.plots")
     if name == "__version__":
-        return importlib.import_module("importlib.metadata").version("spreadwave")
+        return importlib.import_module("spreadwave._version").__version__
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"spreadwave.{home}"), name)

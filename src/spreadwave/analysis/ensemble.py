@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from spreadwave._arguments import checked
-from spreadwave.analysis.running.resuming import check_same, describe, seeded
+from spreadwave.analysis.running.resuming import check_same, describe, first_with_other_years, seeded
 from spreadwave.analysis.running.workers import Workers
-from spreadwave.errors import InputError
+from spreadwave.errors import InputError, RunError
 from spreadwave.limits import MAX_REPLICATES
 from spreadwave.model.core import Model
 from spreadwave.simulation.engines import Simulator
@@ -23,8 +23,9 @@ from spreadwave.simulation.plan import Plan
 from spreadwave.simulation.profile_size import check_profiles
 from spreadwave.simulation.spacing import make_plan
 from spreadwave.storage.checkpoints import Arrays, Checkpoints, checkpoints_for
+from spreadwave.storage.provenance import WRITER, our_stamp, stamps, versions_of
 from spreadwave.storage.run import Run
-from spreadwave.storage.run_parts import batches_of, job_of
+from spreadwave.storage.run_parts import batches_of, job_of, numbered_years_of
 from spreadwave.storage.run_writer import as_batch, write_run
 
 _TIMED_STEPS = 32
@@ -70,10 +71,14 @@ def simulate(
         job = describe(model, kind="run", first_replicate=numbers.start)
         plan = _plan(model, job, earlier, path)
         if base and len(base.replicate) >= len(numbers):
-            return _already_done(base, model, len(numbers))
+            done = _already_done(base, model, len(numbers))
+            if all(items.stop <= numbers.stop for items in checkpoints.ranges):
+                checkpoints.discard()  # A kill just after the file was written leaves its batches.
+            return done
+        wanted = numbers[len(base.replicate) if base else 0 :]
+        _check_kept_years(model, base, checkpoints, wanted, path)
         if unfinished is None:
             checkpoints.begin({**job, "plan": asdict(plan), "extends": base is not None})
-        wanted = numbers[len(base.replicate) if base else 0 :]
         _run_missing(Simulator(model, plan), wanted, checkpoints, pool)
         target = path or io.BytesIO()
 
@@ -122,12 +127,36 @@ def _already_done(base: Run, model: Model, replicates: int) -> Run:
     return Run(base.path, model)
 
 
+def _check_kept_years(
+    model: Model, base: Run | None, checkpoints: Checkpoints, wanted: range, path: Path | None
+) -> None:
+    for numbers, batch in itertools.chain(
+        numbered_years_of(base) if base else (), checkpoints.numbered_batches(wanted)
+    ):
+        if (number := first_with_other_years(model, numbers, batch)) is not None:
+            raise InputError(
+                f"Cannot resume {path}: seed {model.run.seed} no longer gives the stored years of replicate "
+                f"{number}. They were drawn with {versions_of(batch[WRITER][number - numbers.start])}. "
+                "Install those versions, or start again with --force and without --resume."
+            )
+
+
 def _run_missing(simulator: Simulator, wanted: range, checkpoints: Checkpoints, pool: Workers) -> None:
     seconds = _seconds_a_replicate(simulator) if len(wanted) > 1 else 0.0
     size = 1 if simulator.model.run.snapshots and seconds > 0.02 else pool.batch_size(len(wanted), seconds)
     batches = list(checkpoints.missing(wanted, size))
     job = partial(_run_batch, simulator)
-    pool.run(job, batches, checkpoints.save, "Replicates", seconds, frees_gil=simulator.frees_gil)
+
+    def keep(numbers: range, batch: Arrays) -> None:
+        has_other_libraries = batch[WRITER][0] != stamps(our_stamp(), 1)[0]
+        if has_other_libraries and first_with_other_years(simulator.model, numbers, batch) is not None:
+            raise RunError(
+                f"A worker with {versions_of(batch[WRITER][0])} draws other years from the same seed. "
+                "Install this machine's versions on every worker, and repeat the command with --resume."
+            )
+        checkpoints.save(numbers, batch)
+
+    pool.run(job, batches, keep, "Replicates", seconds, frees_gil=simulator.frees_gil)
 
 
 def _seconds_a_replicate(simulator: Simulator) -> float:

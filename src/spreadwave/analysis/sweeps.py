@@ -21,6 +21,7 @@ from spreadwave.limits import MAX_SWEEP_POINTS
 from spreadwave.model.core import Model
 from spreadwave.model.spec.definition import with_settings
 from spreadwave.storage.checkpoints import Arrays, checkpoints_for
+from spreadwave.storage.provenance import WRITER, our_stamp, stamps
 from spreadwave.storage.sweep import Sweep, job_of, write_sweep
 from spreadwave.theory.speed import SIDES, speed
 
@@ -59,7 +60,7 @@ class _Points:
         return {
             name: np.array([row.get(name, "" if name in _TEXT_COLUMNS else np.nan) for row in rows])
             for name in columns
-        }
+        } | {WRITER: stamps(our_stamp(), len(rows))}
 
     def _row(self, index: int) -> dict[str, Any]:
         row: dict[str, Any] = {}
@@ -136,15 +137,8 @@ def sweep(
         wanted, seconds = range(points.count), 1.0 if simulate else 0.03 + 1e-7 * (years or 1e6)
         batches = list(checkpoints.missing(wanted, pool.batch_size(points.count, seconds)))
         pool.run(points, batches, checkpoints.save, "Points", seconds, frees_gil=False)
-        parts = list(checkpoints.batches(wanted))
         target = path or io.BytesIO()
-        write_sweep(
-            target,
-            checkpoints.folder,
-            points.model,
-            job,
-            {name: np.concatenate([x[name] for x in parts]) for name in parts[0]},
-        )
+        write_sweep(target, checkpoints.folder, points.model, job, checkpoints.batches(wanted))
         checkpoints.discard()
         return Sweep(target, points.model)
 

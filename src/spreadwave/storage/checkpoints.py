@@ -3,6 +3,7 @@
 import contextlib
 import json
 import shutil
+import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import InputError, RunError
-from spreadwave.storage.output import PICTURES, check_free, exclusive, replacing
+from spreadwave.storage.output import PICTURES, cause_and_remedy, check_free, exclusive, replacing
+from spreadwave.storage.provenance import FIRST_RELEASE, WRITER, stamps
 
 Arrays = dict[str, np.ndarray]
 
@@ -33,27 +35,27 @@ class Checkpoints:
         if self.folder is None or not (self.folder / "job.json").exists():
             return None
         try:
-            job: dict[str, Any] = json.loads((self.folder / "job.json").read_text(encoding="utf-8"))
-        except (OSError, ValueError):
+            with _access("read", self.folder / "job.json"):
+                job: dict[str, Any] = json.loads((self.folder / "job.json").read_text(encoding="utf-8"))
+        except ValueError:
             raise InputError(
                 f"{self.folder} is damaged. Give --force, without --resume, to start again."
             ) from None
         for path in self.folder.glob("batch_*.npz"):
-            with contextlib.suppress(OSError, ValueError, zipfile.BadZipFile), zipfile.ZipFile(path) as batch:
-                if batch.testzip() is None:
-                    self.ranges.append(range(*map(int, path.stem.split("_")[1:])))
+            if _is_intact(path):
+                self.ranges.append(range(*map(int, path.stem.split("_")[1:])))
         return job
 
     def begin(self, job: dict[str, Any]) -> None:
         if self.folder:
-            self.discard()
+            self._remove()
             try:
                 self.folder.mkdir()
             except OSError as error:
                 raise RunError(
                     f"Cannot make {self.folder}: {error.strerror}. Choose another place."
                 ) from None
-            with replacing(self.folder / "job.json") as temporary:
+            with replacing(self.folder / "job.json", self.folder) as temporary:
                 temporary.write_text(json.dumps(job), encoding="utf-8")
 
     def missing(self, wanted: range, size: int) -> Iterator[range]:
@@ -66,33 +68,57 @@ class Checkpoints:
 
     def save(self, items: range, arrays: Arrays) -> None:
         if self.folder:
-            with replacing(self._path(items)) as temporary, temporary.open("wb") as file:
+            with replacing(self._path(items), self.folder) as temporary, temporary.open("wb") as file:
                 np.savez(file, **arrays)  # type: ignore[arg-type]
         else:
             self._held[items] = arrays
         self.ranges.append(items)
 
     def batches(self, wanted: range) -> Iterator[Arrays]:
-        """The wanted items in order. Every array's first axis runs over them."""
+        """The wanted items in order, each once. Every array's first axis runs over them."""
+        return (arrays for _, arrays in self.numbered_batches(wanted))
+
+    def numbered_batches(self, wanted: range) -> Iterator[tuple[range, Arrays]]:
+        start = wanted.start
         for items in sorted(self.ranges, key=lambda items: items.start):
-            if items.start < wanted.stop:
-                with (
-                    np.load(self._path(items))
-                    if self.folder
-                    else contextlib.nullcontext(self._held[items]) as arrays
-                ):
-                    yield {name: arrays[name][: wanted.stop - items.start] for name in arrays}
+            if part := range(max(start, items.start), min(items.stop, wanted.stop)):
+                rows = slice(part.start - items.start, part.stop - items.start)
+                yield part, {name: values[rows] for name, values in self._load(items).items()}
+                start = part.stop
 
     def discard(self) -> None:
+        """Tidy up. The job's result stands even if that fails."""
+        try:
+            self._remove()
+        except RunError as error:
+            warnings.warn(f"{error} {self.folder} is no longer needed, and can be deleted.", stacklevel=1)
+
+    def _remove(self) -> None:
         if self.folder and self.folder.exists():
             # The description goes last, so a folder without one never holds another job's batches.
             for batch in self.folder.glob("batch_*.npz"):
-                batch.unlink()
-            shutil.rmtree(self.folder)
+                with _access("remove", batch):
+                    batch.unlink()
+            with _access("remove", self.folder):
+                shutil.rmtree(self.folder)
+
+    def _load(self, items: range) -> Arrays:
+        if not self.folder:
+            return self._held[items]
+        with _access("read", self._path(items)), np.load(self._path(items)) as arrays:
+            return {WRITER: stamps(FIRST_RELEASE, len(items)), **arrays}
 
     def _path(self, items: range) -> Path:
         assert self.folder
         return self.folder / f"batch_{items.start}_{items.stop}.npz"
+
+
+@contextlib.contextmanager
+def _access(action: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"Cannot {action} {path}: {cause_and_remedy(error)}") from None
 
 
 @contextlib.contextmanager
@@ -128,6 +154,14 @@ def checkpoints_for(output: Path | None, resume: bool, force: bool) -> Iterator[
         finally:
             if not any(folder.glob("batch_*.npz")):
                 checkpoints.discard()
+
+
+def _is_intact(batch: Path) -> bool:
+    with _access("read", batch), batch.open("rb") as file:
+        try:
+            return zipfile.ZipFile(file).testzip() is None
+        except (OSError, ValueError, zipfile.BadZipFile):
+            return False
 
 
 def _is_ours(path: Path) -> bool:

@@ -7,7 +7,6 @@ import json
 import shutil
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from importlib import metadata
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -63,8 +62,6 @@ def creating(target: Source, kind: str, model: Model, scratch: Path | None) -> I
                 file.attrs.update(title=model.title.replace("\0", " "), model=to_json(model.definition))
                 if model.data_notes:
                     file.attrs["data_notes"] = json.dumps(model.data_notes)
-                for package in ("spreadwave", "numpy", "scipy", "numba", "pyfftw", "h5py"):
-                    file.attrs[f"{package}_version"] = metadata.version(package)
                 yield file
         finally:
             if getattr(stream, "failure", None):

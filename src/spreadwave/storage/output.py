@@ -1,15 +1,24 @@
 """Writing files so that a failure, or a second command, never damages one."""
 
 import contextlib
+import errno
+import glob
 import itertools
 import os
+import platform
+import re
 import uuid
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from spreadwave.errors import InputError, RunError
 
 PICTURES = (".png", ".pdf", ".svg")
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+# A temporary file's name says whose it is. Only its own machine can tell whether that process lives.
+_MACHINE = f"{zlib.crc32(platform.node().encode()):08x}"
+_TEMPORARY = re.compile(rf"\..*\.{_MACHINE}-(?P<process>\d{{1,9}})-[0-9a-f]{{8}}\.tmp(\.[^.]*)?")
 
 
 def check_free(
@@ -25,6 +34,7 @@ def check_free(
             if path.exists() and not force:
                 raise InputError(f"The output {path} exists. {remedy}")
             path.parent.mkdir(parents=True, exist_ok=True)
+            _remove_abandoned(path.parent)
             trial = _temporary(path)
             trial.touch()
             trial.unlink()
@@ -56,12 +66,41 @@ def unused(path: Path, force: bool) -> Path:
 
 
 def _temporary(path: Path) -> Path:
-    return path.with_name(f".{path.stem[:50]}.{uuid.uuid4().hex[:8]}.tmp{path.suffix[:10]}")
+    owner = f"{_MACHINE}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    return path.with_name(f".{path.stem[:50]}.{owner}.tmp{path.suffix[:10]}")
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """Remove the temporary files of commands that were killed."""
+    for path in folder.glob(f".*.{_MACHINE}-*.tmp*"):
+        if (match := _TEMPORARY.fullmatch(path.name)) and not _is_alive(int(match["process"])):
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
+def _is_alive(process: int) -> bool:
+    import psutil
+
+    try:
+        return bool(psutil.Process(process).status() != psutil.STATUS_ZOMBIE)
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
+
+
+def cause_and_remedy(error: OSError) -> str:
+    reason = os.strerror(error.errno) if error.errno else error
+    if isinstance(error, PermissionError):  # Windows neither replaces nor deletes a file that is open.
+        return f"{reason}. Close it in Excel or whatever has it open, or check its permissions."
+    if error.errno in _NO_ROOM:
+        return f"{reason}. Make room, or choose another place."
+    return f"{reason}. Check the disk, or choose another place."
 
 
 @contextlib.contextmanager
 def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
     """Yields a temporary name, beside `path` or in `scratch`. Only a whole file takes the name `path`."""
+    if scratch is None:
+        _remove_abandoned(path.parent)
     temporary = _temporary(scratch / path.name if scratch else path)
     try:
         yield temporary
@@ -69,8 +108,7 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[Path]:
             os.fsync(written.fileno())
         temporary.replace(path)
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
-        raise RunError(f"Cannot write {path}: {reason}. Make room, or choose another place.") from None
+        raise RunError(f"Cannot write {path}: {cause_and_remedy(error)}") from None
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
@@ -94,6 +132,12 @@ def exclusive(path: Path) -> Iterator[None]:
             f"Cannot write beside {path}: {error.strerror}. Choose another place with -o."
         ) from None
     try:
+        # The first release's temporary files name no process, but the lock shows that theirs has ended.
+        for old in path.parent.glob(
+            f".{glob.escape(path.stem)}.{'[0-9a-f]' * 8}.tmp{glob.escape(path.suffix)}"
+        ):
+            with contextlib.suppress(OSError):
+                old.unlink()
         yield
     finally:
         with contextlib.suppress(OSError):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spreadwave.storage.checkpoints import Arrays
+from spreadwave.storage.provenance import WRITER, stored_stamps
 from spreadwave.storage.run import Run
 from spreadwave.storage.run_writer import front_names
 
@@ -27,6 +28,14 @@ def chunks_of(run: Run) -> Iterator[slice]:
 def years_of(run: Run, rows: slice) -> Arrays:
     """The environment as the model reads it: a named state is its position among the names."""
     return run._years(rows)
+
+
+def numbered_years_of(run: Run) -> Iterator[tuple[range, Arrays]]:
+    """Batches that hold only the years and what drew them."""
+    for rows in chunks_of(run):
+        numbers = run.replicate[rows]
+        batch = {f"environment/{name}": values for name, values in run._years(rows).items()}
+        yield range(numbers[0], numbers[-1] + 1), batch | {WRITER: stored_stamps(run._attributes, numbers)}
 
 
 def job_of(run: Run) -> dict[str, Any]:
@@ -51,6 +60,7 @@ def batches_of(run: Run) -> Iterator[Arrays]:
             *run._optional,
         ]
         batch = {name: run._read(name, rows) for name in names + ["snapshots/density"] * has_profiles}
+        batch[WRITER] = stored_stamps(run._attributes, run.replicate[rows])
         if has_profiles:
             batch["first_cell"] = np.array([round((run._read("snapshots/x", 0) - run.centre) / run.spacing)])
         yield batch

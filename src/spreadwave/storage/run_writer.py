@@ -15,6 +15,7 @@ from spreadwave.simulation.plan import Plan
 from spreadwave.simulation.replicate import Engine, Replicate, engines_used
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.hdf5 import Source, add_array, add_axis, creating
+from spreadwave.storage.provenance import WRITER, Writers, our_stamp, stamps
 
 SIDES = ("left", "right")
 
@@ -33,6 +34,7 @@ def as_batch(model: Model, replicates: Sequence[Replicate]) -> Arrays:
     fronts = np.array([replicate.fronts.reshape(-1, replicate.fronts.shape[-1]) for replicate in replicates])
     batch = {name: fronts[:, row] for row, name in enumerate(front_names(model.trackers))}
     batch["steps_done"] = np.array([replicate.steps_done for replicate in replicates])
+    batch[WRITER] = stamps(our_stamp(), len(replicates))
     batch["engine"] = np.array([replicate.engine for replicate in replicates], dtype=np.int8)
     if all(replicate.abundance is not None for replicate in replicates):
         batch["abundance"] = np.array([replicate.abundance for replicate in replicates])
@@ -90,7 +92,7 @@ def write_run(
             environment[name].attrs.update({"states": json.dumps(process.states)} if process.states else {})
         cells = _add_snapshots(file, model, plan, batches()) if model.run.snapshots else range(0)
         datasets: dict[str, h5py.Dataset] = {}  # Kept open, so that a half-filled chunk stays in its cache.
-        row = 0
+        row, writers = 0, Writers(numbers.start)
         for batch in batches():
             count = len(batch["steps_done"])
             for name in batch.keys() - {"snapshots/density"}:
@@ -98,6 +100,7 @@ def write_run(
                     datasets.setdefault(name, file[name])[row : row + count] = batch[name]
             for i in range(count if cells else 0):
                 file["snapshots/density"][row + i] = _on_cells(batch, i, cells, model)
+            writers.add(batch[WRITER])
             row += count
         assert row == len(numbers)
         fewest = int(file["steps_done"][()].min())
@@ -114,10 +117,8 @@ def write_run(
             engine=engines_used(np.unique(engine[()])),
         )
         file.attrs.update(plan=json.dumps(asdict(plan)), signature=json.dumps(signature))
-        file.attrs.update(
-            notes=json.dumps([*model.data_notes, *plan.notes, *[stopped] * (fewest < steps)]),
-            complete=int(fewest == steps),
-        )
+        notes = [*model.data_notes, *plan.notes, *[stopped] * (fewest < steps), *writers.notes("replicates")]
+        file.attrs.update(writers.attributes(), notes=json.dumps(notes), complete=int(fewest == steps))
 
 
 def _add_snapshots(file: h5py.File, model: Model, plan: Plan, batches: Iterable[Arrays]) -> range:

@@ -1,6 +1,7 @@
 """A sweep's results on a grid of named axes, stored in HDF5."""
 
 import json
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,19 @@ from spreadwave.model.spec.schema import Units
 from spreadwave.report import Rows, number, plain
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.hdf5 import Source, Stored, add_array, add_axis, creating
+from spreadwave.storage.provenance import WRITER, Writers
 
 _MOST_PRINTED_POINTS = 40
 
 
 def write_sweep(
-    target: Source, scratch: Path | None, model: Model, job: dict[str, Any], columns: Arrays
+    target: Source, scratch: Path | None, model: Model, job: dict[str, Any], batches: Iterable[Arrays]
 ) -> None:
+    writers, parts = Writers(), []
+    for batch in batches:
+        writers.add(batch[WRITER])
+        parts.append({name: values for name, values in batch.items() if name != WRITER})
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     axes = dict(job["over"])
     with creating(target, "sweep", model, scratch) as file:
         # A parameter may be called anything, such as `status`, so the names that users gave are an attribute.
@@ -39,7 +46,8 @@ def write_sweep(
         file.attrs.update(
             axes=json.dumps(dict(zip(axes, names, strict=True))), columns=json.dumps(list(columns))
         )
-        file.attrs.update(seed=model.run.seed, notes=json.dumps([*notes, *model.data_notes]), complete=1)
+        notes += [*model.data_notes, *writers.notes("points")]
+        file.attrs.update(writers.attributes(), seed=model.run.seed, notes=json.dumps(notes), complete=1)
         file.attrs["job"] = json.dumps({key: value for key, value in job.items() if key != "model"})
 
 

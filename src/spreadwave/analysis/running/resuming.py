@@ -2,6 +2,7 @@
 
 import json
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,10 @@ from spreadwave.model.probes import some_years
 from spreadwave.model.spec.definition import PYTHON_OBJECT, to_json
 from spreadwave.model.spec.schema import brief
 from spreadwave.model.terms import MatrixFunction
+from spreadwave.storage.checkpoints import Arrays
+
+# Another platform's exp or log may round otherwise. Another random stream differs in the first digit.
+_ROUNDING_OF_YEARS = 1e-9
 
 
 def seeded(model: Model, earlier: dict[str, Any] | None) -> Model:
@@ -49,6 +54,20 @@ def check_same(job: dict[str, Any], earlier: dict[str, Any], output: Path | None
             f"Cannot resume {output}: the job has changed ({difference}). "
             "Restore it, or start again with --force and without --resume."
         )
+
+
+def first_with_other_years(model: Model, numbers: Iterable[int], batch: Arrays) -> int | None:
+    """The first replicate whose stored years its seed does not give here: numpy's streams may change."""
+    assert model.run.steps and model.run.seed is not None
+    for row, number in enumerate(numbers):
+        for name, values in model.environment.replicate(number, model.run.steps, model.run.seed).items():
+            stored = batch[f"environment/{name}"][row]
+            if np.array_equal(values, stored):
+                continue
+            rounding = _ROUNDING_OF_YEARS * (np.abs(stored) + np.median(np.abs(stored)))
+            if not (np.abs(values - stored) <= rounding).all():
+                return number
+    return None
 
 
 def _difference(now: Any, then: Any, place: str, free: str) -> str:

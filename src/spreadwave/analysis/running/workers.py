@@ -11,6 +11,7 @@ from concurrent import futures
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from spreadwave.analysis.running.cluster import accepted, connected, guarded
 from spreadwave.analysis.running.progress import progress_bar
 from spreadwave.errors import InputError, RunError, import_extra
 
@@ -60,7 +61,10 @@ class Workers:
         with contextlib.ExitStack() as stack:
             advance = stack.enter_context(progress_bar(label, total, self.progress))
             if self.client is not None:
-                results = _bounded(*stack.enter_context(_cluster(self.client)), function, batches)
+                cluster = stack.enter_context(connected(self.client))
+                answers = _bounded(cluster, cluster.threads, guarded(function), batches)
+                stack.callback(answers.close)
+                results = ((batch, accepted(answer)) for batch, answer in answers)
             elif count > 1:
                 pool = stack.enter_context(_threads(count) if frees_gil else _processes(count))
                 results = _bounded(pool, lambda: count, function, batches)
@@ -124,38 +128,15 @@ def _processes(count: int) -> Iterator[futures.Executor]:
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
 
-    def watch() -> None:
-        while os.getppid() == parent:
+
+def _exit_after(parent: int) -> None:
+    """Not by os.getppid: on Windows it keeps a dead parent's id."""
+    import psutil
+
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
-        os._exit(1)
-
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
-
-
-@contextlib.contextmanager
-def _cluster(client: Any) -> Iterator[tuple[Any, Callable[[], int]]]:
-    import distributed
-
-    with contextlib.ExitStack() as stack:
-        if isinstance(client, str):
-            try:
-                client = stack.enter_context(distributed.Client(client, timeout=15, set_as_default=False))
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"Cannot reach a Dask scheduler at {client!r} ({error}). Check the address."
-                ) from None
-        checked = [0.0, 1]
-
-        def threads() -> int:
-            if time.monotonic() > checked[0]:  # Clusters grow as their jobs start.
-                checked[:] = time.monotonic() + 2, max(1, sum(client.nthreads().values()))
-            return int(checked[1])
-
-        try:
-            yield client.get_executor(pure=False), threads
-        except (distributed.KilledWorker, futures.CancelledError, distributed.comm.CommClosedError) as error:
-            raise RunError(
-                f"The cluster failed ({error!r}). Finished batches are kept: use --resume."
-            ) from None
+    os._exit(1)
