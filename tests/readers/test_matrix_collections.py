@@ -89,6 +89,7 @@ def test_the_example_is_the_sum_of_its_parts():
         ("year,to,a,b\n1,a,0,1\n1,b,1,0\n2,a,0,1\n", "1 rows for 2 stages"),
         ("year,to,a,b\n1,a,0,1\n,b,1,0\n2,a,0,1\n,b,1,0\n", "'year' of this row is missing"),
         ("year,from,a,b\n1,a,0,1\n1,b,1,0\n2,a,0,1\n2,b,1,0\n", "Transpose"),
+        ("year,to,a,b\n1,aa,0,1\n1,b,1,0\n2,a,0,1\n2,b,1,0\n", "the row 'aa' has no column"),
         ("0,-999\n1,0\n", "code for a missing value"),
     ],
 )
@@ -96,6 +97,12 @@ def test_doubtful_tables_are_refused(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_matrices(tmp_path / "a.csv")
+
+
+def test_a_row_that_one_year_lacks_gets_a_note(tmp_path):
+    (tmp_path / "a.csv").write_text("year,from,to,rate\n1,a,b,1\n1,b,a,2\n2,a,b,3\n")
+    with pytest.warns(UserWarning, match="no row from 'b' to 'a'"):
+        assert contents(tmp_path / "a.csv") == {"1": [[0, 2], [1, 0]], "2": [[0, 0], [3, 0]]}
 
 
 def test_a_positive_code_gets_a_note(tmp_path):
@@ -137,6 +144,9 @@ def test_compadre(tmp_path):
     assert (len(listed.matrices), len(whole)) == (150, 148)
     assert sum(whole) == pytest.approx(176.511911, abs=1e-6)
     assert len(repr(listed).splitlines()) < 130
+    for matrix in listed.matrices:
+        if matrix.stages:
+            spreadwave.Model(stages=matrix.stages, matrices=[{"values": np.eye(matrix.size)}])
     where = 'where = { SpeciesAuthor = "Setaria_incrassata" }'
     text = "".join(
         f'[[matrices]]\nvalues = {{ file = "{path.as_posix()}", name = "mat{part}", {where} }}\n'

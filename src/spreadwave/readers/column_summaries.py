@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from spreadwave.errors import InputError
-from spreadwave.readers.matrices.long_tables import find_matrix_table
+from spreadwave.readers.matrices.layouts import find_matrix_table
 from spreadwave.readers.tables.cells import Row, Table, cell_text, is_missing, is_number, is_word
 from spreadwave.readers.tables.opening import open_tables
 from spreadwave.readers.tables.records import HEADER_ROWS, Records, records_below

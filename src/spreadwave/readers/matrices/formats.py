@@ -11,7 +11,8 @@ from spreadwave.readers.matrices.array_files import json_matrices, mat_matrices,
 from spreadwave.readers.matrices.brackets import bracket_matrices, parse_brackets
 from spreadwave.readers.matrices.grid import grid_matrix
 from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, Unread
-from spreadwave.readers.matrices.long_tables import find_long_table, find_matrix_table
+from spreadwave.readers.matrices.layouts import find_matrix_table
+from spreadwave.readers.matrices.long_tables import find_long_table
 from spreadwave.readers.matrices.r_files import open_r_file
 from spreadwave.readers.matrices.rows import Label, find_matrix_rows
 from spreadwave.readers.tables.cells import Table, folded, is_number, listed, quoted, see_inspect

@@ -11,8 +11,9 @@ import numpy as np
 from spreadwave.errors import InputError
 from spreadwave.readers.matrices.databases import Database, find_database, part_named
 from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, Unread, check_shape, labelled_matrix
-from spreadwave.readers.matrices.long_tables import MatrixTable, axis_columns, find_matrix_table
+from spreadwave.readers.matrices.layouts import MatrixTable, find_matrix_table
 from spreadwave.readers.matrices.r_nodes import attributes, is_frame, members, numbers, refuse, square_array
+from spreadwave.readers.matrices.row_groups import axis_columns
 from spreadwave.readers.matrices.rows import Label
 from spreadwave.readers.tables.cells import folded, listed, see_inspect
 from spreadwave.readers.tables.excel import refuse_options
