@@ -20,9 +20,11 @@ OURS = [
     FAULTS / "stacked-and-long-tables" / "stacked.csv",
 ]
 THEIRS = ["anthyllis.rda", "calathea.rda", "monkeyflower.tab", "polar_bear.json", "Pausas2Ellner.csv"]
+THEIRS += ["cambornedata.txt", "bean_beetle_dispersal.csv"]
 ONE_STAGE = 'stages = ["n"]\n[[transitions]]\nfrom = "n"\nto = "n"\nrate = 2\n'
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "path",
     [*OURS, *(pytest.param(FIELD_DATA / name, marks=needs_field_data) for name in THEIRS)],

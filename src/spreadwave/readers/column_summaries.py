@@ -10,6 +10,7 @@ from spreadwave.errors import InputError
 from spreadwave.readers.matrices.layouts import find_matrix_table
 from spreadwave.readers.tables.cells import Row, Table, cell_text, is_missing, is_number, is_word
 from spreadwave.readers.tables.opening import open_tables
+from spreadwave.readers.tables.published import is_units, without_annotations
 from spreadwave.readers.tables.records import HEADER_ROWS, Records, records_below
 
 _EXAMPLES = 3
@@ -70,13 +71,17 @@ def _records(table: Table) -> Records | None:
     rows = table.rows[:HEADER_ROWS]
     if table.is_frame:
         return records_below(table, 0)
-    width = max(len(row.cells) for row in table.rows[-HEADER_ROWS:][len(rows) // 2 :])
-    for index, row in enumerate(rows):
-        if any(map(is_word, row.cells)) and not any(map(is_number, row.cells)):
-            below = rows[index + 1 : index + 3]
-            if len(row.cells) >= width - 1 and any(is_number(cell) for x in below for cell in x.cells):
-                is_title = len(below[0].cells) > len(row.cells) and not any(map(is_number, below[0].cells))
-                if not is_title:
-                    with contextlib.suppress(InputError):  # Prose does not fit the rows below it.
-                        return records_below(table, index)
-    return Records(table, [""], table.rows) if width == 1 else None
+    # Notes above a table may hold a stray number.
+    data = [x for x, row in enumerate(rows) if 2 * sum(map(is_number, row.cells)) > len(row.cells)]
+    above = rows[: data[0]] if data else rows
+    named = [
+        x
+        for x, row in enumerate(above)
+        if any(map(is_word, row.cells)) and not any(map(is_number, row.cells))
+    ]
+    if len(named) > 1 and len(rows[named[-2]].cells) > 1 and is_units(rows[named[-1]]):
+        named.pop()
+    for index in reversed(named) if data else named:
+        with contextlib.suppress(InputError):  # A title does not fit the rows below it.
+            return records_below(without_annotations(table, index)[0], index)
+    return Records(table, [""], table.rows) if all(len(row.cells) == 1 for row in table.rows) else None

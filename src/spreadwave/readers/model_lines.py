@@ -10,6 +10,7 @@ from spreadwave.errors import InputError
 from spreadwave.readers.column_summaries import ColumnSummary
 from spreadwave.readers.matrices.labelled import LabelledMatrix
 from spreadwave.readers.tables.columns import read_column
+from spreadwave.readers.tables.missing import Missing
 from spreadwave.readers.tables.r_frames import R_SUFFIXES
 
 _KERNEL = (
@@ -68,25 +69,35 @@ def _is_counter(column: ColumnSummary) -> bool:
 
 def for_columns(path: Path, columns: list[ColumnSummary], where: Mapping[str, Any] | None) -> dict[str, str]:
     """Each use is offered for the first column that can be read for it."""
-    numeric = [column for column in columns if column.minimum is not None]
-    numeric.sort(key=_is_counter)
-    lines: dict[str, str] = {}
-    distances = [column for column in numeric if _DISTANCE.search(column.name)]
-    for column in [*distances, *numeric][:_COLUMNS_TRIED]:
-        table_key = "name" if path.suffix.lower() in R_SUFFIXES else "sheet"
-        options: dict[str, Any] = {
-            "column": column.name or None,
-            table_key: column.table or None,
-            "where": where,
-        }
-        try:
-            values = read_column(path, **{key: value for key, value in options.items() if value})
-        except InputError:
-            continue
-        series = _assignments({"process": "series", "file": path, **options})
-        lines.setdefault("a series", "\n".join(["[environment.recorded]", *series]))
-        geometry = "signed" if min(map(float, values)) < 0 else "radial"
-        if any(values) and (len(columns) == 1 or _DISTANCE.search(column.name)):
-            kernel = _toml({"type": "distances", "file": path, **options, "geometry": geometry})
-            return lines | {"dispersal distances, if each row is one individual": f"kernel = {kernel}"}
+    numeric = sorted((column for column in columns if column.minimum is not None), key=_is_counter)
+    lines = {}
+    for column in numeric[:_COLUMNS_TRIED]:
+        options = _column_options(path, column, where)
+        if _is_readable(path, options):
+            series = _assignments({"process": "series", "file": path, **options})
+            lines["a series"] = "\n".join(["[environment.recorded]", *series])
+            break
+    for column in numeric:
+        options = _column_options(path, column, where)
+        is_distance = len(columns) == 1 or _DISTANCE.search(column.name)
+        if is_distance and _is_readable(path, options | {"missing": Missing(drop=bool(column.missing))}):
+            options["missing"] = {"drop": True} if column.missing else None
+            options["geometry"] = "signed" if (column.minimum or 0) < 0 else "radial"
+            kernel = _toml({"type": "distances", "file": path, **options})
+            lines["dispersal distances, if each row is one individual"] = f"kernel = {kernel}"
+            break
     return lines
+
+
+def _column_options(path: Path, column: ColumnSummary, where: Mapping[str, Any] | None) -> dict[str, Any]:
+    table_key = "name" if path.suffix.lower() in R_SUFFIXES else "sheet"
+    options = {"column": column.name, table_key: column.table, "where": where}
+    return {key: value for key, value in options.items() if value}
+
+
+def _is_readable(path: Path, options: dict[str, Any]) -> bool:
+    try:
+        read_column(path, **options)
+    except InputError:
+        return False
+    return True

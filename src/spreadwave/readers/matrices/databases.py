@@ -51,7 +51,11 @@ class Database:
     members: list[Member]
 
     def matrices(self, where: Mapping[str, Any] | None, label: Label, part: str = "matA") -> Found:
-        rows = self.records.pick(where)
+        try:
+            rows = self.records.pick(where)
+        except InputError as error:
+            hint = see_inspect(self.path)
+            raise InputError(f"{str(error).removesuffix(hint).rstrip()} {hint}") from None
         columns = label_columns(self.records, rows, label or ROW, set())
         names = [row_name(row, columns) for row in rows]
         check_names(self.records.table, rows, names)

@@ -138,8 +138,8 @@ def _not_square(table: Table, block: Block) -> InputError:
         remedy += " If the commas are decimal commas, write points, or separate cells by semicolons."
     if height > width + 1:
         remedy += (
-            " For several matrices, use columns year, from, to and rate, or a11, a12, ...; or stack them, with a "
-            "column for the year and one that repeats the header's stages."
+            " For several matrices, use columns year, from, to and rate, or a11, a12, ...; or stack them, "
+            "with a column for the year and one that repeats the header's stages."
         )
     span = slice(block.columns.start, block.columns.stop)
     counts = [sum(cell != "" for cell in row.cells[span]) for row in block.rows]

@@ -80,7 +80,7 @@ def find_stacked_table(table: Table) -> StackedTable | None:
                 labels = [row_name(row, [column]) for row in rows]
                 if all(map(is_number, labels)) and not is_word(header.at(column)):
                     continue
-                if len(set(labels)) < len(labels):
+                if len(set(labels)) < len(labels) < 2 * sum(_column_key(x) in names for x in labels):
                     records = records_below(replace(table, rows=[header, *rows]), 0)
                     if stacked := _stacked(records, column):
                         return stacked
