@@ -51,8 +51,10 @@ def test_the_data_files_page_loads(tmp_path, workbook):
     years = {name: np.array(MATRIX) for name in ("plot2 1982", "plot2 1984")}
     rdata.write_rda(tmp_path / "calathea.rda", {"calathea": years})
     workbook("x.xlsx", **{"2019": [[], [], *([None, *row] for row in MATRIX)]})
-    workbook("weather.xlsx", yearly=[["site", "rain"], ["Carlon", 3]])
-    text = "".join(text for _, text in blocks(ROOT / "docs" / "data-files.md", "toml"))
+    (tmp_path / "station.txt").write_text("year month tmax\n2000 7 18.5\n2000 8 19\n2001 7 17\n")
+    (tmp_path / "index.csv").write_text("index\n0.5\n-999\nlost\n1.5\n")
+    pages = [ROOT / "docs" / name for name in ("matrix-files.md", "data-files.md")]
+    text = "".join(text for page in pages for _, text in blocks(page, "toml"))
     chain = '[environment.{}]\nprocess = "periodic"\nstates = {}\n'
     text += chain.format("kind", ["good", "bad"]) + chain.format("year", ["2000", "2001"])
     (tmp_path / "model.toml").write_text(text)
