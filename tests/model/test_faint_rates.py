@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from spreadwave.logs import log_product
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.formulas.faint import in_logs, log_rate
-from spreadwave.model.formulas.formula import Scope
+from spreadwave.model.formulas.scope import Scope
 
 SCOPE = Scope({}, stages=("f", "m"))
 TEMPLATES = [

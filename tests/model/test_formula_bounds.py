@@ -5,7 +5,7 @@ import pytest
 
 from spreadwave.model.formulas.bounds import Interval, bounds, is_even
 from spreadwave.model.formulas.conditions import Conditions
-from spreadwave.model.formulas.formula import Scope
+from spreadwave.model.formulas.scope import Scope
 
 OF_DENSITY = Scope({}, variables=("e",), stages=("a", "b"))
 OF_PLACE = Scope({}, places=("x",))

@@ -120,7 +120,7 @@ def convergence(model: Model, *, replicates: int = 3) -> Convergence:
         wider_window=wider,
         replicates=count,
         seed=seed,
-        notes=(*plan.notes, *model.data_notes),
+        notes=(*plan.notes, *model.notes),
         engine=engine,
         plain_engine=plain,
     )

@@ -2,6 +2,7 @@
 
 import graphlib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -10,15 +11,21 @@ import numpy as np
 from spreadwave.errors import InputError
 from spreadwave.limits import MAX_STAGES
 from spreadwave.model.environment.variables import Environment
-from spreadwave.model.formulas.formula import Formula, Scope, names_in
+from spreadwave.model.formulas.formula import Formula, names_in
+from spreadwave.model.formulas.scope import Scope
+from spreadwave.model.habitat.habitat import Habitat
 from spreadwave.model.kernels.kernel import Kernel
-from spreadwave.model.life_cycle import Season
+from spreadwave.model.neighbourhoods import Neighbourhood
 from spreadwave.model.observation import Front, build_front, build_release
+from spreadwave.model.residents import build_residents
 from spreadwave.model.spec import definition as plain_data
+from spreadwave.model.spec.habitat_tables import build_layer
 from spreadwave.model.spec.kernel_tables import KernelBuilder
-from spreadwave.model.spec.matrix_tables import MatrixBuilder, in_stage_order, stage_index, stages_of
+from spreadwave.model.spec.life_cycle_tables import build_seasons, build_terms, lost_stages
+from spreadwave.model.spec.matrix_tables import stages_of
 from spreadwave.model.spec.schema import ModelKeys, check, check_keys
-from spreadwave.model.terms import MatrixFunction, Term
+from spreadwave.model.spec.stage_tables import stage_weights
+from spreadwave.model.terms import MatrixFunction
 
 
 class _ReadOnly(dict[str, float]):
@@ -50,14 +57,19 @@ class Model:
         self.definition["stages"] = list(self.stages)
         self.parameters: Mapping[str, float] = _ReadOnly(_resolve_parameters(keys.parameters))
         self.environment = Environment(keys.environment, keys.correlations, Scope(self.parameters))
-        scope = Scope(
-            self.parameters, tuple(self.environment.processes), self.environment.states, self.stages
+        scope = self._build_surroundings(keys)
+        # `moved` says which matrix entries each kernel would move.
+        self.terms, self.moved = build_terms(
+            keys, self.definition, scope, KernelBuilder(scope, self.environment)
         )
-        self._build_terms(keys, scope)
-        self.release = build_release(keys.release, scope) if keys.release else None
-        self.front = build_front(keys.front, scope, "front") if keys.front else None
+        self.seasons = build_seasons(keys.seasons, self.terms)
+        self.residents = build_residents(keys.residents, scope, self.seasons, self.environment, self.habitat)
+        residents = self.residents.stages
+        self.release = build_release(keys.release, scope, self.habitat, residents) if keys.release else None
+        self.front = build_front(keys.front, scope, "front", residents) if keys.front else None
         self.trackers = {
-            name: build_front(item, scope, f"trackers.{name}") for name, item in keys.trackers.items()
+            name: build_front(item, scope, f"trackers.{name}", residents)
+            for name, item in keys.trackers.items()
         }
         self.run, self.units, self.convolution = keys.run, keys.units, keys.grid.convolution
         self.engine = keys.grid.engine
@@ -66,6 +78,7 @@ class Model:
             self.spacing = check(scope.number(keys.grid.spacing, "grid.spacing"), "positive", "grid.spacing")
         self.domain = tuple(scope.number(end, "grid.domain") for end in keys.grid.domain or ())
         self._check_domain()
+        self._check_transects()
 
     def with_settings(self, settings: Mapping[str, Any] | None = None, /, **parameters: Any) -> "Model":
         """A changed copy: `model.with_settings({"run.steps": 100}, sigma=0.1)`."""
@@ -84,9 +97,19 @@ class Model:
         variables = ", ".join(self.environment.processes) or "constant"
         return f"<Model {self.title!r}: {stages}; environment: {variables}>"
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What every result of this model should warn of."""
+        return (*self.data_notes, *lost_stages(self.seasons, self.stages))
+
     @cached_property
     def kernels(self) -> tuple[Kernel, ...]:
         return tuple(dict.fromkeys(term.kernel for term in self.terms if term.kernel))
+
+    @property
+    def every_kernel(self) -> tuple[Kernel, ...]:
+        """Those that move individuals, and those of the neighbourhoods."""
+        return (*self.kernels, *(x.kernel for x in self.neighbourhoods.values() if x.kernel))
 
     @property
     def fronts(self) -> list[Front]:
@@ -96,7 +119,13 @@ class Model:
 
     @property
     def symmetric(self) -> bool:
-        return all(kernel.symmetric for kernel in self.kernels)
+        return not self.habitat and all(kernel.symmetric for kernel in self.every_kernel)
+
+    @property
+    def is_classic(self) -> bool:
+        """Whether it is the paper's own kind: one species with local rates, on a uniform line."""
+        has_more = self.habitat or self.residents or self.neighbourhoods or len(self.seasons) > 1
+        return not (has_more or any(kernel.is_local for kernel in self.kernels))
 
     @property
     def fronts_mirror(self) -> bool:
@@ -131,32 +160,35 @@ class Model:
         self.environment.check_length(self.run.steps)
         return self.run.steps
 
-    def _build_terms(self, keys: ModelKeys, scope: Scope) -> None:
-        kernels = KernelBuilder(scope, self.environment)
-        terms = []
-        self.moved: list[tuple[np.ndarray, Kernel]] = []  # Which matrix entries each kernel would move.
-        for number, transition in enumerate(keys.transitions, 1):
-            place = f"transitions.{number}"
-            origin = stage_index(transition.origin, self.stages, f"{place}.from")
-            to = stage_index(transition.to, self.stages, f"{place}.to")
-            rate = scope.formula(transition.rate, f"{place}.rate ({transition.origin} -> {transition.to})")
-            if rate.constant is not None:
-                check(rate.constant, "zero or more", rate.place)
-            kernel = kernels.build(transition.kernel, f"{place}.kernel")
-            terms.append(Term(np.array([to]), np.array([origin]), rate, kernel))
-        builder = MatrixBuilder(scope, self.environment, kernels)
-        for number, matrix in enumerate(keys.matrices, 1):
-            values = in_stage_order(matrix.values, self.stages, f"matrices.{number}.values")
-            self.definition["matrices"][number - 1]["values"] = values
-            matrix_terms, moved = builder.build(matrix, values, f"matrices.{number}")
-            terms += matrix_terms
-            self.moved += moved
-        if not terms:
-            raise InputError(
-                "The model has no transitions. Add [[transitions]], or [[matrices]] that are not all 0."
+    def _build_surroundings(self, keys: ModelKeys) -> Scope:
+        """Builds the habitat and the neighbourhoods, and returns all the names that a rate may use."""
+        of_years = Scope(self.parameters, tuple(self.environment.processes), self.environment.states)
+        self.habitat = Habitat(
+            {name: build_layer(x, f"habitat.{name}", of_years) for name, x in keys.habitat.items()}
+        )
+        scope = replace(of_years, stages=self.stages, places=tuple(keys.habitat))
+        kernels = KernelBuilder(of_years, self.environment)
+        self.neighbourhoods = {
+            name: Neighbourhood(
+                weights=stage_weights(table.weights, scope, f"neighbourhoods.{name}.weights"),
+                kernel=kernels.build(table.kernel, f"neighbourhoods.{name}.kernel"),
             )
-        self.terms: tuple[Term, ...] = tuple(terms)
-        self.seasons = (Season(self.terms),)
+            for name, table in keys.neighbourhoods.items()
+        }
+        weights = {name: tuple(x.weights.tolist()) for name, x in self.neighbourhoods.items()}
+        return replace(scope, neighbourhoods=weights)
+
+    def _check_transects(self) -> None:
+        if self.release is None:
+            return
+        reach = self.release.half_width if self.release.is_uniform else 0.0
+        low, high = self.release.centre - reach, self.release.centre + reach
+        for name, layer in self.habitat.layers.items():
+            if low < layer.ends[0] or high > layer.ends[1]:
+                raise InputError(
+                    f"habitat.{name} runs from {layer.ends[0]:g} to {layer.ends[1]:g}, and does not cover the "
+                    f"release from {low:g} to {high:g}. Move release.centre, or extend the transect."
+                )
 
     def _check_domain(self) -> None:
         if not self.domain:
@@ -179,7 +211,13 @@ def _checked_stages(keys: ModelKeys) -> tuple[str, ...]:
     if not 1 <= len(stages) <= MAX_STAGES:
         raise InputError(f"stages has {len(stages):,} names. Give from 1 to {MAX_STAGES:,}.")
     owners = {"total": "the sum over stages"}
-    groups = {"a stage": stages, "a parameter": keys.parameters, "an environment variable": keys.environment}
+    groups: dict[str, Iterable[str]] = {
+        "a stage": stages,
+        "a parameter": keys.parameters,
+        "an environment variable": keys.environment,
+        "a habitat field": keys.habitat,
+        "a neighbourhood": keys.neighbourhoods,
+    }
     for owner, names in groups.items():
         for name in names:
             if name in owners:

@@ -1,5 +1,6 @@
 """Local demography: the per-capita rates B(n), and the flows B(n) n that then move."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -34,6 +35,7 @@ class Flow(NamedTuple):
 class Season:
     """One round of demography and dispersal."""
 
+    name: str
     terms: tuple[Term, ...]
 
     def rates(self, conditions: Conditions, step: int, when: str) -> list[Rates]:
@@ -51,6 +53,18 @@ class Season:
             )
             for term in self.terms
         ]
+
+    def trial_rates(self, conditions: Conditions) -> list[Rates]:
+        """As `rates`, for conditions that may never occur. There a bad rate is no fault, and counts as 0."""
+        found = []
+        for term in self.terms:
+            with contextlib.suppress(RunError):
+                stack = _matrices(term.matrices, conditions, 0, "") if term.matrices else None
+                log_factor = log_rate(term.factor, conditions)
+                found.append(
+                    Rates(term, np.where(log_factor < np.inf, log_factor, -np.inf), term.block(stack))
+                )
+        return found
 
 
 def flows(rates: Sequence[Rates], log_densities: np.ndarray) -> list[Flow]:
@@ -88,8 +102,8 @@ def _checked(term: Term, log_factor: Any, conditions: Conditions, step: int, whe
 
 
 def _matrices(source: Any, conditions: Conditions, step: int, when: str) -> np.ndarray:
-    """The year's matrix as a stack of one, or for a function of density, one matrix a point."""
-    if not source.uses_density:
+    """The year's matrix as a stack of one, or for a function of the place, one matrix a point."""
+    if not source.is_local:
         stack, index = source.in_years(conditions, when, step)
         return stack[index]
     assert conditions.log_densities is not None

@@ -1,8 +1,6 @@
 """Where a population starts, and what counts as its front."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,10 +8,12 @@ from spreadwave.errors import InputError
 from spreadwave.model.formulas.bounds import is_even
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.formulas.faint import in_logs
-from spreadwave.model.formulas.formula import Formula, Scope
+from spreadwave.model.formulas.formula import Formula
 from spreadwave.model.formulas.log_arithmetic import log_if_positive
-from spreadwave.model.spec.matrix_tables import stage_index
-from spreadwave.model.spec.schema import FrontKeys, ReleaseKeys, as_list, check
+from spreadwave.model.formulas.scope import Scope
+from spreadwave.model.habitat.habitat import Habitat
+from spreadwave.model.spec.schema import FrontKeys, ReleaseKeys, check
+from spreadwave.model.spec.stage_tables import per_stage, stage_weights
 
 _LOG_FAINT = -600.0
 
@@ -23,6 +23,7 @@ class Release:
     densities: tuple[Formula, ...]  # One for each stage, of x, the signed distance from the centre.
     half_width: float  # Infinite for a profile that fades out by itself.
     centre: float
+    habitat: Habitat  # The fields that the densities read.
 
     @property
     def is_uniform(self) -> bool:
@@ -39,9 +40,9 @@ class Release:
         for row, formula in zip(densities, self.densities, strict=True):
             if formula.functions:
                 with np.errstate(all="ignore"):
-                    row[:] = formula.functions[0].in_one_year(Conditions(place={"x": x}))
+                    row[:] = formula.functions[0].in_one_year(self._conditions(x))
             else:
-                row[:] = formula.evaluate(Conditions(place={"x": x}))
+                row[:] = formula.evaluate(self._conditions(x))
             for i in np.flatnonzero(~((row >= 0) & (row < np.inf)))[:1]:
                 remedy = "" if np.isfinite(self.half_width) else " Use abs(x), or give release.half_width."
                 raise InputError(
@@ -56,9 +57,12 @@ class Release:
             logs = np.log(self.at(x))
             for row, formula in zip(logs, self.densities, strict=True):
                 if not formula.functions and (faint := row < _LOG_FAINT).any():
-                    exact = log_if_positive(in_logs(formula.tree, Conditions(place={"x": x[faint]})))
+                    exact = log_if_positive(in_logs(formula.tree, self._conditions(x[faint])))
                     row[faint] = np.fmax(exact, -np.inf)
         return logs
+
+    def _conditions(self, x: np.ndarray) -> Conditions:
+        return Conditions(place={"x": x, **self.habitat.at(self.centre + x, 0, {})})
 
     def probe_points(self) -> np.ndarray:
         """Positions on every scale of length, symmetric about 0."""
@@ -78,48 +82,41 @@ class Front:
     weights: np.ndarray
 
 
-def build_release(keys: ReleaseKeys, scope: Scope) -> Release:
+def build_release(keys: ReleaseKeys, scope: Scope, habitat: Habitat, residents: np.ndarray) -> Release:
     parameters = {name: value for name, value in scope.parameters.items() if name != "x"}
-    of_position = Scope(parameters, places=("x",))
+    of_position = Scope(parameters, places=(*scope.places, "x"))
     densities = tuple(
-        of_position.formula(*item) for item in _per_stage(keys.density, scope, "release.density")
+        of_position.formula(*item)
+        for item in per_stage(keys.density, scope.stages, "release.density", residents)
     )
     half_width = np.inf
     if keys.half_width is not None:
         half_width = check(
             scope.number(keys.half_width, "release.half_width"), "positive", "release.half_width"
         )
-    release = Release(densities, half_width, scope.number(keys.centre, "release.centre"))
+    read = {name: x for name, x in habitat.layers.items() if any(name in f.places for f in densities)}
+    for name in (name for name, layer in read.items() if layer.names):
+        raise InputError(
+            f"release.density reads habitat.{name}, which differs between years. Use a field that does not."
+        )
+    release = Release(densities, half_width, scope.number(keys.centre, "release.centre"), Habitat(read))
     for formula in densities:
         if formula.constant is not None:
             check(formula.constant, "zero or more", formula.place)
     if keys.half_width is None and any(formula.constant for formula in densities):
         raise InputError("release.half_width is missing. Give the half-width of the released patch.")
-    if not release.peaks().any():
-        raise InputError("release.density is 0 for every stage. Release something.")
+    if not release.peaks()[~residents].any():
+        others = " but the residents" if residents.any() else ""
+        raise InputError(f"release.density is 0 for every stage{others}. Release something.")
     return release
 
 
-def build_front(keys: FrontKeys, scope: Scope, place: str) -> Front:
+def build_front(keys: FrontKeys, scope: Scope, place: str, residents: np.ndarray) -> Front:
     threshold = check(scope.number(keys.threshold, f"{place}.threshold"), "positive", f"{place}.threshold")
-    items = _per_stage(keys.weights, scope, f"{place}.weights")
-    weights = np.array([check(scope.number(item, inner), "zero or more", inner) for item, inner in items])
-    if not weights.any():
-        raise InputError(f"{place}.weights is 0 for every stage. Give at least one stage a positive weight.")
+    weights = stage_weights(keys.weights, scope, f"{place}.weights", left_out=residents)
+    for stage in np.flatnonzero(residents & (weights > 0)):
+        raise InputError(
+            f"{place}.weights counts {scope.stages[stage]!r}, a resident, which has no front. "
+            "Count only the invader's stages."
+        )
     return Front(threshold, weights)
-
-
-def _per_stage(source: Any, scope: Scope, place: str) -> list[tuple[Any, str]]:
-    """A value and its place for each stage, from a table by name, a list in order, or one value for all."""
-    stages = scope.stages
-    if isinstance(source, Mapping):
-        items = [(0.0, place)] * len(stages)
-        for name, value in source.items():
-            items[stage_index(name, stages, place)] = (value, f"{place}.{name}")
-        return items
-    if np.ndim(source) == 0:
-        return [(source, place)] * len(stages)
-    values = as_list(source, place)
-    if len(values) != len(stages):
-        raise InputError(f"{place} has {len(values)} values for {len(stages)} stages. Give one for each.")
-    return [(value, f"{place}.{i}") for i, value in enumerate(values, 1)]

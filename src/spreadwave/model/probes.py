@@ -10,9 +10,13 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import THEORY_STREAM, Years
+from spreadwave.model.formulas.formula import Formula
+from spreadwave.model.formulas.parser import Tree
+from spreadwave.model.kernels.kernel import Kernel
 
 LONGEST_EXACT_CYCLE = 20_000
 _MOST_PROBED_STATES = 64
+_MOST_PROBED_HABITATS = 5
 
 
 def some_years(model: Model, count: int) -> tuple[Years, int]:
@@ -65,4 +69,29 @@ def few_years(model: Model, count: int) -> list[dict[str, float]]:
     years = likely_years(model, names, count)
     return [ordinary | dict(zip(years, row, strict=True)) for row in zip(*years.values(), strict=True)] or [
         ordinary
+    ]
+
+
+def some_habitats(model: Model) -> list[dict[Tree, Tree]]:
+    """Numbers to put in place of the habitat's fields: a few of the combinations near the release."""
+    years, count = some_years(model, _MOST_PROBED_HABITATS)
+    centre, reach = (
+        (model.release.centre, min(model.release.half_width, 1.0)) if model.release else (0.0, 1.0)
+    )
+    places = model.habitat.possible_places(centre - 100 * reach, centre + 100 * reach, years, count)
+    picks = _spread(max(map(len, places.values()), default=1), _MOST_PROBED_HABITATS)
+    return [{("place", name): ("number", float(x[k])) for name, x in places.items()} for k in picks]
+
+
+def some_kernels(model: Model, kernel: Kernel) -> list[Kernel]:
+    """The kernel as it is in some habitats, and where the population is sparse and where it is dense."""
+    if not kernel.is_local:
+        return [kernel]
+    leaves = {leaf for part in kernel.parts for formula in part.formulas for leaf in formula.leaves}
+    densities = [leaf for leaf in leaves if Formula(leaf).uses_density and leaf[0] != "function"]
+    peak = float(model.release.peaks().max()) if model.release else 1.0
+    return [
+        kernel.with_leaves(habitat | dict.fromkeys(densities, ("number", level)))
+        for habitat in some_habitats(model)
+        for level in (1e-100 * peak, peak)
     ]

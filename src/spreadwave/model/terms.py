@@ -19,7 +19,7 @@ class FixedMatrices:
     stack: np.ndarray
     by: str | None = None
     levels: tuple[float, ...] = ()
-    uses_density = False
+    uses_density = is_local = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -47,6 +47,10 @@ class MatrixFunction:
     @property
     def uses_density(self) -> bool:
         return self.function.uses_density
+
+    @property
+    def is_local(self) -> bool:
+        return Formula(("function", self.function)).is_local
 
     def unchecked(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
         """The function sees one place, so its densities are a vector, and each stage's is a number."""
@@ -82,6 +86,7 @@ class MatrixFunction:
 
 
 Matrices = FixedMatrices | MatrixFunction
+_ONE_ENTRY = np.ones((1, 1, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +98,7 @@ class Term:
     factor: Formula
     kernel: Kernel | None
     matrices: Matrices | None = None  # None for a transition, whose single entry is 1.
+    season: int = 0
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -113,7 +119,7 @@ class Term:
     def block(self, stack: np.ndarray | None) -> np.ndarray:
         """This term's entries of each matrix in a stack, as (matrix, to_stages, from_stages)."""
         if stack is None:
-            return self._pattern[None]
+            return _ONE_ENTRY
         return stack[:, self.to_stages[:, None], self.from_stages] * self._pattern
 
     @cached_property

@@ -10,39 +10,42 @@ held as its logarithm, so the leading edge that pulls a front keeps its digits h
 from collections.abc import Iterator
 
 from spreadwave.model.core import Model
-from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.life_cycle import flows
 from spreadwave.simulation.floor import Floor
+from spreadwave.simulation.landscape import Landscape
+from spreadwave.simulation.local_kernels import moves
 from spreadwave.simulation.years import Year
-from spreadwave.space.line import Field, Line
+from spreadwave.space.line import Field
 
 
-def step(model: Model, line: Line, n: Field, year: Year, floor: Floor) -> Field:
+def step(model: Model, landscape: Landscape, n: Field, year: Year, floor: Floor) -> Field:
     """From n(x, t) to n(x, t + 1)."""
+    space = landscape.space
     # Densities below the floor are left out, as too faint ever to move a front.
     log_floor = floor.log_level_after(year.step, n)
-    for season in model.seasons:
-        # Demography acts first, at the density of the place where each individual is.
-        conditions = Conditions(year.values, densities=n.values, log_densities=n.logs)
+    for index, season in enumerate(model.seasons):
+        # Demography acts first, in the habitat and at the density of the place where each individual is.
+        n, conditions = landscape.look(n, year, log_floor)
         rates = season.rates(conditions, year.step, year.when)  # B(n)
-        floor.check_growth(rates, year.step)
+        floor.check_growth(rates, conditions, year.step, index)
 
         # Then each flow B(n) n moves by its kernel K, or stays put.
         arrivals = []
         for flow in flows(rates, n.logs):
-            field = Field(n.stretch, flow.logs)
-            if flow.kernel:
-                field = line.convolve(year.kernels[flow.kernel], field, log_floor)
-            arrivals.append((flow.stages, field))
+            for kernel, logs in moves(flow, conditions, year, space.spacing):
+                sent = Field(n.stretch, logs)
+                arrivals.append((flow.stages, space.convolve(kernel, sent, log_floor) if kernel else sent))
 
         # Each stage is the sum of what arrives in it.
-        n = line.add_up(arrivals, len(model.stages), log_floor)
+        n = space.add_up(arrivals, len(model.stages), log_floor)
     return n
 
 
-def solve(model: Model, line: Line, n: Field, years: Iterator[Year], floor: Floor) -> Iterator[Field]:
+def solve(
+    model: Model, landscape: Landscape, n: Field, years: Iterator[Year], floor: Floor
+) -> Iterator[Field]:
     """n(x, t) at t = 0, 1, 2, ..."""
     yield n
     for year in years:
-        n = step(model, line, n, year, floor)
+        n = step(model, landscape, n, year, floor)
         yield n

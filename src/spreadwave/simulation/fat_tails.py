@@ -6,16 +6,19 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
+from spreadwave.model.probes import some_kernels
 from spreadwave.space.disperser import disperser_for
 from spreadwave.space.line import Field, Line
 
 FAT_WIDTHS = (1 << 11, 1 << 14, 1 << 17)  # Cells on each side of the release.
 _ALLOWED_SHARE = 1e-4  # Of the density at the front.
+_ROUNDING = 128  # Cells. The chance of a jump takes quadrature, so steps share it.
 
 
 class FatTailGuard:
     def __init__(self, model: Model, widest: float) -> None:
         self._model, self.widest = model, math.ceil(widest)
+        self._kernels = [variant for kernel in model.kernels for variant in some_kernels(model, kernel)]
         self._threshold = min(front.threshold / front.weights.sum() for front in model.fronts)
 
     def is_outrun(self, line: Line, n: Field, fronts: np.ndarray, years: Years, time: int) -> bool:
@@ -30,8 +33,9 @@ class FatTailGuard:
         at_ends = np.abs(n.stretch.positions) > 0.95 * self.widest
         year = {name: values[time - 1] for name, values in years.items()}
         dispersers = (
-            disperser_for(kernel.in_years(year, ""), line.spacing, line.force_fft)
-            for kernel in self._model.kernels
+            disperser_for(x.in_years(year, ""), line.spacing, line.force_fft) for x in self._kernels
         )
-        jump = max(disperser.chance_beyond(int(self.widest - furthest)) for disperser in dispersers)
-        return bool(time * jump * n.values[:, at_ends].max(initial=0.0) > _ALLOWED_SHARE * self._threshold)
+        distance = _ROUNDING * int((self.widest - furthest) / _ROUNDING)
+        jump = max(disperser.chance_beyond(distance) for disperser in dispersers)
+        densest = n.values[np.ix_(~self._model.residents.stages, at_ends)].max(initial=0.0)
+        return bool(time * jump * densest > _ALLOWED_SHARE * self._threshold)

@@ -1,13 +1,17 @@
 """What the simulator settles before a run: the spacing, and the theory's hints for the window."""
 
+import contextlib
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from spreadwave.errors import InputError
+from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
-from spreadwave.model.probes import some_years
+from spreadwave.model.kernels.kernel import Kernel, KernelValues
+from spreadwave.model.probes import some_kernels, some_years
 from spreadwave.theory.estimators import Estimators
 from spreadwave.theory.linearization import why_no_linearization
 from spreadwave.theory.speed import find_minima
@@ -34,15 +38,26 @@ class Plan:
 class Lengths:
     finest: float  # The smallest scale or sd of any part of a kernel.
     narrowest: float  # The smallest of any kernel as a whole.
+    longest: float  # The largest scale or sd of any part, with its shift.
 
 
-def kernel_lengths(model: Model) -> Lengths:
-    finest = narrowest = math.inf
+def _sampled_kernels(model: Model, kernels: Sequence[Kernel]) -> Iterator[KernelValues]:
     years = some_years(model, 256)[0]
-    for kernel in model.kernels:
+    for kernel in kernels:
+        for variant in some_kernels(model, kernel):
+            # A kernel that follows the place need not be valid in conditions that never occur.
+            with contextlib.suppress(*[RunError] * kernel.is_local):
+                yield variant.in_years(years, "of the theory's years")
+
+
+@lru_cache(maxsize=8)
+def kernel_lengths(model: Model) -> Lengths:
+    finest, narrowest, longest = math.inf, math.inf, 0.0
+    for kernel in _sampled_kernels(model, model.kernels):
         mean_square = 0.0
-        for part in kernel.in_years(years, "of the theory's years"):
+        for part in kernel:
             width, weight = np.broadcast_arrays(part.shape.width(**part.settings), part.weight)
+            longest = max(longest, float(np.max((width + np.abs(part.shift)) * (weight > 0))))
             width = np.where(width > 0, width, np.abs(part.shift))
             mean_square = mean_square + weight * width**2
             finest = min(finest, _low_end(width[weight > 0]))
@@ -52,7 +67,7 @@ def kernel_lengths(model: Model) -> Lengths:
             "No transition has a kernel, so nothing spreads. "
             'Give one, as in kernel = { type = "laplace", scale = 1.0 }.'
         )
-    return Lengths(finest, narrowest)
+    return Lengths(finest, narrowest, longest)
 
 
 def _low_end(lengths: np.ndarray) -> float:
@@ -63,6 +78,10 @@ def _low_end(lengths: np.ndarray) -> float:
 
 def hints(model: Model) -> Plan:
     """A plan that lacks only its spacing."""
+    if not model.is_classic:  # Only the plain engine runs it, and that needs no tilts.
+        parts = (part for kernel in _sampled_kernels(model, model.every_kernel) for part in kernel)
+        is_fat = any(np.any(x.shape.limit(side, **x.settings) == 0) for x in parts for side in (-1, 1))
+        return Plan(math.nan, tail="fat" if is_fat else "thin")
     limits = [steepness_limit(model, model.terms, direction) for direction in (-1, 1)]
     if min(limits)[0] == 0:
         return Plan(math.nan, tail="fat" if any("fat" in reason for _, reason in limits) else "unbounded")

@@ -6,9 +6,14 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.logs import LOG_SMALLEST
+from spreadwave.model.core import Model
+from spreadwave.model.formulas.conditions import Values
 from spreadwave.model.kernels.quadrature import gauss_legendre, log_sum
 from spreadwave.model.observation import Release
+from spreadwave.simulation.landscape import Landscape
+from spreadwave.space.filled_line import FilledLine
 from spreadwave.space.line import Field, Line
+from spreadwave.space.stretch import Stretch
 
 _NODES_A_CELL = 8
 
@@ -41,10 +46,27 @@ def extent(release: Release, log_floor: float) -> float:
     return min(1.03 * float(above.max()), release.half_width)
 
 
-def released(release: Release, half_width: float, line: Line) -> Field:
-    """n(x, 0). The line must have an edge at each end of the release."""
+def starting_population(model: Model, half_width: float, landscape: Landscape, first_year: Values) -> Field:
+    """n(x, 0): the release, among the residents. The line must have an edge at each end of the release."""
+    assert model.release
+    line, reach = landscape.space, math.ceil(half_width / landscape.space.spacing) + 2
+    if isinstance(line, FilledLine) and line.keeps_all:
+        reach = line.widest - 1
+    stretch = line.stretch(-reach, reach, len(model.stages))
+    landscape.survey(stretch.cells, 0, first_year)
+    stretch = line.stretch(-reach, reach)
+    n = _released(model.release, half_width, line, stretch)
+    parts = [n]
+    if model.residents:
+        with np.errstate(divide="ignore"):
+            densities = model.residents.at(landscape.habitat(stretch, 0, first_year), stretch.size)
+            parts.append(Field(stretch, np.log(densities)))
+    stages = range(len(model.stages))
+    return line.add_up([(stages, part) for part in parts], len(stages), log_floor=-np.inf)
+
+
+def _released(release: Release, half_width: float, line: Line, stretch: Stretch) -> Field:
     edge = half_width / line.spacing
-    stretch = line.stretch(-math.ceil(edge) - 1, math.ceil(edge) + 1, len(release.densities))
     inside = np.abs(stretch.positions) < edge
     logs = np.full((len(release.densities), stretch.size), -np.inf)
     if release.is_uniform:

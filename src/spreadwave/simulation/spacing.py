@@ -34,7 +34,7 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
     assert model.release
     # Faults in the first replicate's own years are the ones to report, so look at those first.
     years = model.environment.replicate(0, steps, seed)
-    if not why_no_linearization(model):
+    if model.is_classic and not why_no_linearization(model):
         LinearYears(model.terms, len(model.stages), years, steps, "of replicate 0")
     lengths = kernel_lengths(model)
     sharp = sharpness(model)

@@ -13,12 +13,12 @@ from spreadwave.model.kernels.kernel import Kernel, KernelValues
 class Year:
     step: int  # It leads from this time to the next.
     values: Values  # Of the environment variables.
-    kernels: dict[Kernel, KernelValues]
+    kernels: dict[Kernel, KernelValues]  # Those that are the same everywhere.
     when: str  # Whose year it is, for messages: "of replicate 3".
 
 
 def each_year(model: Model, years: Years, steps: int, when: str) -> Iterator[Year]:
-    kernels = {kernel: kernel.in_years(years, when) for kernel in model.kernels}
+    kernels = {kernel: kernel.in_years(years, when) for kernel in model.every_kernel if not kernel.is_local}
     for step in range(steps):
         own = {
             kernel: tuple(part.select(step) for part in parts) if kernel.names else parts

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from spreadwave.logs import exp_or_zero, log_add
 from spreadwave.model.kernels.kernel import KernelValues
 from spreadwave.space.disperser import disperser_for
 from spreadwave.space.room import check_room
-from spreadwave.space.stretch import Stretch
+from spreadwave.space.stretch import CLOSEST_EDGES, Stretch
 
 # Stretches end at multiples of this, so that one serves for several steps.
 _BLOCK = 64
@@ -36,8 +37,8 @@ class Field:
 class Line:
     """`edges` are the positions, in cells from the origin, at which a density may jump.
 
-    A `mirrored` line holds only the cells from 0 on, and the others are their mirror image. What lands more
-    than `widest` cells from the origin is lost.
+    A `mirrored` line holds only the cells from 0 on, and the others are their mirror image. What lands
+    beyond the `ends`, or more than `widest` cells from the origin, is lost.
     """
 
     def __init__(
@@ -46,12 +47,26 @@ class Line:
         edges: np.ndarray,
         *,
         mirrored: bool = False,
+        ends: tuple[float, float] = (-np.inf, np.inf),
         widest: int | None = None,
         force_fft: bool = False,
     ) -> None:
         self.spacing, self.mirrored, self.force_fft = spacing, mirrored, force_fft
         self.widest = widest or sys.maxsize // 4
-        self._stretch = lru_cache(maxsize=8)(partial(Stretch, edges=np.sort(edges)))
+        self._ends, self._has_ends = ends, bool(np.isfinite(ends).any())
+        self._lasting_edges = np.concatenate([edges, np.array(ends)[np.isfinite(ends)]])
+        self.set_edges(np.zeros(0))
+
+    def set_edges(self, edges: np.ndarray, field: Field | None = None) -> None:
+        """Edges for a while. Earlier ones stay where `field` jumps at them. Fields then need `recut`."""
+        jumps = [field.stretch.jumps(field.logs)] if field else []
+        edges = np.sort(np.concatenate([self._lasting_edges, edges, *jumps]))
+        distinct = edges[np.diff(edges, prepend=-np.inf) > CLOSEST_EDGES]
+        self._stretch = lru_cache(maxsize=8)(partial(Stretch, edges=distinct))
+
+    def recut(self, field: Field) -> Field:
+        stretch = self._stretch(field.stretch.cells)
+        return Field(stretch, field.logs.take(field.stretch.points_holding(stretch), axis=1))
 
     def stretch(self, first: int, last: int, rows: int = 1) -> Stretch:
         """One that holds the cells from `first` to `last`, if there is room for so many rows on it."""
@@ -82,7 +97,8 @@ class Line:
         disperser.py chooses the method, and the sums themselves are in convolution/.
         """
         first, source = self.cell_means(field)
-        within = range((0 if self.mirrored else -self.widest) - first, self.widest - first)
+        lowest = 0 if self.mirrored else int(max(-self.widest, self._ends[0] - 2))
+        within = range(lowest - first, int(min(self.widest, self._ends[1] + 2)) - first)
         disperser = disperser_for(kernel, self.spacing, self.force_fft)
         moved = disperser(source, log_floor, within)
         rows, count = moved.logs.shape
@@ -94,18 +110,41 @@ class Line:
 
     def add_up(self, parts: Sequence[tuple[Sequence[int], Field]], rows: int, log_floor: float) -> Field:
         """The sum of fields, each into the given rows, without the ends that are below exp(log_floor)."""
-        cells = [field.stretch.cells for _, field in parts]
-        stretch = self.stretch(min(x.start for x in cells), max(x[-1] for x in cells), rows)
+        total = self._sum(parts, rows)
+        if self._has_ends:
+            positions = total.stretch.positions
+            total.logs[:, (positions < self._ends[0]) | (positions > self._ends[1])] = -np.inf
+        return self.trimmed(total, log_floor)
+
+    def trimmed(self, field: Field, log_floor: float) -> Field:
+        kept = field.logs.max(axis=0) > log_floor
+        first, last = int(kept.argmax()), len(kept) - 1 - int(kept[::-1].argmax())
+        cell_of = field.stretch.cell_of
+        return self.cropped(field, self.stretch(cell_of(first), cell_of(last if kept[last] else first)))
+
+    def covering(self, fields: Sequence[Field], rows: int) -> Stretch:
+        cells = [field.stretch.cells for field in fields]
+        return self.stretch(min(x.start for x in cells), max(x[-1] for x in cells), rows)
+
+    def on(self, field: Field, stretch: Stretch) -> Field:
+        """The field on a stretch that covers its own."""
+        logs = np.full((len(field.logs), stretch.size), -np.inf)
+        logs[:, stretch.points_of(field.stretch.cells)] = field.logs
+        return Field(stretch, logs)
+
+    def cropped(self, field: Field, stretch: Stretch) -> Field:
+        """The field on any other stretch."""
+        own, wanted = field.stretch.cells, stretch.cells
+        if wanted.start < own.start or wanted.stop > own.stop:
+            field = self.on(field, self.stretch(min(own.start, wanted.start), max(own[-1], wanted[-1])))
+        return Field(stretch, field.logs[:, field.stretch.points_of(wanted)])
+
+    def _sum(self, parts: Sequence[tuple[Any, Field]], rows: int) -> Field:
+        stretch = self.covering([field for _, field in parts], rows)
         logs, filled = np.full((rows, stretch.size), -np.inf), set()
         for targets, field in parts:
             points = stretch.points_of(field.stretch.cells)
             for row, part in zip(targets, field.logs, strict=True):
                 logs[row, points] = log_add(logs[row, points], part) if row in filled else part
                 filled.add(row)
-        return self._trimmed(Field(stretch, logs), log_floor)
-
-    def _trimmed(self, field: Field, log_floor: float) -> Field:
-        kept = field.logs.max(axis=0) > log_floor
-        first, last = (int(kept.argmax()), len(kept) - 1 - int(kept[::-1].argmax())) if kept.any() else (0, 0)
-        stretch = self.stretch(field.stretch.cell_of(first), field.stretch.cell_of(last))
-        return Field(stretch, field.logs[:, field.stretch.points_of(stretch.cells)])
+        return Field(stretch, logs)

@@ -6,6 +6,7 @@ import numpy as np
 
 # A piece of no width still lies this many cells to its own side of its edge.
 _NUDGE = 1e-7
+CLOSEST_EDGES = 4 * _NUDGE  # Any closer are one edge.
 
 
 class Stretch:
@@ -52,6 +53,14 @@ class Stretch:
         last = cells.stop - self.cells.start
         stop = self._first_points[last] if last < len(self.cells) else self.size
         return slice(self._first_points[cells.start - self.cells.start], stop)
+
+    def points_holding(self, other: "Stretch") -> np.ndarray:
+        """For each point of the same cells with other edges, the point here that it lies in."""
+        return other._cell_of_point + np.searchsorted(self._edges, other.positions)
+
+    def jumps(self, logs: np.ndarray) -> np.ndarray:
+        """The edges at which some row differs between the two sides."""
+        return self._edges[(logs[:, self._after_edge] != logs[:, self._after_edge - 1]).any(axis=0)]
 
     def cell_means(self, logs: np.ndarray) -> np.ndarray:
         """From (row, point) to (row, cell), in logarithms."""

@@ -117,7 +117,7 @@ def write_run(
             engine=engines_used(np.unique(engine[()])),
         )
         file.attrs.update(plan=json.dumps(asdict(plan)), signature=json.dumps(signature))
-        notes = [*model.data_notes, *plan.notes, *[stopped] * (fewest < steps), *writers.notes("replicates")]
+        notes = [*model.notes, *plan.notes, *[stopped] * (fewest < steps), *writers.notes("replicates")]
         file.attrs.update(writers.attributes(), notes=json.dumps(notes), complete=int(fewest == steps))
 
 

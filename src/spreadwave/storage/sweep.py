@@ -46,7 +46,7 @@ def write_sweep(
         file.attrs.update(
             axes=json.dumps(dict(zip(axes, names, strict=True))), columns=json.dumps(list(columns))
         )
-        notes += [*model.data_notes, *writers.notes("points")]
+        notes += [*model.notes, *writers.notes("points")]
         file.attrs.update(writers.attributes(), seed=model.run.seed, notes=json.dumps(notes), complete=1)
         file.attrs["job"] = json.dumps({key: value for key, value in job.items() if key != "model"})
 

@@ -110,7 +110,7 @@ def speed(
         left=fronts.get("left"),
         method=estimator.method,
         years=estimator.years * len(estimates[0.0]),
-        notes=tuple(dict.fromkeys([*notes, *model.data_notes])),
+        notes=tuple(dict.fromkeys([*notes, *model.notes])),
         units=model.units,
     )
 
@@ -177,7 +177,7 @@ def _without_theory(model: Model, reason: str) -> Speed:
         left=None,
         method="none",
         years=0,
-        notes=(reason, "`track` measures the speed by simulation.", *model.data_notes),
+        notes=(reason, "`track` measures the speed by simulation.", *model.notes),
         units=model.units,
     )
 

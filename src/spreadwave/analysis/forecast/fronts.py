@@ -92,7 +92,7 @@ def forecast(
         paths=len(paths.distances["right"]),
         nonlinear_runs=paths.nonlinear_runs,
         seed=model.run.seed,
-        notes=tuple(dict.fromkeys([*notes, *model.data_notes])),
+        notes=tuple(dict.fromkeys([*notes, *model.notes])),
         fan_times=times,
         theory=theory,
         model=model,

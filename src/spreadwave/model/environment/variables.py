@@ -9,7 +9,8 @@ import numpy as np
 
 from spreadwave.errors import InputError, suggest
 from spreadwave.model.environment.processes import Categorical, Listed, Process
-from spreadwave.model.formulas.formula import Formula, Scope
+from spreadwave.model.formulas.formula import Formula
+from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.spec.process_tables import build_process
 from spreadwave.model.spec.schema import CorrelationKeys, check
 

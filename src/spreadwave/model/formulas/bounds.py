@@ -3,7 +3,7 @@
 The bounds are interval arithmetic, rounded outward, so they also hold the floating-point result.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple
 
@@ -30,10 +30,12 @@ class Interval(NamedTuple):
         return np.logical_not((self.low > 0) | (self.high < 0))
 
 
-def bounds(formula: Formula, years: Values, densities: Interval) -> Interval:
-    """The formula's values while each density that it reads lies in the interval. Arrays broadcast."""
+def bounds(
+    formula: Formula, years: Values, densities: Interval, places: Mapping[Tree, Interval] | None = None
+) -> Interval:
+    """The formula's values while each density, and each of `places`, is in its interval. Arrays broadcast."""
     with np.errstate(all="ignore"):
-        return _bounds(formula.tree, Conditions(years), densities)
+        return _bounds(formula.tree, Conditions(years), densities, places or {})
 
 
 def hides_cancellation(formula: Formula, years: Values, densities: Interval) -> bool:
@@ -64,15 +66,19 @@ def _differences_among_branches(formula: Formula) -> tuple[Tree, ...]:
 _as_formula = lru_cache(maxsize=4096)(Formula)
 
 
-def _bounds(tree: Tree, conditions: Conditions, densities: Interval) -> Interval:
+def _bounds(
+    tree: Tree, conditions: Conditions, densities: Interval, places: Mapping[Tree, Interval]
+) -> Interval:
+    if tree[0] == "place":
+        return places[tree]
     if tree[0] in ("stage", "total"):
         return densities
-    if not (formula := _as_formula(tree)).uses_density:
+    if not (formula := _as_formula(tree)).is_local:
         value = formula.evaluate(conditions)
         return Interval(value, value)
-    if tree[0] == "function":
+    if tree[0] in ("function", "around"):
         return Interval(np.nan, np.nan)
-    return _OPERATIONS[tree[0]](*(_bounds(operand, conditions, densities) for operand in tree[1:]))
+    return _OPERATIONS[tree[0]](*(_bounds(operand, conditions, densities, places) for operand in tree[1:]))
 
 
 def _rounded(low: Any, high: Any) -> Interval:
@@ -167,8 +173,10 @@ _OPERATIONS: dict[str, Callable[..., Interval]] = {
 
 def _parity(tree: Tree) -> int:
     operation = tree[0]
+    if operation == "place":
+        return _ODD if tree[1] == "x" else _NEITHER
     if operation in LEAVES:
-        return {"place": _ODD, "function": _NEITHER}.get(operation, _EVEN)
+        return _NEITHER if operation == "function" else _EVEN
     parities = [_parity(operand) for operand in tree[1:]]
     if set(parities) == {_EVEN}:
         return _EVEN

@@ -17,13 +17,15 @@ class Conditions:
 
     year: Values = field(default_factory=dict)  # The value of each environment variable.
     densities: np.ndarray | None = None  # (stage, point)
-    place: Values = field(default_factory=dict)  # What varies with position, such as x itself.
+    place: Values = field(default_factory=dict)  # What varies with position, such as the habitat.
     # The same densities as logarithms, where some may be too faint for floating point.
     log_densities: np.ndarray | None = None
+    # ln of each neighbourhood's value. One that is missing has the value of a uniform population.
+    log_around: Values = field(default_factory=dict)
 
     @staticmethod
-    def from_logs(year: Values, log_densities: np.ndarray) -> "Conditions":
-        return Conditions(year, exp_or_zero(log_densities), log_densities=log_densities)
+    def from_logs(year: Values, log_densities: np.ndarray, place: Values | None = None) -> "Conditions":
+        return Conditions(year, exp_or_zero(log_densities), place or {}, log_densities=log_densities)
 
     def at(self, points: Any) -> "Conditions":
         """Only some of the points. A single index gives one point, whose densities are a vector."""
@@ -31,5 +33,6 @@ class Conditions:
             self,
             densities=None if self.densities is None else self.densities[:, points],
             place={name: values[points] for name, values in self.place.items()},
+            log_around={name: logs[points] for name, logs in self.log_around.items()},
             log_densities=None if self.log_densities is None else self.log_densities[:, points],
         )

@@ -46,9 +46,12 @@ def lifted(conditions: Conditions) -> Conditions:
     """For a Python function: the faintest points are raised into range, with the stages in proportion."""
     if conditions.log_densities is None:
         return conditions
-    largest = conditions.log_densities.max(axis=0)
+    largest = reduce(np.maximum, conditions.log_around.values(), conditions.log_densities.max(axis=0))
     lift = np.where(largest > -np.inf, np.maximum(_LOG_FAINTEST_FOR_PYTHON - largest, 0), 0)
-    return replace(conditions, densities=np.exp(conditions.log_densities + lift), log_densities=None)
+    around = {name: logs + lift for name, logs in conditions.log_around.items()}
+    return replace(
+        conditions, densities=np.exp(conditions.log_densities + lift), log_densities=None, log_around=around
+    )
 
 
 @lru_cache(maxsize=1024)
@@ -75,6 +78,11 @@ def in_logs(tree: Tree, conditions: Conditions) -> LogNumber:
         return LogNumber(1.0, log_densities[tree[1]])
     if tree[0] == "total":
         return reduce(OPERATIONS["+"], (LogNumber(1.0, logs) for logs in log_densities))
+    if tree[0] == "around":
+        if tree[1] in conditions.log_around:
+            return LogNumber(1.0, conditions.log_around[tree[1]])
+        parts = (LogNumber(1.0, np.log(w) + logs) for w, logs in zip(tree[2], log_densities, strict=True))
+        return reduce(OPERATIONS["+"], parts)
     if tree[0] in LEAVES:
         return LogNumber.of(Formula(tree).evaluate(conditions))
     result = OPERATIONS[tree[0]](*(in_logs(operand, conditions) for operand in tree[1:]))

@@ -1,9 +1,5 @@
 """Formulas and Python functions of the environment and the local density, with parameters filled in."""
 
-import inspect
-import math
-import numbers
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from spreadwave.errors import InputError, suggest
+from spreadwave.logs import exp_or_zero
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.formulas.parser import Tree, parse
 
 # Leaves of a resolved tree. ("stage", 1) is a stage's local density; ("total",) is their sum.
 # ("name", "rain") is an environment variable, and ("place", "x") varies with position.
-LEAVES = ("number", "name", "place", "stage", "total", "function")
-_EVERY_STAGE = "density"  # The leaf by which a Python function gets the whole vector of densities.
+# ("around", "pollen", weights) is a neighbourhood.
+LEAVES = ("number", "name", "place", "stage", "total", "around", "function")
+EVERY_STAGE = "density"  # The leaf by which a Python function gets the whole vector of densities.
+_DENSITY_LEAVES = ("stage", "total", "around", EVERY_STAGE)
 
 _COMPARISONS: dict[str, Any] = {
     "<": np.less,
@@ -61,7 +59,11 @@ class Function:
 
     @cached_property
     def uses_density(self) -> bool:
-        return any(leaf[0] in ("stage", "total", _EVERY_STAGE) for leaf in self.arguments.values())
+        return any(leaf[0] in _DENSITY_LEAVES for leaf in self.arguments.values())
+
+    def with_leaves(self, replacements: Mapping[Tree, Tree]) -> "Function":
+        arguments = {name: replacements.get(leaf, leaf) for name, leaf in self.arguments.items()}
+        return self if arguments == self.arguments else replace(self, arguments=arguments)
 
     def in_one_year(self, conditions: Conditions) -> np.ndarray:
         arguments = {name: _evaluate(leaf, conditions) for name, leaf in self.arguments.items()}
@@ -107,8 +109,27 @@ class Formula:
 
     @cached_property
     def uses_density(self) -> bool:
-        own = any(node[0] in ("stage", "total") for node in self.nodes)
-        return own or any(function.uses_density for function in self.functions)
+        return any(leaf[0] in _DENSITY_LEAVES for leaf in self.leaves)
+
+    @cached_property
+    def leaves(self) -> frozenset[Tree]:
+        """All that it reads, also through Python functions."""
+        own = (node for node in self.nodes if node[0] in LEAVES)
+        return frozenset(own).union(*(function.arguments.values() for function in self.functions))
+
+    @cached_property
+    def places(self) -> frozenset[str]:
+        """What it reads that varies with position."""
+        return frozenset(leaf[1] for leaf in self.leaves if leaf[0] == "place")
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it can differ between two places in the same year."""
+        return self.uses_density or bool(self.places)
+
+    def with_leaves(self, replacements: Mapping[Tree, Tree]) -> "Formula":
+        """The formula with other trees in place of some leaves, such as a number for the habitat."""
+        return Formula(_replaced(self.tree, replacements), self.place)
 
     @property
     def constant(self) -> float | None:
@@ -122,107 +143,11 @@ class Formula:
         if operation == "*" and 1.0 in (self.constant, other.constant):
             return other if self.constant == 1.0 else self
         place = " and ".join(dict.fromkeys(filter(None, (self.place, other.place))))
-        return Formula(_fold((operation, self.tree, other.tree)), place)
+        return Formula(fold((operation, self.tree, other.tree)), place)
 
 
 ZERO = Formula(("number", 0.0))
 ONE = Formula(("number", 1.0))
-
-
-@dataclass(frozen=True)
-class Scope:
-    """The names that a formula may use at one place in a model."""
-
-    parameters: Mapping[str, float]
-    variables: tuple[str, ...] = ()
-    states: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    stages: tuple[str, ...] = ()
-    places: tuple[str, ...] = ()
-
-    def without_densities(self) -> "Scope":
-        return replace(self, stages=())
-
-    def formula(self, source: Any, place: str) -> Formula:
-        if isinstance(source, str):
-            tree = self._resolve(parse(source, place), place)
-        elif callable(source):
-            tree = ("function", self.function(source, place))
-            if all(leaf[0] == "number" for leaf in tree[1].arguments.values()):
-                tree = ("number", float(tree[1].in_one_year(Conditions())))
-        elif isinstance(source, numbers.Real) and not isinstance(source, bool):
-            tree = ("number", float(source))
-        else:
-            raise InputError(f"{place}: got {source!r}. Give a number, or a formula in quotes.")
-        if tree[0] == "number" and not math.isfinite(tree[1]):
-            raise InputError(f"{place}: {source!r} comes to {tree[1]}. It must be a finite number.")
-        return Formula(tree, place)
-
-    def number(self, source: Any, place: str) -> float:
-        return float(Scope(self.parameters).formula(source, place).tree[1])
-
-    def function(self, call: Callable[..., Any], place: str) -> Function:
-        arguments = {}
-        for name, argument in inspect.signature(call).parameters.items():
-            if name == "density" and self.stages and name not in self._known():
-                arguments[name] = (_EVERY_STAGE,)
-            elif name in self._known() or argument.default is argument.empty:
-                arguments[name] = self._leaf(name, place)
-        return Function(call, arguments, self.states)
-
-    @cached_property
-    def _spelt_stages(self) -> tuple[str, ...]:
-        """As a formula can name them: "Large rosette" is Large_rosette."""
-        return tuple(x if x.isidentifier() else re.sub(r"\W+", "_", x).strip("_") for x in self.stages)
-
-    def _known(self) -> list[str]:
-        return [
-            *self.parameters,
-            *self.variables,
-            *self.places,
-            *self._spelt_stages,
-            *(["total"] if self.stages else []),
-            "pi",
-        ]
-
-    def _leaf(self, name: str, place: str) -> Tree:
-        if name in self.parameters:
-            return ("number", self.parameters[name])
-        if name in self.variables:
-            return ("name", name)
-        if name in self.places:
-            return ("place", name)
-        for spellings in (self.stages, self._spelt_stages):
-            if spellings.count(name) == 1 and (spellings is self.stages or name not in ("total", "pi")):
-                return ("stage", spellings.index(name))
-        if name == "total" and self.stages:
-            return ("total",)
-        if name == "pi":
-            return ("number", math.pi)
-        raise InputError(f"{place}: the name {name!r} is not known here. {suggest(name, self._known())}")
-
-    def _resolve(self, tree: Tree, place: str) -> Tree:
-        kind = tree[0]
-        if kind in ("==", "!=") and "text" in (tree[1][0], tree[2][0]):
-            variable, text = tree[1:] if tree[2][0] == "text" else tree[:0:-1]
-            if variable[0] == "name" and variable[1] in self.states:
-                states = self.states[variable[1]]
-                if text[1] not in states:
-                    raise InputError(
-                        f"{place}: {variable[1]} has no state {text[1]!r}. {suggest(text[1], states)}"
-                    )
-                return (kind, variable, ("number", float(states.index(text[1]))))
-        if kind == "text":
-            raise InputError(f"{place}: text such as {tree[1]!r} can only be compared with a named state.")
-        if kind == "name" and tree[1] in self.states:
-            raise InputError(
-                f"{place}: {tree[1]} has named states, not numbers. "
-                f"Compare it, as in where({tree[1]} == {self.states[tree[1]][0]!r}, 2, 1)."
-            )
-        if kind == "name":
-            return self._leaf(tree[1], place)
-        if kind == "number":
-            return tree
-        return _fold((kind, *(self._resolve(operand, place) for operand in tree[1:])))
 
 
 def names_in(text: str, place: str) -> list[str]:
@@ -238,7 +163,15 @@ def _walk(tree: Tree) -> Iterator[Tree]:
             pending.extend(node[1:])
 
 
-def _fold(tree: Tree) -> Tree:
+def _replaced(tree: Tree, replacements: Mapping[Tree, Tree]) -> Tree:
+    if tree[0] == "function":
+        return ("function", tree[1].with_leaves(replacements))
+    if tree[0] in LEAVES:
+        return replacements.get(tree, tree)
+    return fold((tree[0], *(_replaced(operand, replacements) for operand in tree[1:])))
+
+
+def fold(tree: Tree) -> Tree:
     if all(operand[0] == "number" for operand in tree[1:]):
         return ("number", float(Formula(tree).evaluate(Conditions())))
     return tree
@@ -257,7 +190,10 @@ def _evaluate(tree: Tree, conditions: Conditions) -> Any:
         return densities[tree[1]]
     if kind == "total":
         return densities.sum(axis=0)
-    if kind == _EVERY_STAGE:
+    if kind == "around":
+        known = tree[1] in conditions.log_around
+        return exp_or_zero(conditions.log_around[tree[1]]) if known else np.array(tree[2]) @ densities
+    if kind == EVERY_STAGE:
         return densities
     if kind == "function":
         return tree[1].evaluate(conditions)

@@ -10,19 +10,28 @@ import numpy as np
 from spreadwave.errors import RunError
 from spreadwave.model.formulas.conditions import Conditions, Values
 from spreadwave.model.formulas.formula import ONE, ZERO, Formula
+from spreadwave.model.formulas.parser import Tree
 from spreadwave.model.kernels.shapes import Shape
 from spreadwave.model.spec.schema import RULES, SUM_TOLERANCE
 
 
-def checked(formula: Formula, rule: str, conditions: Conditions, when: str, active: Any = True) -> Any:
-    """Evaluate over a run of years, and stop at the first step that breaks the rule."""
+def checked(
+    formula: Formula,
+    rule: str,
+    conditions: Conditions,
+    when: str,
+    active: Any = True,
+    step: int | None = None,
+) -> Any:
+    """Evaluate over a run of years, or over the points in one `step`, and stop where the rule is broken."""
     result = formula.evaluate(conditions)
     if formula.constant is None:
         broken = np.atleast_1d(~RULES[rule](result) & active)
         if broken.any():
-            step = int(broken.argmax())
+            first = int(broken.argmax())
             raise RunError(
-                f"{formula.place} is {np.broadcast_to(result, broken.shape)[step]:g} at step {step + 1} "
+                f"{formula.place} is {np.broadcast_to(result, broken.shape)[first]:g} "
+                f"at step {(first if step is None else step) + 1} "
                 f"{when}. It must be {rule}: change the formula, or bound it with max(...)."
             )
     return result
@@ -41,6 +50,14 @@ class Part:
             self,
             weight=self.weight.combine("*", weight),
             shift=self.shift.combine("+", shift) if shift != ZERO else self.shift,
+        )
+
+    def with_leaves(self, replacements: Mapping[Tree, Tree]) -> "Part":
+        return replace(
+            self,
+            settings=tuple((key, formula.with_leaves(replacements)) for key, formula in self.settings),
+            shift=self.shift.with_leaves(replacements),
+            weight=self.weight.with_leaves(replacements),
         )
 
     @property
@@ -100,24 +117,39 @@ class Kernel:
     def symmetric(self) -> bool:
         return all(part.shape.symmetric and part.shift.constant == 0 for part in self.parts)
 
+    @cached_property
+    def is_local(self) -> bool:
+        """Whether its settings depend on the density or the habitat where the move begins."""
+        return any(formula.is_local for part in self.parts for formula in part.formulas)
+
+    def with_leaves(self, replacements: Mapping[Tree, Tree]) -> "Kernel":
+        return Kernel(tuple(part.with_leaves(replacements) for part in self.parts))
+
     def in_years(self, years: Values, when: str) -> KernelValues:
-        values, conditions = [], Conditions(years)
+        return self.under(Conditions(years), when)
+
+    def under(self, conditions: Conditions, when: str, step: int | None = None) -> KernelValues:
+        """Its numbers over a run of years, or if the `step` is given, at each point in that step."""
+        values = []
         for part in self.parts:
-            weight = checked(part.weight, "between 0 and 1", conditions, when)
+            weight = checked(part.weight, "between 0 and 1", conditions, when, step=step)
             rules = getattr(part.shape, "law", part.shape).settings
-            settings = {key: checked(x, rules[key], conditions, when, weight > 0) for key, x in part.settings}
+            settings = {
+                key: checked(x, rules[key], conditions, when, weight > 0, step) for key, x in part.settings
+            }
             if np.ndim(weight):  # A part that is out of use may hold anything.
                 settings = {
                     key: np.where(weight > 0, x, 1.0) if np.ndim(x) else x for key, x in settings.items()
                 }
-            shift = checked(part.shift, "finite", conditions, when)
+            shift = checked(part.shift, "finite", conditions, when, step=step)
             values.append(PartValues(part.shape, settings, shift, weight, part.continuous))
         total = np.atleast_1d(sum(part.weight for part in values))
         wrong = np.abs(total - 1) > SUM_TOLERANCE
         if wrong.any():
-            step = int(wrong.argmax())
+            first = int(wrong.argmax())
             raise RunError(
-                f"{self.parts[0].weight.place}: the weights sum to {total[step]:g} at step {step + 1} "
+                f"{self.parts[0].weight.place}: the weights sum to {total[first]:g} "
+                f"at step {(first if step is None else step) + 1} "
                 f"{when}. They must sum to 1."
             )
         return tuple(values)

@@ -9,7 +9,8 @@ import numpy as np
 from spreadwave.errors import InputError, suggest
 from spreadwave.limits import MAX_KERNEL_DEPTH
 from spreadwave.model.environment.variables import Environment
-from spreadwave.model.formulas.formula import ONE, ZERO, Formula, Scope
+from spreadwave.model.formulas.formula import ONE, ZERO, Formula
+from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.kernels import distances, shapes
 from spreadwave.model.kernels.custom_shape import Custom
 from spreadwave.model.kernels.kernel import Kernel, Part
@@ -39,7 +40,7 @@ class KernelBuilder:
     """Equal tables give equal kernels, so that their transitions can share one convolution."""
 
     def __init__(self, scope: Scope, environment: Environment) -> None:
-        self.scope = scope.without_densities()
+        self.scope = scope
         self.environment = environment
         self._shapes: dict[Any, shapes.Shape] = {}
 

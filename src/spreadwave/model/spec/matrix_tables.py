@@ -7,7 +7,8 @@ import numpy as np
 
 from spreadwave.errors import InputError, suggest
 from spreadwave.model.environment.variables import Environment
-from spreadwave.model.formulas.formula import ONE, Formula, Scope
+from spreadwave.model.formulas.formula import ONE, Formula
+from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.spec.kernel_tables import KernelBuilder
 from spreadwave.model.spec.schema import MatrixKeys, as_list, brief, check

@@ -17,7 +17,7 @@ from spreadwave.model.environment.processes import (
     Process,
     QuasiPeriodic,
 )
-from spreadwave.model.formulas.formula import Scope
+from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.spec.schema import as_list, as_table, check, check_sum, choose, require
 
 

@@ -43,6 +43,7 @@ class TransitionKeys(_Table):
     origin: str = Field(alias="from")
     to: str
     rate: Any
+    season: str | None = None
     kernel: Any = None
 
 
@@ -56,12 +57,22 @@ class EntriesKeys(_Table):
 class MatrixKeys(_Table):
     values: Any
     by: str | None = None
+    season: str | None = None
     entries: Items[EntriesKeys] = []
 
 
 class CorrelationKeys(_Table):
     between: Items[str] = Field(min_length=2, max_length=2)
     value: Any
+
+
+class ResidentKeys(_Table):
+    density: Any
+
+
+class NeighbourhoodKeys(_Table):
+    kernel: Any
+    weights: Any = 1.0
 
 
 class ReleaseKeys(_Table):
@@ -98,9 +109,13 @@ class Units(_Table):
 class ModelKeys(_Table):
     title: str = ""
     stages: Items[str] | None = None
+    seasons: Items[str] = []
     parameters: dict[str, Any] = {}
     environment: dict[str, Any] = {}
     correlations: Items[CorrelationKeys] = []
+    habitat: dict[str, Any] = {}
+    neighbourhoods: dict[str, NeighbourhoodKeys] = {}
+    residents: ResidentKeys | None = None
     transitions: Items[TransitionKeys] = []
     matrices: Items[MatrixKeys] = []
     release: ReleaseKeys | None = None

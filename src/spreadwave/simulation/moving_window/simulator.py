@@ -31,6 +31,8 @@ _DEEPEST_WITH_ROUNDING = 40.0
 
 def why_not_window(model: Model, plan: Plan) -> str:
     """What in the model's structure rules the window out. Empty if it may be tried."""
+    if not model.is_classic:
+        return "it serves only one species on a uniform line"
     if plan.tail != "thin":
         return "a kernel's tail is not exponentially bounded"
     if model.density_matrices or any(f.uses_density for x in model.density_factors for f in x.functions):

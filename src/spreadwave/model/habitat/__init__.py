@@ -1,0 +1,1 @@
+"""Fields over space that rates, kernels and releases may read."""

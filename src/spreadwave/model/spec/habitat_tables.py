@@ -1,0 +1,110 @@
+"""A `[habitat.NAME]` table to its field."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spreadwave.errors import InputError
+from spreadwave.model.formulas.scope import Scope
+from spreadwave.model.habitat.layers import Band, FormulaLayer, Layer, Patches, Transect
+from spreadwave.model.spec.schema import as_list, as_table, check, require
+
+
+def build_layer(table: Any, place: str, scope: Scope) -> Layer:
+    """`scope` has the parameters and the environment variables."""
+    keys = set(as_table(table, place))
+    if "file" in keys:
+        raise InputError(
+            f"{place}.file: only a model file reads files. In Python give `position` and `values`."
+        )
+    if "formula" in keys:
+        require(table, place, ["formula"])
+        return FormulaLayer(replace(scope, places=("x", "t")).formula(table["formula"], f"{place}.formula"))
+    if "position" in keys:
+        return _transect(table, place, scope)
+    if keys & {"length", "velocity"}:
+        require(table, place, ["length"], ["velocity"])
+        length = check(scope.number(table["length"], f"{place}.length"), "positive", f"{place}.length")
+        return Band(length, scope.number(table.get("velocity", 0.0), f"{place}.velocity"))
+    if keys & {"values", "widths"}:
+        return _patches(table, place, scope)
+    raise InputError(
+        f"{place} has the keys {sorted(keys)}. Give `values` and `widths` for patches, `length` for a band, "
+        "a `formula`, or a `file` with its `position` and `column`."
+    )
+
+
+def _numbers(source: Any, rule: str, place: str, scope: Scope) -> np.ndarray:
+    items = enumerate(as_list(source, place), 1)
+    return np.array(
+        [
+            check(x if type(x) is float else scope.number(x, f"{place}.{i}"), rule, f"{place}.{i}")
+            for i, x in items
+        ]
+    )
+
+
+def _patches(table: Mapping[str, Any], place: str, scope: Scope) -> Patches:
+    require(table, place, ["values", "widths"])
+    values = _numbers(table["values"], "finite", f"{place}.values", scope)
+    widths = _numbers(table["widths"], "positive", f"{place}.widths", scope)
+    if len(values) != len(widths):
+        raise InputError(
+            f"{place} has {len(values)} values and {len(widths)} widths. Give one of each for every patch."
+        )
+    return Patches(values, widths)
+
+
+def _transect(table: Mapping[str, Any], place: str, scope: Scope) -> Transect:
+    require(table, place, ["position", "values"], ["times", "classes"])
+    positions = _numbers(table["position"], "finite", f"{place}.position", scope)
+    surveys = as_list(table["values"], f"{place}.values")
+    surveys = surveys if np.ndim(surveys[0]) else [surveys]
+    times = survey_times(table, len(surveys), place, scope)
+    if "classes" in table:
+        surveys = [class_values(x, table["classes"], place, scope) for x in surveys]
+    rows = [_numbers(x, "finite", f"{place}.values", scope) for x in surveys]
+    if any(len(row) != len(positions) for row in rows) or np.ptp(positions) == 0:
+        raise InputError(
+            f"{place} has {len(rows[-1])} values at {len(np.unique(positions))} different positions. "
+            "Give a value for each position, and at least two positions."
+        )
+    backwards = (np.diff(positions) <= 0).all()
+    order = np.arange(len(positions))[::-1] if backwards else np.argsort(positions, kind="stable")
+    if len(np.unique(positions)) < len(positions) and (np.abs(np.diff(order)) != 1).any():
+        raise InputError(
+            f"{place}.position is out of order, and repeats a position. Pick one transect with `where`, "
+            "or sort the rows: two in a row at one position make a jump."
+        )
+    positions, values = positions[order], np.array(rows)[:, order]
+    if "classes" in table:  # Classes do not blend: each holds up to halfway to the next.
+        halfway = (positions[1:] + positions[:-1]) / 2
+        positions = np.concatenate([positions[:1], halfway.repeat(2), positions[-1:]])
+        values = values.repeat(2, axis=1)
+    return Transect(positions, values, times)
+
+
+def survey_times(table: Mapping[str, Any], count: int, place: str, scope: Scope) -> np.ndarray:
+    """The time at which each of `count` surveys of a habitat takes over."""
+    times = _numbers(table.get("times", [0.0]), "zero or more", f"{place}.times", scope)
+    if len(times) != count or times[0] != 0 or (np.diff(times) <= 0).any():
+        raise InputError(
+            f"{place}.times is {table.get('times', 'missing')} for {count} survey(s). "
+            "Give the step at which each takes over, rising from 0."
+        )
+    return times
+
+
+def class_values(codes: Any, classes: Any, place: str, scope: Scope) -> list[float]:
+    known = {
+        str(code): scope.number(value, f"{place}.classes.{code}")
+        for code, value in as_table(classes, f"{place}.classes").items()
+    }
+    labels = [code if isinstance(code, str) else f"{code:.15g}" for code in codes]
+    if missing := sorted(set(labels) - set(known)):
+        raise InputError(
+            f"{place}.classes has no value for {', '.join(missing[:12])}. Give one for each class."
+        )
+    return [known[label] for label in labels]

@@ -1,0 +1,139 @@
+"""The highest rates anywhere, which bound the growth of whatever the plain engine leaves out."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from spreadwave.errors import RunError
+from spreadwave.logs import log_product
+from spreadwave.model.core import Model
+from spreadwave.model.environment.variables import Years
+from spreadwave.model.formulas.conditions import Conditions
+from spreadwave.model.life_cycle import Rates
+from spreadwave.model.terms import Term
+from spreadwave.simulation.plan import kernel_lengths
+from spreadwave.theory.linear import LinearYears
+
+_LOG_FAINT = -200.0
+# The habitat is looked over as far as a front would get at this many of the longest kernel's widths a step.
+_WIDTHS_A_STEP, _SPARE_STEPS = 20, 10
+
+
+class Ceiling(NamedTuple):
+    log_factor: float
+    block: np.ndarray  # (1, term.to_stages, term.from_stages)
+    # Hosts that turn into parasitoids do so in proportion to the parasitoids: ln of that flow for each one.
+    log_per_invader: float
+
+
+Ceilings = dict[Term, Ceiling]
+
+
+def ceilings(rates: Sequence[Rates], conditions: Conditions, residents: np.ndarray | None) -> Ceilings:
+    found = {}
+    for term, log_factor, block in rates:
+        per_invader = -np.inf
+        if (
+            residents is not None
+            and residents[term.from_stages].any()
+            and not residents[term.to_stages].all()
+        ):
+            per_invader = _log_per_invader(term, log_factor, conditions, residents)
+        highest = block if len(block) == 1 else block.max(axis=0, keepdims=True)
+        found[term] = Ceiling(float(np.max(log_factor)), highest, per_invader)
+    return found
+
+
+def higher(first: Ceilings, second: Ceilings) -> Ceilings:
+    both = first | second
+    for term in first.keys() & second.keys():
+        one, other = first[term], second[term]
+        both[term] = Ceiling(
+            log_factor=max(one.log_factor, other.log_factor),
+            block=one.block if one.block is other.block else np.maximum(one.block, other.block),
+            log_per_invader=max(one.log_per_invader, other.log_per_invader),
+        )
+    return both
+
+
+def grown(
+    log_densities: np.ndarray, highest: Ceilings, residents: np.ndarray | None, plus: float
+) -> np.ndarray:
+    """ln of the most that these densities of each stage can become in a season, plus exp(`plus`)."""
+    result = np.full(len(log_densities), plus)
+    for term, (log_factor, block, log_per_invader) in highest.items():
+        if term.matrices is None:
+            to, origin = term.rows[0], term.columns[0]
+            result[to] = np.logaddexp(result[to], log_factor + log_densities[origin])
+        else:
+            sent = log_product(block, log_densities[term.from_stages, None])[:, 0]
+            result[term.to_stages] = np.logaddexp(result[term.to_stages], log_factor + sent)
+        if residents is not None and log_per_invader > -np.inf:
+            turned = log_per_invader + np.log(block.sum()) + log_densities[~residents].max()
+            result[term.to_stages] = np.logaddexp(result[term.to_stages], turned)
+    return result
+
+
+class Lookout:
+    """The rates that a few individuals would meet far away, in habitat that the population has not reached.
+
+    `log_sizes` is ln(size) of a rare population at each time: the floor's first guess at growth.
+    """
+
+    def __init__(self, model: Model, years: Years, steps: int, when: str) -> None:
+        self.by_step: list[list[Ceilings]] = []  # Then by season. It is empty where nothing lies far away.
+        self.residents = model.residents.stages if model.residents else None
+        if model.is_classic:
+            self.log_sizes = _classic_log_sizes(model, years, steps, when)
+            return
+        assert model.release
+        reach = _WIDTHS_A_STEP * (steps + _SPARE_STEPS) * kernel_lengths(model).longest
+        place = model.habitat.possible_places(
+            model.release.centre - reach, model.release.centre + reach, years, steps
+        )
+        points = max(map(len, place.values()), default=1)
+        logs = np.full((len(model.stages), points), _LOG_FAINT)
+        if model.residents:  # With the residents, and where they have gone.
+            with np.errstate(divide="ignore"):
+                logs = np.hstack(
+                    [logs, np.maximum(logs, np.log(model.residents.at(place, points, checked=False)))]
+                )
+            place = {name: np.tile(values, 2) for name, values in place.items()}
+        known: dict[tuple[float, ...], list[Ceilings]] = {}
+        sizes, self.log_sizes = np.zeros(len(logs)), np.zeros(steps + 1)
+        for step in range(steps):
+            year = {name: values[step] for name, values in years.items()}
+            if (key := tuple(year.values())) not in known:
+                there = Conditions.from_logs(year, logs, place)
+                known[key] = [ceilings(x.trial_rates(there), there, self.residents) for x in model.seasons]
+            self.by_step.append(known[key])
+            for highest in known[key]:
+                sizes = grown(sizes, highest, self.residents, plus=sizes.max() + _LOG_FAINT)
+            self.log_sizes[step + 1] = sizes.max()
+
+
+def _classic_log_sizes(model: Model, years: Years, steps: int, when: str) -> np.ndarray:
+    """From the rates at zero density, or no growth where there is no telling."""
+    try:
+        sizes = LinearYears(model.terms, len(model.stages), years, steps, when).log_sizes(0.0)[0]
+    except RunError:  # A rate may have no value at zero density. The run itself reports true faults.
+        return np.zeros(steps + 1)
+    return np.where(np.isfinite(sizes), sizes, sizes[np.isfinite(sizes)][-1])
+
+
+def _log_per_invader(
+    term: Term, log_factor: np.ndarray, conditions: Conditions, residents: np.ndarray
+) -> float:
+    logs = conditions.log_densities
+    assert logs is not None
+    felt = [
+        conditions.log_around[leaf[1]]
+        for leaf in term.factor.leaves
+        if leaf[0] == "around" and leaf[1] in conditions.log_around and not np.array(leaf[2])[residents].any()
+    ]
+    invaders = reduce(np.maximum, felt, logs[~residents].max(axis=0))
+    there = invaders > -np.inf
+    flow = log_factor + logs[term.from_stages[residents[term.from_stages]]].max(axis=0)
+    return float((flow[there] - invaders[there]).max(initial=-np.inf))
