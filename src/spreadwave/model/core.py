@@ -186,8 +186,8 @@ class Model:
         for name, layer in self.habitat.layers.items():
             if low < layer.ends[0] or high > layer.ends[1]:
                 raise InputError(
-                    f"habitat.{name} runs from {layer.ends[0]:g} to {layer.ends[1]:g}, and does not cover the "
-                    f"release from {low:g} to {high:g}. Move release.centre, or extend the transect."
+                    f"habitat.{name} runs from {layer.ends[0]:g} to {layer.ends[1]:g}, and does not cover "
+                    f"the release from {low:g} to {high:g}. Move release.centre, or extend the transect."
                 )
 
     def _check_domain(self) -> None:

@@ -3,16 +3,18 @@
 A probe can find a counterexample or suggest a setting. It proves nothing, so no result may rest on one.
 """
 
+import contextlib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from spreadwave.errors import RunError
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import THEORY_STREAM, Years
-from spreadwave.model.formulas.formula import Formula
+from spreadwave.model.formulas.formula import EVERY_STAGE, Formula
 from spreadwave.model.formulas.parser import Tree
-from spreadwave.model.kernels.kernel import Kernel
+from spreadwave.model.kernels.kernel import Kernel, KernelValues
 
 LONGEST_EXACT_CYCLE = 20_000
 _MOST_PROBED_STATES = 64
@@ -74,6 +76,8 @@ def few_years(model: Model, count: int) -> list[dict[str, float]]:
 
 def some_habitats(model: Model) -> list[dict[Tree, Tree]]:
     """Numbers to put in place of the habitat's fields: a few of the combinations near the release."""
+    if not model.habitat:
+        return [{}]
     years, count = some_years(model, _MOST_PROBED_HABITATS)
     centre, reach = (
         (model.release.centre, min(model.release.half_width, 1.0)) if model.release else (0.0, 1.0)
@@ -91,7 +95,21 @@ def some_kernels(model: Model, kernel: Kernel) -> list[Kernel]:
     densities = [leaf for leaf in leaves if Formula(leaf).uses_density and leaf[0] != "function"]
     peak = float(model.release.peaks().max()) if model.release else 1.0
     return [
-        kernel.with_leaves(habitat | dict.fromkeys(densities, ("number", level)))
+        kernel.with_leaves(habitat | {leaf: _at_level(leaf, level, model) for leaf in densities})
         for habitat in some_habitats(model)
         for level in (1e-100 * peak, peak)
     ]
+
+
+def _at_level(leaf: Tree, level: float, model: Model) -> Tree:
+    return (
+        ("vector", *[("number", level)] * len(model.stages)) if leaf[0] == EVERY_STAGE else ("number", level)
+    )
+
+
+def sampled_kernels(model: Model, kernels: Sequence[Kernel], years: Years) -> Iterator[KernelValues]:
+    for kernel in kernels:
+        for variant in some_kernels(model, kernel):
+            # A kernel that follows the place need not be valid in conditions that never occur.
+            with contextlib.suppress(*[RunError] * kernel.is_local):
+                yield variant.in_years(years, "of the theory's years")

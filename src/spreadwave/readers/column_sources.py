@@ -1,4 +1,4 @@
-"""The series and distances of a model file, read from the columns that it names."""
+"""The series, distances and transects of a model file, read from the columns that it names."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -72,6 +72,42 @@ def read_distances(kernel: dict[str, Any], folder: Path, place: str) -> None:
     if "counts" in columns:
         check_trap_counts(distances.records, [column.index for column in columns.values()])
     kernel.update(values=values.pop("column"), **values)
+
+
+def read_transect(habitat: dict[str, Any], folder: Path, place: str) -> None:
+    """A list of files or of columns is one survey each, at the same positions."""
+    if "position" not in habitat:
+        raise InputError(
+            f"{place}.position is missing. Name the column that holds the positions along the line."
+        )
+    files, names = (
+        x if isinstance(x, list) else [x] for x in (habitat.pop("file"), habitat.pop("column", None))
+    )
+    if not (files and names) or (len(files) != len(names) and 1 not in (len(files), len(names))):
+        raise InputError(
+            f"{place} has {len(files)} files and {len(names)} columns. Give one, or one a survey."
+        )
+    kinds: dict[str, Kind] = {
+        "position": "numbers",
+        "column": "numbers or labels" if "classes" in habitat else "numbers",
+    }
+    shared = {key: habitat.pop(key) for key in ("position", "missing", *_COLUMN_OPTIONS) if key in habitat}
+    surveys = []
+    for survey in range(max(len(files), len(names))):
+        own = {"file": files[survey % len(files)], "column": names[survey % len(names)]}
+        given = {key: x for key, x in own.items() if x is not None}
+        columns = _take_columns({**habitat, **shared, **given}, folder, place, kinds)
+        with _at(place):
+            if columns["position"].rows != columns["column"].rows:
+                raise InputError(
+                    "its columns are in different tables. Put them side by side, under one header."
+                )
+            skip = set().union(*(column.dropped() for column in columns.values()))
+            surveys.append({key: column.values(skip) for key, column in columns.items()})
+    if any(survey["position"] != surveys[0]["position"] for survey in surveys):
+        raise InputError(f"{place}: the surveys have different positions. Give each the same rows.")
+    values = [survey["column"] for survey in surveys]
+    habitat.update(position=surveys[0]["position"], values=values if len(values) > 1 else values[0])
 
 
 def _take_columns(

@@ -12,7 +12,7 @@ from spreadwave.limits import MAX_MODEL_FILE_BYTES
 from spreadwave.model.core import Model
 from spreadwave.model.spec.definition import Definition, with_settings
 from spreadwave.model.spec.schema import brief
-from spreadwave.readers.column_sources import read_distances, read_variables
+from spreadwave.readers.column_sources import read_distances, read_transect, read_variables
 from spreadwave.readers.doubts import collecting_doubts
 from spreadwave.readers.matrices.source import read_values
 from spreadwave.readers.text import read_text
@@ -68,6 +68,11 @@ def _tables(item: Any) -> list[tuple[Any, dict[str, Any]]]:
 
 def _read_data(definition: Definition, folder: Path) -> None:
     read_variables(dict(_tables(definition.get("environment"))), folder)
+    for name, table in _tables(definition.get("habitat")):
+        if "file" in table:
+            read_transect(table, folder, f"habitat.{name}")
+    for name, table in _tables(definition.get("neighbourhoods")):
+        _read_kernel(table.get("kernel"), folder, f"neighbourhoods.{name}.kernel")
     for number, table in _tables(definition.get("transitions")):
         _read_kernel(table.get("kernel"), folder, f"transitions.{number}.kernel")
     for number, table in _tables(definition.get("matrices")):

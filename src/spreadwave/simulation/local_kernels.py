@@ -35,7 +35,7 @@ def moves(
 ) -> Iterator[tuple[KernelValues | None, np.ndarray]]:
     """Kernels that are the same everywhere, each with the logarithms of what it moves."""
     if flow.kernel is None or not flow.kernel.is_local:
-        yield flow.kernel and year.kernels[flow.kernel], flow.logs
+        yield year.kernels[flow.kernel] if flow.kernel else None, flow.logs
         return
     sent = flow.logs.max(axis=0)
     points = np.flatnonzero(sent > -np.inf)

@@ -116,9 +116,7 @@ class PlainRun:
             steps_done=done,
             engine=Engine.PLAIN,
             profiles=profiles.kept,
-            abundance=np.where(
-                model.residents.stages & np.isinf(model.habitat.ends[0]), np.nan, abundance.totals
-            ),
+            abundance=np.where(model.residents.stages, np.nan, abundance.totals),
         )
 
     def _line(self, edges: np.ndarray, widest: int | None) -> Line:

@@ -1,17 +1,14 @@
 """What the simulator settles before a run: the spacing, and the theory's hints for the window."""
 
-import contextlib
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from spreadwave.errors import InputError, RunError
+from spreadwave.errors import InputError
 from spreadwave.model.core import Model
-from spreadwave.model.kernels.kernel import Kernel, KernelValues
-from spreadwave.model.probes import some_kernels, some_years
+from spreadwave.model.probes import sampled_kernels, some_years
 from spreadwave.theory.estimators import Estimators
 from spreadwave.theory.linearization import why_no_linearization
 from spreadwave.theory.speed import find_minima
@@ -41,19 +38,10 @@ class Lengths:
     longest: float  # The largest scale or sd of any part, with its shift.
 
 
-def _sampled_kernels(model: Model, kernels: Sequence[Kernel]) -> Iterator[KernelValues]:
-    years = some_years(model, 256)[0]
-    for kernel in kernels:
-        for variant in some_kernels(model, kernel):
-            # A kernel that follows the place need not be valid in conditions that never occur.
-            with contextlib.suppress(*[RunError] * kernel.is_local):
-                yield variant.in_years(years, "of the theory's years")
-
-
 @lru_cache(maxsize=8)
 def kernel_lengths(model: Model) -> Lengths:
     finest, narrowest, longest = math.inf, math.inf, 0.0
-    for kernel in _sampled_kernels(model, model.kernels):
+    for kernel in sampled_kernels(model, model.kernels, some_years(model, 256)[0]):
         mean_square = 0.0
         for part in kernel:
             width, weight = np.broadcast_arrays(part.shape.width(**part.settings), part.weight)
@@ -79,7 +67,8 @@ def _low_end(lengths: np.ndarray) -> float:
 def hints(model: Model) -> Plan:
     """A plan that lacks only its spacing."""
     if not model.is_classic:  # Only the plain engine runs it, and that needs no tilts.
-        parts = (part for kernel in _sampled_kernels(model, model.every_kernel) for part in kernel)
+        kernels = sampled_kernels(model, model.every_kernel, some_years(model, 256)[0])
+        parts = (part for kernel in kernels for part in kernel)
         is_fat = any(np.any(x.shape.limit(side, **x.settings) == 0) for x in parts for side in (-1, 1))
         return Plan(math.nan, tail="fat" if is_fat else "thin")
     limits = [steepness_limit(model, model.terms, direction) for direction in (-1, 1)]

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from spreadwave.model.core import Model
 from spreadwave.model.formulas.conditions import Conditions, Values
 from spreadwave.model.formulas.formula import Formula
-from spreadwave.model.probes import few_years, stage_mixes
+from spreadwave.model.probes import few_years, some_habitats, stage_mixes
 
 _COARSE, _FINE = 0.25, 0.01  # Steps in ln density.
 
@@ -24,8 +24,10 @@ def sharpness(model: Model) -> float:
     for source in sources:
         distinct = {tuple(year[name] for name in source.names): year for year in years}.values()
         mixes = stage_mixes(len(model.stages))[: None if isinstance(source, Formula) else 3]
-        for year, mix in itertools.product(distinct, mixes):
-            sharpest = max(sharpest, _sharpness_of(partial(_outputs, source, year, peak * mix)))
+        readable = source if isinstance(source, Formula) else source.function
+        variants = {readable.with_leaves(habitat) for habitat in some_habitats(model)}
+        for variant, year, mix in itertools.product(variants, distinct, mixes):
+            sharpest = max(sharpest, _sharpness_of(partial(_outputs, variant, year, peak * mix)))
     return sharpest
 
 
@@ -36,7 +38,7 @@ def _outputs(source: Any, year: Values, densities: np.ndarray, logs: np.ndarray)
         if isinstance(source, Formula):
             rates = source.evaluate(Conditions(year, np.outer(densities, levels)))
         else:
-            matrices = (source.function.in_one_year(Conditions(year, x * densities)) for x in levels)
+            matrices = (source.in_one_year(Conditions(year, x * densities)) for x in levels)
             rates = np.array([np.sum(matrix @ densities) for matrix in matrices])
         return np.nan_to_num(levels * rates, posinf=0.0).clip(0)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
+from spreadwave.model.habitat.layers import Band
 from spreadwave.model.probes import some_years
 from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths
@@ -19,6 +20,8 @@ from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.linearization import why_no_linearization
 
 _CELLS_A_SCALE = 2.5
+# A front leaps to the next patch when the peak there reaches the threshold, so that peak must be precise.
+_CELLS_A_SCALE_AMONG_PATCHES = 10
 # A rate that jumps with density converges at first order only, and locks the speed to whole cells a step.
 _CELLS_A_SCALE_WITH_JUMPS = 1000
 _MOST_CELLS_A_SCALE_IN_PYTHON = 100  # A matrix function of density is called for every cell.
@@ -53,6 +56,8 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
         )
         return replace(plan, notes=(*plan.notes, note) if coarse else plan.notes)
     cells = _CELLS_A_SCALE_WITH_JUMPS if plan.jumps else max(_CELLS_A_SCALE, 2 * sharp)
+    if any(not isinstance(layer, Band) for layer in model.habitat.layers.values()):
+        cells = max(cells, _CELLS_A_SCALE_AMONG_PATCHES)
     scale = min(lengths.narrowest, core_width(model.release), 1 / max(*plan.tilts, 1e-300))
     if model.density_matrices:
         cells = min(cells, _MOST_CELLS_A_SCALE_IN_PYTHON)

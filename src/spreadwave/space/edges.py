@@ -11,7 +11,7 @@ _PARTS, _ROUNDS = 16, 7  # Each round narrows a jump down to one of these parts.
 
 
 def find_edges(function: Callable[[np.ndarray], np.ndarray], cells: range) -> np.ndarray:
-    """In cells, as is the function's argument. A change that is only steep gets an edge too, which is harmless."""
+    """In cells, as is the function's argument. A change that is only steep gets a harmless edge too."""
     positions = np.linspace(cells.start - 1, cells.stop, _SAMPLES_A_CELL * (len(cells) + 1) + 1)
     values = np.nan_to_num(function(positions))
     changes = np.abs(np.diff(values))

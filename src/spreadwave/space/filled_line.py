@@ -75,7 +75,7 @@ class FilledLine(Line):
         stretch = self.stretch(
             max(cells.start - reach, -self.widest), min(cells[-1] + reach, self.widest - 1)
         )
-        first, source = self.cell_means(field)
+        first, source = self.cell_means(field, kernel)
         before = max(first - stretch.cells.start + reach, 0)
         after = max(stretch.cells.stop + reach - first - source.shape[1], 0)
         source = source.take(

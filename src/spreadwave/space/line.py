@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from spreadwave.logs import exp_or_zero, log_add
-from spreadwave.model.kernels.kernel import KernelValues
+from spreadwave.model.kernels.kernel import KernelValues, PartValues
 from spreadwave.space.disperser import disperser_for
 from spreadwave.space.room import check_room
 from spreadwave.space.stretch import CLOSEST_EDGES, Stretch
 
 # Stretches end at multiples of this, so that one serves for several steps.
 _BLOCK = 64
+_SMOOTH_CELLS = 2.0
 _ARRAYS_A_ROW = 4  # A step holds the densities, their logarithms, the flows and the arrivals.
 
 
@@ -59,6 +60,7 @@ class Line:
 
     def set_edges(self, edges: np.ndarray, field: Field | None = None) -> None:
         """Edges for a while. Earlier ones stay where `field` jumps at them. Fields then need `recut`."""
+        self._has_passing_edges = len(edges) > 0
         jumps = [field.stretch.jumps(field.logs)] if field else []
         edges = np.sort(np.concatenate([self._lasting_edges, edges, *jumps]))
         distinct = edges[np.diff(edges, prepend=-np.inf) > CLOSEST_EDGES]
@@ -75,12 +77,19 @@ class Line:
         check_room(_ARRAYS_A_ROW * rows // 2, stop - first, self.spacing)
         return self._stretch(range(first, stop))
 
-    def cell_means(self, field: Field) -> tuple[int, np.ndarray]:
-        """The first cell, and the logarithms as (row, cell), on both sides of a mirror."""
-        logs = field.stretch.cell_means(field.logs)
+    def cell_means(self, field: Field, kernel: KernelValues = ()) -> tuple[int, np.ndarray]:
+        """The first cell, and the logarithms as (row, cell), on both sides of a mirror.
+
+        With the `kernel` that is about to move them, cells beside a habitat's edges are weighted to suit it.
+        """
+        smooths = self._has_passing_edges and kernel and all(map(self._is_smooth, kernel))
+        logs = (field.stretch.smooth_sources if smooths else field.stretch.cell_means)(field.logs)
         if self.mirrored:
             return 1 - logs.shape[1], np.concatenate([logs[:, :0:-1], logs], axis=1)
         return field.stretch.cells.start, logs
+
+    def _is_smooth(self, part: PartValues) -> bool:
+        return bool(part.weight == 0 or part.shape.width(**part.settings) >= _SMOOTH_CELLS * self.spacing)
 
     def totals(self, field: Field) -> np.ndarray:
         """The integral of each row."""
@@ -96,7 +105,7 @@ class Line:
 
         disperser.py chooses the method, and the sums themselves are in convolution/.
         """
-        first, source = self.cell_means(field)
+        first, source = self.cell_means(field, kernel)
         lowest = 0 if self.mirrored else int(max(-self.widest, self._ends[0] - 2))
         within = range(lowest - first, int(min(self.widest, self._ends[1] + 2)) - first)
         disperser = disperser_for(kernel, self.spacing, self.force_fft)

@@ -7,6 +7,8 @@ import numpy as np
 # A piece of no width still lies this many cells to its own side of its edge.
 _NUDGE = 1e-7
 CLOSEST_EDGES = 4 * _NUDGE  # Any closer are one edge.
+# The weight of each of the three nearest points in the first and in the second derivative.
+_ONE_SIDED_DIFFERENCES = ((1.5, 1.0), (-2.0, -2.0), (0.5, 1.0))
 
 
 class Stretch:
@@ -64,12 +66,40 @@ class Stretch:
 
     def cell_means(self, logs: np.ndarray) -> np.ndarray:
         """From (row, point) to (row, cell), in logarithms."""
+        return self._gathered(logs, self._log_shares)
+
+    def smooth_sources(self, logs: np.ndarray) -> np.ndarray:
+        """As `cell_means`, but made to be integrated against a kernel that is smooth over a few cells."""
+        if not len(self._edges):
+            return logs
+        return self._gathered(logs + self._log_quadrature_weights, 0.0)
+
+    def _gathered(self, logs: np.ndarray, log_shares: np.ndarray | float) -> np.ndarray:
         if not len(self._edges):
             return logs
         means = logs.take(self._first_points, axis=1)
-        shares = logs.take(self._pieces, axis=1) + self._log_shares
-        means[:, self._cut_cells] = np.logaddexp.reduceat(shares, self._first_pieces, axis=1)
+        pieces = logs.take(self._pieces, axis=1) + log_shares
+        means[:, self._cut_cells] = np.logaddexp.reduceat(pieces, self._first_pieces, axis=1)
         return means
+
+    @cached_property
+    def _log_quadrature_weights(self) -> np.ndarray:
+        """Widths alone err at each edge by the square of the spacing, which adds up over many patches.
+
+        The Euler-Maclaurin formula gives that error by the first two derivatives on each side. They are taken
+        from the three nearest points, where no other edge is among them. No weight becomes negative.
+        """
+        cut = self._cell_of_point[self._after_edge]
+        gaps = np.diff(cut, prepend=-1, append=len(self.cells))
+        alone = (gaps[:-1] > 2) & (gaps[1:] > 2)
+        offsets = self._edges[alone] - (self.cells.start + cut[alone])
+        weights = self.widths.copy()
+        for side, nearest in ((-1, self._after_edge[alone] - 1), (1, self._after_edge[alone])):
+            of_slope, of_curvature = offsets**2 / 2 - 1 / 12, -side * offsets**3 / 6
+            for k, (slope, curvature) in enumerate(_ONE_SIDED_DIFFERENCES):
+                weights[nearest + side * k] += of_slope * slope + of_curvature * curvature
+        with np.errstate(divide="ignore"):
+            return np.log(weights)
 
     def at_points(self, values: np.ndarray) -> np.ndarray:
         """From (row, cell) to (row, point): the pieces of a cell all get its value."""

@@ -55,7 +55,7 @@ def as_batch(model: Model, replicates: Sequence[Replicate]) -> Arrays:
             for row, time in zip(rows, times, strict=True):
                 if time <= replicate.steps_done:
                     profile = replicate.profiles[time]
-                    row[:, profile.first_cell - first :][:, : profile.densities.shape[1]] = profile.densities
+                    row[:] = _on_cells(profile.densities, profile.first_cell, range(first, last), model)
         batch["first_cell"] = np.full(len(replicates), first)
     return batch
 
@@ -99,7 +99,7 @@ def write_run(
                 if name in datasets or name in file:
                     datasets.setdefault(name, file[name])[row : row + count] = batch[name]
             for i in range(count if cells else 0):
-                file["snapshots/density"][row + i] = _on_cells(batch, i, cells, model)
+                file["snapshots/density"][row + i] = _profiles_on_cells(batch, i, cells, model)
             writers.add(batch[WRITER])
             row += count
         assert row == len(numbers)
@@ -152,11 +152,18 @@ def _add_snapshots(file: h5py.File, model: Model, plan: Plan, batches: Iterable[
     return cells
 
 
-def _on_cells(batch: Arrays, row: int, cells: range, model: Model) -> np.ndarray:
-    densities, first = batch["snapshots/density"][row], int(batch["first_cell"][row])
-    result = np.zeros((*densities.shape[:2], len(cells)))
-    begin, end = max(first, cells.start), min(first + densities.shape[2], cells.stop)
-    if begin < end:
-        result[..., begin - cells.start : end - cells.start] = densities[..., begin - first : end - first]
+def _profiles_on_cells(batch: Arrays, row: int, cells: range, model: Model) -> np.ndarray:
+    result = _on_cells(batch["snapshots/density"][row], int(batch["first_cell"][row]), cells, model)
     result[np.unique(model.run.snapshots) > batch["steps_done"][row]] = np.nan
+    return result
+
+
+def _on_cells(densities: np.ndarray, first: int, cells: range, model: Model) -> np.ndarray:
+    """From (..., stage, cell). Further out residents stay as they are, or in a habitat are unknown."""
+    wanted = np.arange(cells.start, cells.stop) - first
+    held = np.clip(wanted, 0, densities.shape[-1] - 1)
+    result, residents = densities.take(held, axis=-1), model.residents.stages[:, None]
+    result[..., ~residents & (wanted != held)] = 0.0
+    if model.habitat:
+        result[..., residents & (wanted != held)] = np.nan
     return result

@@ -59,6 +59,8 @@ def why_no_linearization(model: Model) -> str:
 
 def why_no_theory(model: Model) -> str:
     """Why the theory at zero density says nothing about this model's front, or "" if it does."""
+    if not model.is_classic:
+        return "The linear theory covers only one species with local rates on a uniform line."
     return why_no_linearization(model) or why_occupied(model, model.front)
 
 

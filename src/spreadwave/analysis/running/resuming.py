@@ -11,7 +11,7 @@ import numpy as np
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.model.formulas.conditions import Conditions
-from spreadwave.model.probes import some_years
+from spreadwave.model.probes import sampled_kernels, some_years
 from spreadwave.model.spec.definition import PYTHON_OBJECT, to_json
 from spreadwave.model.spec.schema import brief
 from spreadwave.model.terms import MatrixFunction
@@ -91,16 +91,21 @@ def _signature(model: Model) -> list[float]:
     size = len(model.stages)
     years = {name: values[:4] for name, values in some_years(model, 4)[0].items()}
     values: list[Any] = []
+    place = {name: np.array([0.6]) for name in model.habitat.layers}
     for level in (0.0, 1e-3, 0.7, 300.0):
-        at = Conditions(years, level * np.linspace(1, 2, size)[:, None])
+        at = Conditions(years, level * np.linspace(1, 2, size)[:, None], place)
         for term in model.terms:
             values.append(np.sum(term.factor.evaluate(at)))
             if isinstance(term.matrices, MatrixFunction):
                 stack = term.matrices.in_years(at, "of the theory's years")[0]
                 values.append(np.sum(stack * np.linspace(1, 2, size * size).reshape(size, size)))
-    for kernel in model.kernels:
-        for part in kernel.in_years(years, "of the theory's years"):
+    for kernel in sampled_kernels(model, model.every_kernel, years):
+        for part in kernel:
             values += [np.sum(x) for x in (*part.numbers, part.shape.width(**part.settings))]
+    if model.habitat:
+        x, first_year = np.sinh(np.linspace(-12, 12, 99)), {name: x[0] for name, x in years.items()}
+        values += [field.sum() for time in (0, 7) for field in model.habitat.at(x, time, first_year).values()]
+        values += list(model.residents.at(place, checked=False)[:, 0])
     if model.release:
         values += list(model.release.at(model.release.probe_points()).sum(axis=1))
     return [float(value) for value in values]

@@ -41,6 +41,7 @@ _OPERATIONS: dict[str, Any] = {
     "cos": np.cos,
     "min": np.minimum,
     "max": np.maximum,
+    "vector": lambda *numbers: np.array(numbers),  # Only for a Python function's argument.
     "where": lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test != 0, yes, no)),
 }
 
