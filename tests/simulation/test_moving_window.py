@@ -8,6 +8,8 @@ from support import EXAMPLES, LAPLACE, one_stage
 
 import spreadwave
 from spreadwave.model.kernels.kernel import log_mgf
+from spreadwave.simulation.moving_window import one_pass, simulator
+from spreadwave.simulation.moving_window.lifting import lift_field
 from spreadwave.simulation.moving_window.simulator import MovingWindow, why_not_window
 from spreadwave.simulation.plan import hints
 from spreadwave.simulation.replicate import Uncertified
@@ -21,9 +23,9 @@ def by_window(model, snapshots=(), **changes):
     return MovingWindow(model, plan).run(model.environment.replicate(0, steps, 1), steps, "", snapshots)
 
 
-def two_stages(steps, *transitions):
+def two_stages(steps, *transitions, **others):
     keys = [dict(zip(("from", "to", "rate", "kernel"), x, strict=False)) for x in transitions]
-    return one_stage(steps=steps, stages=["a", "b"], transitions=keys)
+    return one_stage(steps=steps, stages=["a", "b"], transitions=keys, **others)
 
 
 def test_competition_in_a_rare_combination_of_years_is_kept():
@@ -92,7 +94,7 @@ def test_a_tilt_at_which_a_kernel_has_no_mgf_is_refused():
             by_window(one_stage(steps=5, grid={"convolution": convolution}), tilts=(1.1, 1.1))
 
 
-def test_a_front_driven_from_below_the_range_of_floating_point_is_refused():
+def test_a_front_driven_from_below_the_range_of_floating_point_is_lifted_or_refused():
     model = two_stages(
         100_000,  # It must give up long before these are done.
         ("a", "a", "5 / (1 + a)", {"type": "gaussian", "sd": 0.5}),
@@ -100,7 +102,39 @@ def test_a_front_driven_from_below_the_range_of_floating_point_is_refused():
         ("b", "b", "1.1 / (1 + b)", {"type": "gaussian", "sd": 3}),
     )
     with pytest.raises(Uncertified, match="too faint"):
-        by_window(model, spacing=0.5)
+        by_window(model, spacing=0.5, windowed=False)
+    fronts = by_window(model.with_settings({"run.steps": 2000})).fronts
+    assert fronts[0, 1, -1] == pytest.approx(5620.9, abs=0.1)  # From the plain engine.
+
+
+def test_a_long_run_stays_on_the_window_and_spreads_at_the_linear_speed():
+    """A pulled front lags by (3 / 2s*) ln t."""
+    s = np.linspace(0.5, 0.8, 300_001)
+    speeds = np.log(2 / (1 - s**2)) / s
+    expected = 10_000 * speeds.min() - 1.5 / s[speeds.argmin()] * np.log(2)
+    fronts = by_window(one_stage(steps=20_000), spacing=0.125).fronts[0, 1]
+    assert fronts[20_000] - fronts[10_000] == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.parametrize("convolution", ["auto", "fft"])
+@pytest.mark.parametrize(
+    "kernel", [LAPLACE | {"shift": 0.6}, {"type": "gaussian", "sd": "wind", "shift": -0.3}]
+)
+def test_lifting_the_field_at_the_release_changes_no_front(monkeypatch, kernel, convolution):
+    """One stage stays put, so the release's edges last."""
+    model = two_stages(
+        60,
+        ("b", "a", "3 * wind / (1 + total)", kernel),
+        ("a", "b", "0.5 / (1 + a)"),
+        ("b", "b", 0.6),
+        environment=WIND,
+    ).with_settings({"grid.convolution": convolution, "release.half_width": 2.05, "front.threshold": 0.3})
+    usual = by_window(model).fronts
+    lifts = []
+    monkeypatch.setattr(simulator, "_LIFT_MARGIN", np.inf)
+    monkeypatch.setattr(one_pass, "lift_field", lambda *given: lifts.append(lift_field(*given)))
+    assert by_window(model).fronts == pytest.approx(usual, abs=1e-6)
+    assert len(lifts) >= 2
 
 
 def test_a_fading_release_is_held_below_the_smallest_double_or_refused():

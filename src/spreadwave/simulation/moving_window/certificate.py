@@ -67,7 +67,8 @@ class _Side:
 
     def _check_underflow(self) -> None:
         certified = np.zeros(len(self.marks), dtype=bool)
-        for share in _SHARES_OF_THE_TILT:
+        # The floor of a lifted field rises towards the wake, where a gentler tilt would not bound it.
+        for share in (1.0,) if self.done.lifted else _SHARES_OF_THE_TILT:
             tilt = share * self.tilt
             level = self.marks["level"] - (self.tilt - tilt) * self.marks["outermost_front"]
             certified |= self._descendants(self._log_underflow(tilt), tilt) - level <= LOG_ALLOWED_ERROR

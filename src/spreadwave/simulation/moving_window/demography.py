@@ -9,6 +9,7 @@ from spreadwave.model.core import Model
 from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.simulation.moving_window.layout import RUN, TERM, TWINS, Demography, Work, cursor_of, table
+from spreadwave.simulation.moving_window.lifting import densities
 from spreadwave.simulation.moving_window.program import Program
 from spreadwave.simulation.replicate import Uncertified
 from spreadwave.theory.linear import LinearYears
@@ -89,7 +90,7 @@ class Terms:
         for low, high, dense_low, dense_high, shift in stretches:
             state = work.fields[current, : self.size, low:high]
             dense = slice(dense_low - low, dense_high - low)
-            local = replace(year, densities=np.ldexp(state[:, dense], -cursor.exponent))
+            local = replace(year, densities=densities(cursor, state[:, dense], dense_low))
             for k, product in self.products.items():
                 assert product.term.matrices
                 gains = product.gains(matrices[product.term.matrices], state)

@@ -9,6 +9,7 @@ import numpy as np
 
 from spreadwave.model.kernels.kernel import Kernel, KernelValues, PartValues
 from spreadwave.simulation.moving_window.layout import MOVE, STENCIL, Dispersal, Window, Work, cursor_of
+from spreadwave.simulation.moving_window.lifting import lifted_laplace, lifted_stencil
 from spreadwave.space import stencils
 from spreadwave.space.stencils import Stencil, is_laplace, laplace_numbers
 from spreadwave.space.yearly_stencils import laplace_log_mgf, rounded, stencil_log_mgf, stencils_by_year
@@ -16,10 +17,13 @@ from spreadwave.theory.linear import LinearYears
 
 # Up to this many weights, a direct sum in vector lanes is faster than two or three transforms.
 _MOST_DIRECT_WEIGHTS = 400
+# A lifted window is wide, and its faint cells are summed directly. Beyond this, the plain engine is faster.
+_MOST_LIFTED_WEIGHTS = 4000
 _WIDEST = 1 << 40
 # In ln density, how much deeper than the window the FFT's round-off must lie, and a stencil must reach.
 FFT_MARGIN, _STENCIL_MARGIN = 3.0, 3.0
 _LOG_LAST_WEIGHT = -650.0  # A stencil that gets this low may end because floating point does.
+_LARGEST_LOG_GAIN = 60.0  # A lifted kernel may scale the field by this much, and stay well within range.
 
 
 @dataclass(frozen=True)
@@ -38,11 +42,11 @@ class Frame:
 
 
 @lru_cache(maxsize=8)
-def _transform(stencil: Stencil, frame: Frame) -> Any:
+def _transform(stencil: Stencil, slopes: tuple[float, ...]) -> Any:
     # Imported here: a model that needs no transform need not load FFTW.
     from spreadwave.simulation.moving_window.tilted_fft import TiltedFft
 
-    return TiltedFft(stencil, frame.slopes)
+    return TiltedFft(stencil, slopes)
 
 
 class _Stencils(NamedTuple):
@@ -59,7 +63,7 @@ class Convolutions:
     def __init__(
         self, linear: LinearYears, channels: dict[tuple[Kernel, int], int], frame: Frame, rounding: float
     ) -> None:
-        self.frame = frame
+        self.frame, self._lift = frame, 0.0
         self._laplace: dict[Kernel, list[np.ndarray]] = {}
         self._stencils: dict[Kernel, _Stencils] = {}
         self._routes: dict[Kernel, list[tuple[int, int]]] = {}  # Each channel's row, and its stage.
@@ -86,9 +90,25 @@ class Convolutions:
             for kernel, used in self._stencils.items()
             if frame.force_fft or max(len(x.weights) for x in used.distinct) > _MOST_DIRECT_WEIGHTS
         ]
-        self._transforms = [(self._stencils[kernel], self._routes[kernel]) for kernel in self._by_fft]
         # One cell more, so that each end of the window holds only the falling tails of recursions.
         self.tables = self._tables(reaches=_by_year(reaches, 2, np.int64).max(axis=1) + 1)
+
+    def lift(self, lift: float) -> bool:
+        """Tilt the kernels for a lifted field. False, with nothing changed, if they do not suit one."""
+        if any(
+            len(x.weights) > _MOST_LIFTED_WEIGHTS for used in self._stencils.values() for x in used.distinct
+        ):
+            return False
+        offsets = self.tables.laplace[..., stencils.OFFSET]
+        log_gains = [lift * (np.abs(offsets) + 2), *self.log_mgfs(lift).values()]
+        if not all(np.all(np.abs(x) < _LARGEST_LOG_GAIN) for x in log_gains):
+            return False
+        self._lift = lift
+        self.tables = self._tables(self.tables.reaches)
+        return True
+
+    def _held(self, stencil: Stencil) -> Stencil:
+        return lifted_stencil(stencil, self._lift) if self._lift else stencil
 
     def _tables(self, reaches: np.ndarray) -> Dispersal:
         laplace: list[np.ndarray] = []
@@ -97,11 +117,11 @@ class Convolutions:
         for kernel, routes in self._routes.items():
             for numbers in self._laplace[kernel]:
                 recursions += [(*route, len(laplace)) for route in routes]
-                laplace.append(numbers)
+                laplace.append(lifted_laplace(numbers, self._lift) if self._lift else numbers)
             if kernel in self._stencils and kernel not in self._by_fft:
                 used = self._stencils[kernel]
                 sums += [(*route, len(places)) for route in routes]
-                padded = [x.in_fours for x in used.distinct]
+                padded = [self._held(x).in_fours for x in used.distinct]
                 starts = np.cumsum([sum(map(len, weights)), *map(len, padded)])[:-1]
                 columns = starts, list(map(len, padded)), [x.first for x in used.distinct]
                 places.append(np.column_stack(columns)[used.of_year])
@@ -134,7 +154,8 @@ class Convolutions:
         """ln of the largest share of a tilted kernel that lies beyond its stencil."""
         slope = (2 * side - 1) * self.frame.tilts[side] * self.frame.spacing
         at_range = (_log_share_at_range(x, slope) for used in self._stencils.values() for x in used.distinct)
-        return max(-self.frame.depth - _STENCIL_MARGIN, *at_range)
+        underflows = _LOG_LAST_WEIGHT if self._lift else -math.inf  # Of a lifted stencil's weights.
+        return max(-self.frame.depth - _STENCIL_MARGIN, underflows, *at_range)
 
     def add_transforms(self, work: Work, window: Window) -> None:
         cursor = cursor_of(work)
@@ -142,13 +163,16 @@ class Convolutions:
         span = cursor.low + cursor.shift, cursor.high + cursor.shift, cursor.next_low, cursor.next_high
         base, origin = cursor.exponent * math.log(2) - window.depth - FFT_MARGIN, cursor.origin - cursor.shift
         left_level, right_level = work.marks["level"][:, step].tolist()
-        lines = [(right_level + base - window.right_tilt * origin, -window.right_tilt)]
+        slope = cursor.lift - window.right_tilt
+        lines = [(right_level + base + slope * origin, slope)]
         if window.two_sided:
             lines.append((left_level + base + window.left_tilt * origin, window.left_tilt))
         negligible = np.array(lines)
-        for used, routes in self._transforms:
-            transform = _transform(used.distinct[used.of_year[step % len(used.of_year)]], self.frame)
-            for source, stage in routes:
+        slopes = (0.0,) if cursor.lift else self.frame.slopes
+        for kernel in self._by_fft:
+            used = self._stencils[kernel]
+            transform = _transform(self._held(used.distinct[used.of_year[step % len(used.of_year)]]), slopes)
+            for source, stage in self._routes[kernel]:
                 transform.add(field, source, stage, span, negligible)
 
 

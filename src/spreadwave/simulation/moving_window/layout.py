@@ -3,6 +3,7 @@
 A field has one row for each stage, then one for each channel: what is about to move by one kernel into one
 stage. Its columns hold a window of cells that follows the population. Densities are stored times a power
 of two that keeps their sum near the top of the floating-point range, which leaves 500 decades below it.
+A one-sided window that outgrows that range is then also stored times exp(lift * cell): see lifting.py.
 
 The release's edges cut through cells, and a stage that stays put keeps that jump. So the first columns hold
 "twins": the densities inside and outside the release in each edge cell, of which the cell holds the mean.
@@ -38,6 +39,7 @@ class Status(IntEnum):
     LOST_FRONT = 5  # The front vanished after the wake was dropped.
     AT_EDGE = 6
     OVERFLOW = 7
+    NEEDS_LIFT = 8  # The leading edge is about to underflow.
 
 
 def _integers(*names: str) -> np.dtype:
@@ -85,9 +87,11 @@ class Cursor(NamedTuple):
     exponent: int
     bulk_cut: int  # Whether the window has dropped more than a thin tail.
     room: int  # The columns that the next step needs.
+    edge_cell: int  # The cell of the right twins. That of the left twins is its mirror image.
+    lift: float  # 0, or the window's right tilt once the field is stored tilted.
 
 
-CURSOR = _integers(*Cursor._fields)
+CURSOR = np.dtype([(name, float if name == "lift" else np.int64) for name in Cursor._fields])
 # What the certificate needs of one side at one time. Places are in cells outward from the release. Densities
 # are logarithms, and all but the floor are tilted: multiplied by exp(tilt * place).
 MARK_NAMES = (
@@ -96,7 +100,7 @@ MARK_NAMES = (
     "rim",  # The larger density of the two cells at the window's ends. Beyond them, arrivals only fall.
     "peak",  # The largest density in the window, if kernels are cut short.
     "floor",  # Less than this may have underflowed,
-    "end",  # anywhere up to this place. Further out, the tilted loss is no larger.
+    "end",  # at this place. Elsewhere, the tilted loss is no larger.
 )
 MARKS = np.dtype([(name, float) for name in MARK_NAMES])
 
@@ -132,6 +136,9 @@ class Window(NamedTuple):
     right_tilt: float
     depth: float  # Cells that weigh less than exp(-depth) of the front, after tilting, are dropped.
     two_sided: bool  # If not, only the right front is followed, and the wake is dropped.
+    lift_margin: (
+        float  # Lift the field when underflow is within this, in ln, of what is dropped. -inf: never.
+    )
     symmetric: bool
     cuts_kernels: bool  # Whether a kernel is a stencil, which has ends.
     sums_stages: bool
@@ -145,6 +152,9 @@ class Work(NamedTuple):
     fields: np.ndarray  # (2, row, column)
     total: np.ndarray
     registers: np.ndarray
+    units: (
+        np.ndarray
+    )  # For each cell of a register, the square root of the density that a stored 1 stands for.
     twin_shares: np.ndarray  # The share of each edge cell that is inside the release; -1 once it is dropped.
     fronts: np.ndarray  # (tracker, (left, right), time), in cells
     marks: np.ndarray  # ((left, right), time) of MARKS

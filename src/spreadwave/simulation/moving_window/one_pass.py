@@ -15,6 +15,7 @@ from spreadwave.simulation.moving_window.layout import (
     Work,
     cursor_of,
 )
+from spreadwave.simulation.moving_window.lifting import lift_field
 from spreadwave.simulation.moving_window.release import Start
 from spreadwave.simulation.moving_window.step import advance
 from spreadwave.simulation.replicate import Profile, Uncertified, overflow
@@ -45,12 +46,14 @@ class Pass:
         cursor = np.zeros(1, dtype=layout.CURSOR)
         cursor["phase"], cursor["exponent"] = Phase.SETTLE, start.exponent
         cursor["low"], cursor["high"], cursor["origin"] = TWINS, TWINS + cells, -TWINS - cells // 2
+        cursor["edge_cell"] = cells // 2
         cursor["tails_low"], cursor["tails_high"] = cursor["low"], cursor["high"]
         self.work = Work(
             cursor=cursor,
             fields=fields,
             total=np.empty(fields.shape[2]),
             registers=np.empty((len(demography.code), _REGISTER_CELLS)),
+            units=np.empty(_REGISTER_CELLS),
             twin_shares=start.shares.copy(),
             fronts=np.full((len(window.thresholds), 2, linear.steps + 1), np.nan),
             marks=np.full((2, linear.steps + 1, len(layout.MARK_NAMES)), np.nan).view(layout.MARKS)[..., 0],
@@ -61,6 +64,10 @@ class Pass:
     @property
     def step(self) -> int:
         return cursor_of(self.work).step
+
+    @property
+    def lifted(self) -> bool:
+        return cursor_of(self.work).lift > 0
 
     def run(self, steps: int, snapshots: list[int]) -> None:
         """Go on to time `steps`. Ends with `status` DONE, LOST_FRONT or AT_EDGE."""
@@ -83,12 +90,21 @@ class Pass:
                 self.terms.add_products(self.work, self.linear)
             elif status == Status.NEEDS_ROOM:
                 self._grow(cursor_of(self.work).room)
+            elif status == Status.NEEDS_LIFT:
+                self._lift()
             elif status == Status.BAD_RATE:
                 raise Uncertified(f"a rate is negative or undefined at step {self.step + 1}")
             elif status == Status.OVERFLOW:
+                if self.lifted:
+                    raise Uncertified(f"the tilted densities overflow at step {self.step}")
                 raise overflow(self.step, self.linear.when)
             else:
                 return Status(status)
+
+    def _lift(self) -> None:
+        if self.convolutions.lift(self.window.right_tilt):
+            lift_field(self.work, self.terms.size, self.window.right_tilt)
+        self.window = self.window._replace(lift_margin=-np.inf)
 
     def _grow(self, needed: int) -> None:
         old = self.work.fields

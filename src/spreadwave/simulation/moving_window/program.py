@@ -81,10 +81,10 @@ def run_program(
     stages: int,
     first: int,
     count: int,
-    unit: float,
+    units: np.ndarray,
     registers: np.ndarray,
 ) -> None:
-    """Fill the first `count` cells of each register. A density is a stored value times `unit`, twice."""
+    """Fill the first `count` cells of each register. A density is a stored value times its unit, twice."""
     r, start = registers, np.uint64(first)
     for i in range(len(code)):
         operation, a, b, c = code[i, 0], np.uint64(code[i, 1]), np.uint64(code[i, 2]), np.uint64(code[i, 3])
@@ -94,10 +94,10 @@ def run_program(
                 r[i, x] = value
         elif operation <= TOTAL:
             for x in range(count):
-                r[i, x] = field[a, start + np.uint64(x)] * unit * unit
+                r[i, x] = field[a, start + np.uint64(x)] * units[x] * units[x]
             for stage in range(1, stages if operation == TOTAL else 0):
                 for x in range(count):
-                    r[i, x] += field[stage, start + np.uint64(x)] * unit * unit
+                    r[i, x] += field[stage, start + np.uint64(x)] * units[x] * units[x]
         elif operation == ADD:
             for x in range(count):
                 r[i, x] = r[a, x] + r[b, x]

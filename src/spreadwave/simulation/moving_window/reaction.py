@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spreadwave._compiled import helper, vectorised
-from spreadwave.simulation.moving_window.layout import Demography, Work
+from spreadwave.simulation.moving_window.layout import TWINS, Demography, Work
+from spreadwave.simulation.moving_window.lifting import LOG_LARGEST_ROOT, edge_column, log_unit
 from spreadwave.simulation.moving_window.program import run_program
 
 _LINEAR_CHUNK = 512  # Cells whose stages fit in the fastest cache together.
@@ -23,17 +24,18 @@ class _Cells(NamedTuple):
 @helper
 def react(work: Work, demography: Demography, first: int, last: int, shift: int, dense: bool) -> bool:
     """Add the flows from columns [first, last), at local rates if `dense`. False if a rate is bad."""
-    cursor, registers = work.cursor[0], work.registers
+    cursor, registers, units = work.cursor[0], work.registers, work.units
     state, following = work.fields[cursor.current], work.fields[1 - cursor.current]
     step, stages = cursor.step, demography.stages
-    # The square root of the stored values' unit, which may itself be out of range.
-    unit = math.sqrt(math.ldexp(1.0, -(cursor.exponent % 2))) * math.ldexp(1.0, -(cursor.exponent // 2))
     chunk = registers.shape[1] if dense else _LINEAR_CHUNK
     for begin in range(first, last, chunk):
         count = min(chunk, last - begin)
         cells = _Cells(np.uint64(begin), np.uint64(begin + shift), np.uint64(count))
         if dense:
-            run_program(demography.code, demography.slots[step], state, stages, begin, count, unit, registers)
+            _fill_units(units, cursor, begin, count)
+            run_program(
+                demography.code, demography.slots[step], state, stages, begin, count, units, registers
+            )
         for k in range(len(demography.terms)):
             term = demography.terms[k]
             choice = demography.choices[term.matrix_row, step] if term.matrix_row >= 0 else 0
@@ -49,6 +51,22 @@ def react(work: Work, demography: Demography, first: int, last: int, shift: int,
             else:
                 _add_at_one_rate(following, state, cells, runs, values, demography.factors[step, term.number])
     return True
+
+
+@helper
+def _fill_units(units: np.ndarray, cursor: Any, first: int, count: int) -> None:
+    """Square roots, because the stored values' unit may itself be out of range."""
+    unit = math.exp(log_unit(cursor, first) / 2)
+    if cursor.lift and first < TWINS:
+        for x in range(count):
+            units[x] = math.exp(min(log_unit(cursor, edge_column(cursor, x // 2)) / 2, LOG_LARGEST_ROOT))
+    elif cursor.lift:
+        fall = math.exp(-cursor.lift / 2)
+        for x in range(count):
+            units[x], unit = unit, unit * fall
+    else:
+        for x in range(count):
+            units[x] = unit
 
 
 @vectorised

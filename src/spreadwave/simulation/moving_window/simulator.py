@@ -25,6 +25,10 @@ from spreadwave.theory.linear import LinearYears
 _DEEPEST = 640.0
 _LARGEST_USEFUL_BOUND = 1e100  # A larger bound on a rate only reflects the largest density.
 _FIRST_CHECK = 1024  # A longer pass is checked on the way, so that a hopeless one ends early.
+# Losses add up as t, and a pulled front falls behind them as t^1.5. This only suggests a depth to try.
+_DEPTH_PER_LOG_TIME = 2.5
+_LIFT_MARGIN = 30.0  # In ln density, beyond the most that the window's far end can gain in a step.
+_LONG_RUN = 4096  # Beyond this many steps, the usual depth is seldom enough.
 # A front whose depth is certified within this has kept up with the linear model, and shares its sensitivity.
 _DEEPEST_WITH_ROUNDING = 40.0
 
@@ -167,7 +171,7 @@ class MovingWindow:
         return passes
 
     def _certified_pass(self, job: _Job, direction: int, two_sided: bool) -> Pass:
-        depth = self.plan.depth
+        depth = self.plan.depth + _DEPTH_PER_LOG_TIME * math.log(max(job.linear.steps / _LONG_RUN, 1))
         while True:
             one = self._new_pass(job, direction, two_sided, depth)
             needed = self._run_and_check(job, one)
@@ -192,6 +196,8 @@ class MovingWindow:
             needed = needed_depth(one, factors)
             if until >= steps or one.status == Status.AT_EDGE or needed > _DEEPEST:
                 break
+            if needed > one.window.depth:  # Start again now, with what the whole run is likely to need.
+                return needed + _DEPTH_PER_LOG_TIME * math.log(steps / until)
             until *= 2
         if job.start.log_cut > -np.inf:
             grown = job.start.log_cut + self._log_growth(job.linear, factors)
@@ -210,6 +216,7 @@ class MovingWindow:
             force_fft=self.model.convolution == "fft",
         )
         convolutions = Convolutions(job.linear, self.terms.channels, frame, job.rounding)
+        longest_stride = ahead * spacing * float(convolutions.tables.reaches[:, 1].max())
         window = Window(
             thresholds=self._thresholds,
             weights=self._weights,
@@ -217,6 +224,7 @@ class MovingWindow:
             right_tilt=frame.tilts[1] * spacing,
             depth=float(depth),
             two_sided=two_sided,
+            lift_margin=-math.inf if two_sided or ahead == 0 else _LIFT_MARGIN + longest_stride,
             symmetric=two_sided and self._mirrors,
             cuts_kernels=convolutions.uses_stencils,
             sums_stages=self._keeps_all(job),

@@ -10,6 +10,7 @@ from spreadwave.simulation.moving_window.layout import (
     Window,
     Work,
 )
+from spreadwave.simulation.moving_window.lifting import edge_column
 from spreadwave.simulation.moving_window.positive_sums import add_direct, add_laplace
 from spreadwave.simulation.moving_window.reaction import react
 from spreadwave.simulation.moving_window.window import settle
@@ -37,7 +38,7 @@ def _begin_step(work: Work, demography: Demography, dispersal: Dispersal, window
         for x in range(needed):
             following[row, x] = 0.0
     for edge in range(2):
-        if not cursor.low <= _edge_cell(window, edge) - cursor.origin < cursor.high:
+        if not cursor.low <= edge_column(cursor, edge) < cursor.high:
             work.twin_shares[edge] = -1.0
     twins = TWINS if max(work.twin_shares[0], work.twin_shares[1]) >= 0 else 0
     stretches = (
@@ -53,16 +54,11 @@ def _begin_step(work: Work, demography: Demography, dispersal: Dispersal, window
 
 
 @helper
-def _edge_cell(window: Window, edge: int) -> int:
-    return (1 - 2 * edge) * int(window.release_edge + 0.5)
-
-
-@helper
 def _disperse(work: Work, dispersal: Dispersal, window: Window) -> None:
     cursor = work.cursor[0]
     field, stages = work.fields[1 - cursor.current], window.weights.shape[1]
     for edge in range(2):
-        share, cell = work.twin_shares[edge], _edge_cell(window, edge) - cursor.origin + cursor.shift
+        share, cell = work.twin_shares[edge], edge_column(cursor, edge) + cursor.shift
         for row in range(field.shape[0] if share >= 0 else 0):
             # An edge cell sends its twins' mean, and starts empty so that it collects only arrivals.
             mean = share * field[row, 2 * edge] + (1 - share) * field[row, 2 * edge + 1]
@@ -91,7 +87,7 @@ def _end_step(work: Work, window: Window) -> None:
     cursor.low, cursor.high, cursor.origin = cursor.next_low, cursor.next_high, cursor.origin - cursor.shift
     field = work.fields[cursor.current]
     for edge in range(2):
-        share, cell = work.twin_shares[edge], _edge_cell(window, edge) - cursor.origin
+        share, cell = work.twin_shares[edge], edge_column(cursor, edge)
         for stage in range(window.weights.shape[1]):
             if share < 0:
                 field[stage, 2 * edge] = field[stage, 2 * edge + 1] = 0.0

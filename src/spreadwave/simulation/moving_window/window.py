@@ -1,7 +1,7 @@
 """After each step: find the fronts, and drop the cells that cannot move them."""
 
 import math
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from spreadwave.simulation.moving_window.layout import (
     Window,
     Work,
 )
+from spreadwave.simulation.moving_window.lifting import edge_column, log_unit
 
 _BLOCK = 16
 _LN2 = math.log(2)
@@ -21,6 +22,7 @@ _LN2 = math.log(2)
 _EMPTY = 1e-290
 # Typed, because numba would compile a helper anew for each plain literal.
 _LEFT, _RIGHT, _DOWN, _UP = (cast(int, np.int64(x)) for x in (0, 1, -1, 1))
+_LEVEL = 1.0  # The fall of a level that is the same in all cells.
 
 
 @vectorised
@@ -37,22 +39,42 @@ def _add_up(field: np.ndarray, stages: int, low: int, high: int, total: np.ndarr
 
 
 @helper
-def _first_above(total: np.ndarray, start: int, stop: int, inward: int, level: float) -> int:
-    """Walking from `start` by `inward`, the first cell at or above the level, or else `stop`."""
-    x = start
+def _first_above(total: np.ndarray, start: int, stop: int, inward: int, level: float, fall: float) -> int:
+    """Walking from `start` by `inward`, the first cell at or above the level, or else `stop`.
+
+    At each cell the level is multiplied by `fall`, which is at most 1.
+    """
+    x, fall_in_four = start, (fall * fall) * (fall * fall)
     while (stop - x) * inward > 4:
         if (
             total[np.uint64(x)]
             + total[np.uint64(x + inward)]
             + total[np.uint64(x + 2 * inward)]
             + total[np.uint64(x + 3 * inward)]
-            >= level
+            >= level * fall_in_four
         ):
             break
-        x += 4 * inward
+        x, level = x + 4 * inward, level * fall_in_four
     while x != stop and total[np.uint64(x)] < level:
-        x += inward
+        x, level = x + inward, level * fall
     return x
+
+
+@helper
+def _stored(cursor: Any, density: float, column: int) -> float:
+    if cursor.lift:
+        return math.exp(np.log(density) - log_unit(cursor, column))
+    return math.ldexp(density, cursor.exponent)
+
+
+@helper
+def _first_reaching(work: Work, start: int, stop: int, inward: int, density: float, whole: float) -> int:
+    """The first cell whose total density is at least this, or else `stop`. A lifted field is walked down."""
+    cursor, fall = work.cursor[0], _LEVEL
+    if cursor.lift:  # Further out, even the whole field would stand for less.
+        reach = (np.log(whole) + log_unit(cursor, stop) - np.log(density)) / cursor.lift
+        start, fall = stop + int(min(max(reach + 1, 0.0), start - stop)), math.exp(-cursor.lift)
+    return _first_above(work.total, start, stop, inward, _stored(cursor, density, start), fall)
 
 
 @helper
@@ -96,7 +118,7 @@ def _mark(work: Work, window: Window, side: int, level: float, front: int, outer
     """Note what the certificate needs, in terms that do not depend on the field's columns or its scale."""
     cursor, total = work.cursor[0], work.total
     marks, outward = work.marks[side, cursor.step], 2 * side - 1
-    tilt = window.right_tilt if side else window.left_tilt
+    tilt = window.right_tilt - cursor.lift if side else window.left_tilt
     ahead, behind = (cursor.high - 1, cursor.low) if side else (cursor.low, cursor.high - 1)
     offset = tilt * outward * cursor.origin - cursor.exponent * _LN2
     marks.level = level + offset
@@ -118,31 +140,32 @@ def _follow_side(
 ) -> tuple[float, int, bool]:
     """Record a side's fronts. Returns their lowest tilted log density, the innermost, and if one is lost."""
     cursor, total = work.cursor[0], work.total
-    outward = 2 * side - 1
-    tilt = window.right_tilt if side else window.left_tilt
+    outward, fall = 2 * side - 1, math.exp(-cursor.lift)
+    tilt = window.right_tilt - cursor.lift if side else window.left_tilt
     start, stop = (cursor.high - 1, cursor.low - 1) if side else (cursor.low, cursor.high)
     level, innermost, outermost, lost = np.inf, start, -np.inf, False
     for tracker in range(len(window.thresholds)):
-        threshold = math.ldexp(window.thresholds[tracker], cursor.exponent)
         # The weights are at most 1, so the total reaches the threshold first.
-        x = _first_above(total, start, stop, -outward, threshold)
+        x = _first_reaching(work, start, stop, -outward, window.thresholds[tracker], whole)
+        threshold = _stored(cursor, window.thresholds[tracker], x)
         while x != stop and _weighted(field, window.weights, tracker, x) < threshold:
-            x -= outward
+            x, threshold = x - outward, threshold * fall
         position = -np.inf
         if x != stop:
             inner = _weighted(field, window.weights, tracker, x)
-            outer = _weighted(field, window.weights, tracker, x + outward) if x != start else 0.0
+            outer = _weighted(field, window.weights, tracker, x + outward) * fall if x != start else 0.0
             within = np.log(inner / threshold) / np.log(inner / outer) if outer > 0 else 0.5
             position = outward * (x + cursor.origin) + within
         edge = 1 - side if window.release_edge >= 0.5 else 0
         if work.twin_shares[edge] >= 0 and position < math.floor(window.release_edge + 0.5) + 1:
             inside = _weighted(field, window.weights, tracker, 2 * edge)
-            if _weighted(field, window.weights, tracker, 2 * edge + 1) < threshold <= inside:
+            at_edge = _stored(cursor, window.thresholds[tracker], edge_column(cursor, edge))
+            if _weighted(field, window.weights, tracker, 2 * edge + 1) < at_edge <= inside:
                 position = window.release_edge
         work.fronts[tracker, side, cursor.step] = outward * position if position > -np.inf else np.nan
         if x == stop:
             lost = True
-            x = _first_above(total, start, stop, -outward, whole / (2 * (cursor.high - cursor.low)))
+            x = _first_above(total, start, stop, -outward, whole / (2 * (cursor.high - cursor.low)), _LEVEL)
         level = min(level, np.log(min(total[x], threshold)) + tilt * outward * x)
         innermost = min(innermost, x) if side else max(innermost, x)
         outermost = max(outermost, outward * x)
@@ -187,38 +210,49 @@ def settle(work: Work, window: Window, linear_below: float) -> Status:
             for x in range(1, half + 1):
                 field[stage, np.uint64(middle - x)] = field[stage, np.uint64(middle + x)]
     whole = _add_up(field, stages, cursor.low, cursor.high, total)
-    if not whole < math.ldexp(LARGEST_DENSITY, cursor.exponent):
+    if not whole < (np.inf if cursor.lift else math.ldexp(LARGEST_DENSITY, cursor.exponent)):
         return Status.OVERFLOW
     if whole == 0:
         cursor.dense_low = cursor.dense_high = cursor.low
         return Status.LOST_FRONT if cursor.bulk_cut else Status.DONE
     if abs(math.frexp(whole)[1] - TARGET_EXPONENT) > 40:
         whole = _rescale(work, field, stages, whole)
+    behind = cursor.low - 1
+    if (
+        cursor.lift
+        and _first_reaching(work, cursor.high - 1, behind, _DOWN, LARGEST_DENSITY, whole) != behind
+    ):
+        return Status.OVERFLOW
     if window.sums_stages:
         _sum_stages(work, field)
 
     level, innermost, lost = _follow_side(work, window, field, _RIGHT, whole)
     if lost and cursor.bulk_cut:
         return Status.LOST_FRONT
-    high = 1 + _trim(total, cursor.high - 1, innermost, _DOWN, level - window.depth, -window.right_tilt)
+    slope = cursor.lift - window.right_tilt
+    high = 1 + _trim(total, cursor.high - 1, innermost, _DOWN, level - window.depth, slope)
     if window.two_sided:
         level, innermost, lost = _follow_side(work, window, field, _LEFT, whole)
         low = _trim(total, cursor.low, innermost, _UP, level - window.depth, window.left_tilt)
     else:
-        low = _trim(total, cursor.low, innermost, _UP, level - window.depth, -window.right_tilt)
-        if _first_above(total, cursor.low, low, _UP, 1e-3 * total[innermost]) != low:
+        low = _trim(total, cursor.low, innermost, _UP, level - window.depth, slope)
+        if _first_above(total, cursor.low, low, _UP, 1e-3 * total[innermost], _LEVEL) != low:
             cursor.bulk_cut = 1
     cursor.low, cursor.high = low, high
     work.marks[_LEFT, cursor.step].end = -(min(low - 1, cursor.tails_low) + cursor.origin)
-    work.marks[_RIGHT, cursor.step].end = max(high, cursor.tails_high) + cursor.origin
+    marks = work.marks[_RIGHT, cursor.step]
+    marks.end = max(high, cursor.tails_high) + cursor.origin
+    marks.floor -= cursor.lift * marks.end
 
-    dense = max(math.ldexp(linear_below, cursor.exponent), _EMPTY)
-    cursor.dense_low = _first_above(total, low, high, _UP, dense)
-    cursor.dense_high = 1 + _first_above(total, high - 1, cursor.dense_low - 1, _DOWN, dense)
+    cursor.dense_low = low if cursor.lift else _first_reaching(work, low, high, _UP, linear_below, whole)
+    cursor.dense_high = 1 + _first_reaching(work, high - 1, cursor.dense_low - 1, _DOWN, linear_below, whole)
     for tracker in range(len(window.thresholds)):
         if (
             work.fronts[tracker, 1, cursor.step] >= window.right_edge
             or work.fronts[tracker, 0, cursor.step] <= window.left_edge
         ):
             return Status.AT_EDGE
+    clearance = marks.level - window.depth - (marks.floor + window.right_tilt * marks.end)
+    if clearance < window.lift_margin and not lost:
+        return Status.NEEDS_LIFT
     return Status.DONE
