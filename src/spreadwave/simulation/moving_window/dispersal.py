@@ -19,6 +19,7 @@ from spreadwave.theory.linear import LinearYears
 _MOST_DIRECT_WEIGHTS = 400
 # A lifted window is wide, and its faint cells are summed directly. Beyond this, the plain engine is faster.
 _MOST_LIFTED_WEIGHTS = 4000
+_LEAST_LOG_FALL = 20.0  # A tilted Laplace tail that falls by less within its reach is lost at any depth.
 _WIDEST = 1 << 40
 # In ln density, how much deeper than the window the FFT's round-off must lie, and a stencil must reach.
 FFT_MARGIN, _STENCIL_MARGIN = 3.0, 3.0
@@ -102,6 +103,10 @@ class Convolutions:
         offsets = self.tables.laplace[..., stencils.OFFSET]
         log_gains = [lift * (np.abs(offsets) + 2), *self.log_mgfs(lift).values()]
         if not all(np.all(np.abs(x) < _LARGEST_LOG_GAIN) for x in log_gains):
+            return False
+        ratios = self.tables.laplace[..., stencils.RIGHT_RATIO]
+        slowest = ratios[self.tables.laplace[..., stencils.RIGHT_WEIGHT] > 0].max(initial=0.0)
+        if slowest > math.exp(-lift - _LEAST_LOG_FALL / self.tables.reaches[:, 1].max()):
             return False
         self._lift = lift
         self.tables = self._tables(self.tables.reaches)

@@ -172,6 +172,7 @@ class MovingWindow:
 
     def _certified_pass(self, job: _Job, direction: int, two_sided: bool) -> Pass:
         depth = self.plan.depth + _DEPTH_PER_LOG_TIME * math.log(max(job.linear.steps / _LONG_RUN, 1))
+        shortfalls: dict[int, float] = {}  # Of the last failed pass, by the step at which it ended.
         while True:
             one = self._new_pass(job, direction, two_sided, depth)
             needed = self._run_and_check(job, one)
@@ -181,6 +182,10 @@ class MovingWindow:
                 return one
             elif depth >= _DEEPEST:
                 raise _TooDeep(f"what the deepest window drops may move the front by step {one.step}")
+            elif one.lifted and needed - depth > shortfalls.get(one.step, math.inf) - 1:
+                raise Uncertified("a deeper window loses as much beyond its ends")
+            else:
+                shortfalls = {one.step: needed - depth}
             while depth < min(needed + 2, _DEEPEST):
                 depth = min(1.25 * depth, _DEEPEST)  # In steps, so that replicates can share stencils.
 
