@@ -1,4 +1,4 @@
-"""The loop that one would write oneself: a whole domain, a padded FFT, and a cut at 1e-12.
+"""The loop that one would write oneself: a whole domain, an FFT padded for the kernel's reach, and a cut at 1e-12.
 
 The cut keeps round-off from colonising empty habitat, and slows the front.
 """
@@ -14,32 +14,43 @@ CUT = 1e-12
 Demography = Callable[[int, np.ndarray], tuple[np.ndarray, Sequence[np.ndarray]]]
 
 
+class Convolution:
+    """`density` is that of the displacement, up to a factor."""
+
+    def __init__(self, x, density):
+        weights = density((x[1] - x[0]) * np.arange(1 - len(x), len(x)))
+        weights = weights[weights > np.finfo(float).eps * weights.max()]
+        self.cells, self.reach = len(x), len(weights) // 2
+        self.size = fft.next_fast_len(self.cells + self.reach, real=True)
+        self.transform = fft.rfft(weights / weights.sum(), self.size)
+
+    def __call__(self, source):
+        moved = fft.irfft(fft.rfft(source, self.size) * self.transform, self.size)
+        return moved[self.reach : self.reach + self.cells]
+
+
+def front(x, density, threshold):
+    i = np.flatnonzero(density >= threshold)[-1]
+    within = np.log(density[i] / threshold) / np.log(density[i] / max(density[i + 1], CUT))
+    return x[i] + (x[1] - x[0]) * within
+
+
 class Baseline:
     """`kernels` pairs each destination stage with a density of the displacement."""
 
     def __init__(self, half_domain, spacing, kernels, release, half_width, threshold):
         half = round(half_domain / spacing)
-        self.x = spacing * np.arange(-half, half + 1)
-        self.size = fft.next_fast_len(2 * len(self.x) - 1, real=True)
-        samples = [(stage, density(self.x)) for stage, density in kernels]
-        self.transforms = [(stage, fft.rfft(k / k.sum(), self.size)) for stage, k in samples]
+        self.x, self.threshold = spacing * np.arange(-half, half + 1), threshold
+        self.moves = [(stage, Convolution(self.x, density)) for stage, density in kernels]
         self.start = np.outer(release, np.clip((half_width - np.abs(self.x)) / spacing + 0.5, 0, 1))
-        self.spacing, self.threshold = spacing, threshold
 
     def fronts(self, demography: Demography, steps: int) -> np.ndarray:
-        n, cells = self.start, len(self.x)
-        fronts = [self._front(n)]
+        n = self.start
+        fronts = [front(self.x, n.sum(axis=0), self.threshold)]
         for step in range(steps):
             n, moving = demography(step, n)
-            for (stage, transform), source in zip(self.transforms, moving, strict=True):
-                moved = fft.irfft(fft.rfft(source, self.size) * transform, self.size)
-                n[stage] += moved[cells // 2 : cells // 2 + cells]
+            for (stage, move), source in zip(self.moves, moving, strict=True):
+                n[stage] += move(source)
             n[n < CUT] = 0
-            fronts.append(self._front(n))
+            fronts.append(front(self.x, n.sum(axis=0), self.threshold))
         return np.array(fronts)
-
-    def _front(self, n):
-        total = n.sum(axis=0)
-        i = np.flatnonzero(total >= self.threshold)[-1]
-        within = np.log(total[i] / self.threshold) / np.log(total[i] / max(total[i + 1], CUT))
-        return self.x[i] + self.spacing * within

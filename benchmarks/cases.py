@@ -23,9 +23,12 @@ class Case:
     finest_scale: float
 
     def error(self, fronts: np.ndarray) -> float:
-        """The largest error from step 10 on, as a share of the reference tolerance."""
-        tolerance = 2e-4 * np.abs(self.exact) + 0.05 * self.finest_scale
-        return float((np.abs(fronts - self.exact) / tolerance)[10:].max())
+        return share_of_tolerance(fronts, self.exact, self.finest_scale)
+
+
+def share_of_tolerance(fronts, exact, finest_scale):
+    """The largest error from step 10 on, as a share of the reference tolerance."""
+    return float((np.abs(fronts - exact) / (2e-4 * np.abs(exact) + 0.05 * finest_scale))[10:].max())
 
 
 def _table(name):

@@ -14,6 +14,8 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import cases
+import numpy as np
+import wider_loops
 
 import spreadwave
 
@@ -89,6 +91,19 @@ def replicates():
             row(f"{name}: {method}", each, f"{base / each:.1f}x", error)
 
 
+def wider():
+    """A replicate of each reference model with seasons, residents, a neighbourhood or a habitat."""
+    for name, loop in wider_loops.LOOPS.items():
+        model = spreadwave.load(cases.REFERENCE / "wider" / f"{name}.toml", {"run.seed": 1})
+        exact = np.loadtxt(
+            cases.REFERENCE / "wider" / f"{name}_fronts.csv", delimiter=",", skiprows=1, usecols=2
+        )
+        (base, fronts), (seconds, run) = best_of(3, loop, simulation(model, {"run.replicates": 10}))
+        errors = (cases.share_of_tolerance(x, exact, 1.0) for x in (fronts, run.front_right[0]))
+        row(f"{name}: baseline", base, "1x", f"{next(errors):.2f} of tolerance")
+        row(f"{name}: plain", seconds / 10, f"{10 * base / seconds:.1f}x", f"{next(errors):.2f} of tolerance")
+
+
 def validate():
     whole = ("validate", cases.FIGURE1, "--workers", 2)
     (base, _), (warm, (result, memory)) = best_of(5, cases.figure1().baseline, command(*whole))
@@ -137,7 +152,7 @@ def forecast():
 
 
 if __name__ == "__main__":
-    sections = {job.__name__: job for job in (replicates, validate, theory, scaling, forecast)}
+    sections = {job.__name__: job for job in (replicates, wider, validate, theory, scaling, forecast)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"There is no section {unknown.pop()!r}. Choose from: {', '.join(sections)}.")
     print("| what | time | ratio | error |\n|---|---|---|---|")

@@ -48,6 +48,8 @@ def build_residents(
     of_place = Scope(scope.parameters, places=scope.places)
     items = per_stage(keys.density if keys else 0.0, scope.stages, "residents.density")
     densities = tuple(of_place.formula(*item) for item in items)
+    for formula in densities:
+        check(formula.constant or 0.0, "zero or more", formula.place)
     residents = Residents(densities, np.array([formula.constant != 0 for formula in densities]))
     if keys is None:
         return residents
