@@ -16,6 +16,7 @@ from spreadwave.simulation.rate_probes import sharpness
 from spreadwave.simulation.release import core_width
 from spreadwave.simulation.tolerance import projected_share, share_of_tolerance
 from spreadwave.space.yearly_stencils import grid_log_mgf
+from spreadwave.theory.background.settling import check_residents
 from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.linearization import why_no_linearization
 
@@ -35,6 +36,7 @@ _MOST_TRIAL_ERROR = 0.4  # Of the tolerance. The trial sees only part of the err
 
 def make_plan(model: Model, seed: int, steps: int) -> Plan:
     assert model.release
+    check_residents(model)
     # Faults in the first replicate's own years are the ones to report, so look at those first.
     years = model.environment.replicate(0, steps, seed)
     if model.is_classic and not why_no_linearization(model):

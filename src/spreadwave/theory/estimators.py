@@ -8,7 +8,7 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
-from spreadwave.model.environment.variables import THEORY_STREAM
+from spreadwave.model.environment.variables import THEORY_STREAM, Years
 from spreadwave.model.probes import LONGEST_EXACT_CYCLE, some_years
 from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.theory.linear import LinearYears
@@ -73,7 +73,7 @@ class Cycle(Estimator):
     def __init__(self, model: Model, terms: Sequence[Term]) -> None:
         period = model.environment.period
         years = model.environment.path(period, 0, ())
-        self.linear = LinearYears(terms, len(model.stages), years, period, "of the cycle")
+        self.linear = linear_years(model, terms, years, period, "of the cycle")
 
     def product(self, s: float) -> tuple[np.ndarray, float]:
         """The product over one cycle, latest year leftmost, and the log of what it was divided by."""
@@ -103,7 +103,7 @@ class Record(Estimator):
         self.passes = 1
         if burn_in is None:
             # Meet any bad rate in the record's own order, so that its message names the right step.
-            list(LinearYears(terms, len(model.stages), years, length, "of the series").blocks())
+            list(linear_years(model, terms, years, length, "of the series").blocks())
             # The record is a cycle, so no year is lost. Whole dozens of passes suit most cohorts.
             settling = int(np.clip(3e6 / len(model.stages) ** 2, 150, 1000))
             self.passes = 12 * -(-settling // (12 * length)) if length < settling else 1
@@ -115,7 +115,7 @@ class Record(Estimator):
                 f"burn_in is {burn_in}, but the series has {length} values. Give 0 to {length - 1}."
             )
         self.burn_in = burn_in
-        self.linear = LinearYears(terms, len(model.stages), years, length, "of the series")
+        self.linear = linear_years(model, terms, years, length, "of the series")
         self.sigma_span = round(self.years ** (1 / 3))
 
     @property
@@ -147,7 +147,7 @@ class Sample(Estimator):
         self.sigma_span = batch if model.environment.is_random else 0
         steps = self.burn_in + self.groups * self.per_group * batch
         drawn = model.environment.path(steps, seed, (THEORY_STREAM, number))
-        self.linear = LinearYears(terms, len(model.stages), drawn, steps, "of the theory's sample of years")
+        self.linear = linear_years(model, terms, drawn, steps, "of the theory's sample of years")
         for name, process in model.environment.processes.items():
             if process.noise and process.levels is not None and len(process.levels) <= 32:
                 visits = min(int(np.count_nonzero(drawn[name] == level)) for level in process.levels)
@@ -238,6 +238,7 @@ class Estimators:
     def affordable_years(self, most: int) -> int:
         """From the model's structure alone, so that the same seed always gives the same answer."""
         nanoseconds = sum(5 + 0.3 * len(term.rows) for term in self.terms)
+        nanoseconds += self.model.environment.nanoseconds
         processes = self.model.environment.processes
 
         def continuous(names: Iterable[str]) -> bool:
@@ -263,8 +264,14 @@ class Estimators:
         return period * -(-(2 ** max(5, math.ceil(math.log2(6 * memory)))) // period)
 
 
+def linear_years(
+    model: Model, terms: Sequence[Term], years: Years, steps: int, when: str, paths: int = 1
+) -> LinearYears:
+    return LinearYears(terms, len(model.stages), years, steps, when, paths, seasons=len(model.seasons))
+
+
 def typical_years(model: Model, terms: Sequence[Term], count: int) -> LinearYears:
-    return LinearYears(terms, len(model.stages), *some_years(model, count), "of the theory's years")
+    return linear_years(model, terms, *some_years(model, count), "of the theory's years")
 
 
 def mean_matrix(model: Model, terms: Sequence[Term], count: int) -> np.ndarray:

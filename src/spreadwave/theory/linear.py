@@ -1,6 +1,10 @@
-"""The model at zero density in a given run of years: A_t, and H_t(s) = A_t o M_t(s)."""
+"""The model at zero density in a given run of years: A_t, and H_t(s) = A_t o M_t(s).
+
+With seasons, H_t(s) is the product of one such matrix a season.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
 
@@ -21,12 +25,24 @@ _KEPT_ENTRIES = 32_000_000  # and kept for the next s up to this many.
 _SMALLEST_LOG, _LARGEST_LOG = -500.0, 300.0
 
 
+@dataclass(frozen=True, eq=False)
+class Conversion(Term):
+    """Residents that turn into the invader. They may both feel it through one kernel and move by another."""
+
+    second_kernel: Kernel | None = None
+
+
+def kernels_of(term: Term) -> tuple[Kernel, ...]:
+    """Those whose displacements add up in this term."""
+    second = term.second_kernel if isinstance(term, Conversion) else None
+    return tuple(kernel for kernel in (term.kernel, second) if kernel)
+
+
 class Block:
     """The entries of every term over a stretch of years, packed for compiled loops."""
 
     def __init__(self, linear: "LinearYears", first: int, count: int) -> None:
         self.first, self.count, self.years = first, count, slice(first, first + count)
-        self._drift = linear.drift
         years = linear.conditions(self.years).year
         sources = dict.fromkeys(term.matrices for term in linear.terms if term.matrices)
         stacks = {source: _matrices(source, years, linear.when, first) for source in sources}
@@ -39,10 +55,10 @@ class Block:
         self.values = np.concatenate([np.zeros(0), *(entries.ravel() for entries in self.entries)])
         self.offsets = np.cumsum([0, *(entries.size for entries in self.entries)])[:-1]
 
-    def mgf(self, kernel: KernelValues, s: float) -> np.ndarray:
-        """In the frame that moves with the drift."""
-        logs = log_mgf(tuple(part.select(self.years) for part in kernel), s)
-        return np.ravel(np.exp(logs - s * self._drift))
+    def mgf(self, kernels: Sequence[KernelValues], s: float, drift: float) -> np.ndarray:
+        """Of one move after another, in the frame that moves with the drift."""
+        logs = sum(log_mgf(tuple(part.select(self.years) for part in kernel), s) for kernel in kernels)
+        return np.ravel(np.exp(logs - s * drift))
 
     def entries_by_year(self, term: int) -> np.ndarray:
         row = self.choice_rows[term]
@@ -53,13 +69,22 @@ class LinearYears:
     """`years` holds `paths` paths of `steps` steps, one after the other."""
 
     def __init__(
-        self, terms: Sequence[Term], size: int, years: Years, steps: int, when: str, paths: int = 1
+        self,
+        terms: Sequence[Term],
+        size: int,
+        years: Years,
+        steps: int,
+        when: str,
+        paths: int = 1,
+        seasons: int = 1,
     ) -> None:
         self.terms, self.size, self.steps, self.paths, self.when = terms, size, steps, paths, when
+        self.seasons = seasons
+        self._season_starts = np.searchsorted([term.season for term in terms], np.arange(seasons + 1))
         self.values = {name: x.ravel() for name, x in years.items()}
         # A constant factor is an array of one item.
         self.factors = [np.ravel(self._factor(term.factor)) for term in terms]
-        kernels = dict.fromkeys(term.kernel for term in terms if term.kernel)
+        kernels = dict.fromkeys(kernel for term in terms for kernel in kernels_of(term))
         self.kernels: dict[Kernel, KernelValues] = {k: k.in_years(self.values, when) for k in kernels}
         self._factor_rows, self._factor_table, self._constants = _pack(self.factors, steps * paths)
         self.runs = np.concatenate([np.zeros((0, 4), dtype=np.int64), *(term.runs for term in terms)])
@@ -78,13 +103,26 @@ class LinearYears:
                 return limit
         return checked(formula, "zero or more", empty, f"{self.when}, at zero density")
 
-    @cached_property
+    @property
     def drift(self) -> float:
-        """The kernels' mean shift if everyone moves. Taking it out keeps a strong one from overflowing."""
-        if not self.terms or not all(term.kernel for term in self.terms):
-            return 0.0
-        shifts = [sum(np.mean(p.weight * p.shift) for p in kernel) for kernel in self.kernels.values()]
-        return float(np.mean(shifts))
+        return sum(self.drifts)
+
+    @cached_property
+    def drifts(self) -> list[float]:
+        """Each season's mean shift if everyone moves. Taking it out keeps a strong one from overflowing."""
+        shifts = {k: sum(np.mean(p.weight * p.shift) for p in parts) for k, parts in self.kernels.items()}
+        return [
+            float(np.mean([sum(shifts[k] for k in move) for move in moves])) if moves and all(moves) else 0.0
+            for moves in self.moves
+        ]
+
+    @cached_property
+    def moves(self) -> list[list[tuple[Kernel, ...]]]:
+        """Each season's different ways to move. That without a kernel stays put."""
+        return [
+            list(dict.fromkeys(kernels_of(term) for term in self.terms if term.season == season))
+            for season in range(self.seasons)
+        ]
 
     @cached_property
     def _has_many_matrices(self) -> bool:
@@ -97,7 +135,7 @@ class LinearYears:
         """The years in stretches whose matrices fit in memory, as full matrices if `dense`."""
         total = self.steps * self.paths
         continuous = self._has_many_matrices
-        length = max(1, _BLOCK_ENTRIES // self.size**2) if continuous or dense else total
+        length = max(1, _BLOCK_ENTRIES // (self.seasons * self.size**2)) if continuous or dense else total
         keep = not dense and (not continuous or total * self.size**2 <= _KEPT_ENTRIES)
         for number, first in enumerate(range(0, total, length)[:: -1 if backwards else 1]):
             if keep and number < len(self._kept):
@@ -138,6 +176,7 @@ class LinearYears:
             )
             propagate(
                 np.array(columns, dtype=np.int64).T.copy(),
+                self._season_starts,
                 self._constants * mgf_constants,
                 self._factor_table,
                 mgf_table,
@@ -168,28 +207,37 @@ class LinearYears:
         return (self.dense(block, s) for block in self.blocks(dense=True))
 
     def dense(self, block: Block, s: float) -> np.ndarray:
-        mgfs = {kernel: block.mgf(values, s) for kernel, values in self.kernels.items()}
-        stack = np.zeros((block.count, self.size, self.size))
+        return reduce(lambda earlier, later: later @ earlier, self.by_season(block, s).swapaxes(0, 1))
+
+    def by_season(self, block: Block, s: float) -> np.ndarray:
+        """The factors of H_t(s) / exp(s drift), as (year, season, to, from)."""
+        mgfs = [
+            {move: block.mgf([self.kernels[k] for k in move], s, drift) for move in moves}
+            for moves, drift in zip(self.moves, self.drifts, strict=True)
+        ]
+        stack = np.zeros((block.count, self.seasons, self.size, self.size))
         for k, term in enumerate(self.terms):
             factor = self.factors[k][block.years] if len(self.factors[k]) > 1 else self.factors[k]
             entries = factor[:, None] * block.entries_by_year(k)
             if term.kernel:  # An unused entry may have an infinite MGF.
-                entries = entries * np.where(entries > 0, mgfs[term.kernel][:, None], 0.0)
-            stack[:, term.rows, term.columns] += entries
+                entries = entries * np.where(entries > 0, mgfs[term.season][kernels_of(term)][:, None], 0.0)
+            stack[:, term.season, term.rows, term.columns] += entries
         return stack
 
     def _scaled_mgfs(self, s: float, mgf: LogMgf) -> tuple[list[np.ndarray], Any]:
         """Each term's MGF, divided in a year where one would leave the range, and the log of that divisor."""
-        kernels = dict.fromkeys(term.kernel for term in self.terms)  # None stays put.
-        logs = {kernel: mgf(self.kernels[kernel], s) if kernel and s else 0.0 for kernel in kernels}
-        log_scale: Any = 0.0
-        if not all(np.max(np.abs(x)) <= _LARGEST_LOG for x in logs.values()):
-            largest = np.nan_to_num(reduce(np.maximum, logs.values()), posinf=0.0, neginf=0.0)
-            log_scale = largest - np.clip(largest, 0.0, _LARGEST_LOG)
-            # A term that is negligible beside the largest must stay positive: it may close the life cycle.
-            logs = {kernel: np.maximum(x - log_scale, _SMALLEST_LOG) for kernel, x in logs.items()}
-        scaled = {kernel: np.ravel(np.exp(x)) for kernel, x in logs.items()}
-        return [scaled[term.kernel] for term in self.terms], log_scale
+        by_kernel = {kernel: mgf(values, s) if s else 0.0 for kernel, values in self.kernels.items()}
+        scaled, year_scale = [], 0.0
+        for moves in self.moves:
+            logs = {move: reduce(np.add, [by_kernel[k] for k in move] or [0.0]) for move in moves}
+            if not all(np.max(np.abs(x)) <= _LARGEST_LOG for x in logs.values()):
+                largest = np.nan_to_num(reduce(np.maximum, logs.values()), posinf=0.0, neginf=0.0)
+                log_scale = largest - np.clip(largest, 0.0, _LARGEST_LOG)
+                # A term that is negligible beside the largest must stay positive: it may close the cycle.
+                logs = {move: np.maximum(x - log_scale, _SMALLEST_LOG) for move, x in logs.items()}
+                year_scale = year_scale + log_scale
+            scaled.append({move: np.ravel(np.exp(x)) for move, x in logs.items()})
+        return [scaled[term.season][kernels_of(term)] for term in self.terms], year_scale
 
 
 def _are_rates(values: Any) -> bool:

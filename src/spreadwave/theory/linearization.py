@@ -1,4 +1,4 @@
-"""The model about its background, which is empty habitat, and whether there is such a thing."""
+"""The model about its background, which is empty habitat or residents, and whether there is such a thing."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,17 +7,14 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
-from spreadwave.model.formulas.conditions import Conditions
-from spreadwave.model.formulas.formula import Formula
-from spreadwave.model.probes import likely_years, stage_mixes
-from spreadwave.model.terms import MatrixFunction, Term
-from spreadwave.theory.estimators import Estimators
+from spreadwave.model.terms import Term
+from spreadwave.theory.background.model import background
+from spreadwave.theory.background.settling import check_residents, settle
+from spreadwave.theory.estimators import Estimators, linear_years, typical_years
 from spreadwave.theory.linear import LinearYears
-from spreadwave.theory.rare_rates import SAME_LIMIT, Source, is_continuous, limits
+from spreadwave.theory.rate_limits import why_no_limit
 from spreadwave.theory.residents import why_occupied
 from spreadwave.theory.structure import Structure, analyse, steepness_limit
-
-_YEARS_FOR_A_FORMULA, _YEARS_FOR_PYTHON = 2000, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,62 +28,56 @@ class Linearization:
     def terms(self) -> tuple[Term, ...]:
         return self.structure.terms
 
+    @property
+    def period(self) -> int:
+        """The common period of the environment's cycles and the residents'."""
+        return background(self.model).environment.period
+
+    @property
+    def used_stages(self) -> np.ndarray:
+        """Marks the stages that the theory starts a year from, and those that it ends one with."""
+        starts, ends = used = np.zeros((2, len(self.model.stages)), dtype=bool)
+        for term in self.terms:
+            starts[term.columns] |= term.season == 0
+            ends[term.rows] |= term.season == len(self.model.seasons) - 1
+        return used if len(self.model.seasons) > 1 else used | used[::-1]
+
     def in_years(self, years: Years, steps: int, when: str, paths: int = 1) -> LinearYears:
-        return LinearYears(self.terms, len(self.model.stages), years, steps, when, paths)
+        """Residents go through these years from their starting densities, as they do in a run."""
+        if self.model.residents:
+            path = settle(self.model).path
+            years = years | path.as_series(path.through(years, steps, paths, path.start, when))
+        return linear_years(self.model, self.terms, years, steps, when, paths)
+
+    def typical_years(self, count: int) -> LinearYears:
+        """A fixed, representative run of years, in which residents have settled."""
+        return typical_years(background(self.model), self.terms, count)
 
     def estimators(self, seed: int, burn_in: int | None = None) -> Estimators:
-        return Estimators(self.model, self.terms, seed, burn_in)
+        return Estimators(background(self.model), self.terms, seed, burn_in)
+
+    def domain(self, direction: int) -> tuple[float, str]:
+        """The end of the domain of s, and if that is 0, why."""
+        return steepness_limit(background(self.model), self.terms, direction)
 
     def steepness_limit(self, direction: int) -> float:
-        """The end of the domain of s."""
-        return steepness_limit(self.model, self.terms, direction)[0]
+        return self.domain(direction)[0]
 
 
 @lru_cache(maxsize=8)
 def linearize(model: Model) -> Linearization:
-    return Linearization(model, analyse(model))
+    return Linearization(model, analyse(background(model)))
 
 
 @lru_cache(maxsize=8)
 def why_no_linearization(model: Model) -> str:
-    """A sentence that names a rate with no limit at zero density, or "" if every rate has one."""
-    for term in model.terms:
-        for source in (term.factor, term.matrices):
-            if isinstance(source, Source) and source.uses_density and (fault := _fault(model, term, source)):
-                return f"{source.place} has no limit at zero density: {fault}."
-    return ""
+    """A sentence on why a rare invader has no rates of its own, or "" if it has."""
+    check_residents(model)
+    if model.habitat:
+        return "The linear theory covers only a uniform line."
+    return why_no_limit(background(model))
 
 
 def why_no_theory(model: Model) -> str:
     """Why the theory at zero density says nothing about this model's front, or "" if it does."""
-    if not model.is_classic:
-        return "The linear theory covers only one species with local rates on a uniform line."
     return why_no_linearization(model) or why_occupied(model, model.front)
-
-
-def _fault(model: Model, term: Term, source: Source) -> str:
-    size = len(model.stages)
-    is_formula = isinstance(source, Formula) and not source.functions
-    years = likely_years(model, source.names, _YEARS_FOR_A_FORMULA if is_formula else _YEARS_FOR_PYTHON)
-    if isinstance(source, Formula) and is_continuous(source, Conditions(years, np.zeros((size, 1)))):
-        return ""
-    uneven = np.exp(-6 * np.random.default_rng(0).random((2, size)))
-    mixes = np.vstack([*stage_mixes(size), uneven]) if size > 1 else np.ones((1, 1))
-    with np.errstate(divide="ignore"):
-        found = limits(source, years, np.log(mixes))
-    # An empty stage sends nothing, so its rates do not matter.
-    if isinstance(source, MatrixFunction):
-        if found.shape[2:] != (size, size):
-            return ""  # Whoever uses the matrix reports its shape.
-        found = np.where(mixes[:, None, term.columns] > 0, found[:, :, term.rows, term.columns], np.nan)
-    else:
-        found = found[mixes[:, term.from_stages].any(axis=1)]
-    if np.isinf(found).any():
-        return "it keeps rising or swinging as the population thins"
-    least, most = np.fmin.reduce(found).ravel(), np.fmax.reduce(found).ravel()
-    for k in np.flatnonzero(most > (1 + SAME_LIMIT) * least)[:1]:
-        return (
-            f"however few the individuals, it is {least[k]:.3g} with one mix of stages "
-            f"and {most[k]:.3g} with another"
-        )
-    return ""

@@ -24,10 +24,10 @@ def random_memory(model: Model) -> float:
 def memory(model: Model) -> float:
     """The same over every variable. For a cycle or a record, it is measured on the listed values."""
     used = processes_used(model)
-    return max((_listed_memory(x.sequence) if isinstance(x, Listed) else x.memory for x in used), default=1.0)
+    return max((listed_memory(x.sequence) if isinstance(x, Listed) else x.memory for x in used), default=1.0)
 
 
-def _listed_memory(values: np.ndarray) -> float:
+def listed_memory(values: np.ndarray) -> float:
     """The first lag at which the autocorrelation is below 1 / e."""
     covariances = np.fft.irfft(np.abs(np.fft.rfft(values - values.mean())) ** 2, len(values))
     return max(float(np.argmax(covariances < covariances[0] / np.e)), 1.0)

@@ -20,22 +20,35 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 def search_end(estimator: Estimator, limit: float, direction: int) -> float:
     """The end of the domain, or for kernels without one, an s far beyond any minimum."""
     years = slice(None if estimator.method == "exact" else 256)
-    kernels = [[part.select(years) for part in kernel] for kernel in estimator.linear.kernels.values()]
-    drift = estimator.linear.drift
-    lengths = [
-        np.mean(np.abs(p.shift - drift) + p.shape.width(**p.settings)) for kernel in kernels for p in kernel
+    linear = estimator.linear
+    kernels = {
+        kernel: tuple(part.select(years) for part in parts) for kernel, parts in linear.kernels.items()
+    }
+    moves = [
+        ([kernels[kernel] for kernel in move], drift)
+        for season, drift in zip(linear.moves, linear.drifts, strict=True)
+        for move in season
+        if move
     ]
+    lengths = [
+        np.mean(np.abs(p.shift - drift) + p.shape.width(**p.settings))
+        for move, drift in moves
+        for kernel in move
+        for p in kernel
+    ]
+    largest = _LARGEST_LOG_MGF / sum(any(season) for season in linear.moves)
     # Sampled years are rescaled one by one, so a rare wide kernel need not hold the search back.
     typical: Any = np.max if estimator.method == "exact" else np.median
 
     def in_range(s: float) -> bool:
         with np.errstate(over="ignore"):
             logs = [
-                np.abs(log_mgf(tuple(kernel), direction * s) - direction * s * drift) for kernel in kernels
+                np.abs(sum(log_mgf(kernel, direction * s) for kernel in move) - direction * s * drift)
+                for move, drift in moves
             ]
-        return all(typical(np.nan_to_num(x, posinf=0.0)) <= _LARGEST_LOG_MGF for x in logs)
+        return all(typical(np.nan_to_num(x, posinf=0.0)) <= largest for x in logs)
 
-    end = 0.25 / float(max(lengths) or abs(drift))
+    end = 0.25 / float(max(lengths) or max(map(abs, linear.drifts)))
     for factor in (2.0, 1.1):
         for _ in range(24):
             if end >= limit or not in_range(min(factor * end, (1 - 1e-9) * limit)):

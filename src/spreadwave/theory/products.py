@@ -19,6 +19,7 @@ def _dot(values: np.ndarray, entry: int, vector: np.ndarray, column: int, length
 @compiled
 def propagate(
     terms: np.ndarray,
+    season_starts: np.ndarray,
     constants: np.ndarray,
     factors: np.ndarray,
     mgfs: np.ndarray,
@@ -47,32 +48,38 @@ def propagate(
             log_scale, until_note = 0.0, stride
             for i in range(size):
                 vector[i] = start[i]
-        for k in range(len(terms)):
-            coefficient, offset = constants[k], terms[k, FIRST_VALUE]
-            if terms[k, FACTOR_ROW] >= 0:
-                coefficient *= factors[terms[k, FACTOR_ROW], first + year]
-            if coefficient == 0:
-                continue
-            if terms[k, MGF_ROW] >= 0:
-                coefficient *= mgfs[terms[k, MGF_ROW], first + year]
-            if terms[k, MATRIX_ROW] >= 0:
-                offset += choices[terms[k, MATRIX_ROW], year] * terms[k, ENTRIES]
-            for run in range(terms[k, FIRST_RUN], terms[k, LAST_RUN]):
-                row, column, length, entry = runs[run, 0], runs[run, 1], runs[run, 2], offset + runs[run, 3]
-                if length == 1:
-                    gain = values[np.uint64(entry)] * vector[np.uint64(column)]
-                else:
-                    gain = _dot(values, entry, vector, column, length)
-                if gain > 0:  # An unused entry may have an infinite MGF.
-                    following[np.uint64(row)] += coefficient * gain
-        total = 0.0
-        for i in range(size):
-            total += following[i]
-            vector[i], following[i] = following[i], 0.0
-        if total > 1e30 or 0 < total < 1e-30:
-            log_scale += np.log(total)
+        for season in range(len(season_starts) - 1):
+            for k in range(season_starts[season], season_starts[season + 1]):
+                coefficient, offset = constants[k], terms[k, FIRST_VALUE]
+                if terms[k, FACTOR_ROW] >= 0:
+                    coefficient *= factors[terms[k, FACTOR_ROW], first + year]
+                if coefficient == 0:
+                    continue
+                if terms[k, MGF_ROW] >= 0:
+                    coefficient *= mgfs[terms[k, MGF_ROW], first + year]
+                if terms[k, MATRIX_ROW] >= 0:
+                    offset += choices[terms[k, MATRIX_ROW], year] * terms[k, ENTRIES]
+                for run in range(terms[k, FIRST_RUN], terms[k, LAST_RUN]):
+                    row, column, length, entry = (
+                        runs[run, 0],
+                        runs[run, 1],
+                        runs[run, 2],
+                        offset + runs[run, 3],
+                    )
+                    if length == 1:
+                        gain = values[np.uint64(entry)] * vector[np.uint64(column)]
+                    else:
+                        gain = _dot(values, entry, vector, column, length)
+                    if gain > 0:  # An unused entry may have an infinite MGF.
+                        following[np.uint64(row)] += coefficient * gain
+            total = 0.0
             for i in range(size):
-                vector[i] /= total
+                total += following[i]
+                vector[i], following[i] = following[i], 0.0
+            if total > 1e30 or 0 < total < 1e-30:
+                log_scale += np.log(total)
+                for i in range(size):
+                    vector[i] /= total
         step += 1
         until_note -= 1
         if until_note == 0:

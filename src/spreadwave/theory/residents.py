@@ -5,6 +5,7 @@ import numpy as np
 from spreadwave.model.core import Model
 from spreadwave.model.observation import Front
 from spreadwave.model.terms import MatrixFunction, Term
+from spreadwave.theory.background.model import background
 from spreadwave.theory.estimators import typical_years
 from spreadwave.theory.structure import closure, links
 
@@ -14,6 +15,10 @@ _EDGE = 1e-6  # A stage's release ends where it falls below this share of its pe
 
 def why_occupied(model: Model, front: Front | None) -> str:
     """A sentence that names the residents ahead of this front, or "" if there are none."""
+    if front and (front.weights[model.residents.stages] > 0).any():
+        return "The front counts a resident, and c* is the speed of the invader."
+    if not model.habitat:
+        model = background(model)
     if not (model.release and front) or model.release.is_uniform:
         return ""
     x, peaks, counted = model.release.probe_points(), model.release.peaks(), front.weights > 0
@@ -34,7 +39,8 @@ def why_occupied(model: Model, front: Front | None) -> str:
                 names = ", ".join(np.array(model.stages)[ahead & felt][:8])
                 return (
                     f"The release puts {names} far ahead of the invader, whose rates depend on it. "
-                    "The front does not enter empty habitat, so c* at zero density does not apply."
+                    "The front does not enter empty habitat, so c* at zero density does not apply. "
+                    "If it lives everywhere, give its density in [residents] instead of [release]."
                 )
     return ""
 
@@ -58,7 +64,7 @@ def _stages_felt(term: Term, size: int) -> np.ndarray:
     felt = np.zeros(size, dtype=bool)
     felt[term.columns] = True
     for leaf in (*term.factor.nodes, *(x for function in functions for x in function.arguments.values())):
-        if leaf[0] in ("stage", "total", "density"):
+        if leaf[0] in ("stage", "total", "density", "around"):
             felt[leaf[1] if leaf[0] == "stage" else slice(None)] = True
     return felt
 

@@ -13,12 +13,14 @@ from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.probes import some_years
 from spreadwave.model.terms import FixedMatrices, MatrixFunction, Term
 from spreadwave.theory.estimators import Estimators
+from spreadwave.theory.linear import kernels_of
 from spreadwave.theory.rare_rates import rare_factor, rare_matrices
 
 
 @dataclass(frozen=True)
 class Structure:
     kept: np.ndarray  # The stages that decide the speed,
+    by_season: np.ndarray  # the same before each season, as (season, stage),
     terms: tuple[Term, ...]  # and the terms among them.
     primitive: bool
     is_one_group: bool  # Whether each of the kept stages leads to every other.
@@ -27,8 +29,21 @@ class Structure:
 
 def links(model: Model, densities: np.ndarray) -> np.ndarray:
     """links[i, j]: in some year, stage j adds to stage i at these densities."""
+    return np.asarray(_links_by_season(model, densities).any(axis=0))
+
+
+def _unrolled_links(model: Model, densities: np.ndarray) -> np.ndarray:
+    """Between the stages before each season, season by season. A year is one round through them all."""
+    seasons, size = len(model.seasons), len(model.stages)
+    result = np.zeros((seasons, size, seasons, size), dtype=bool)
+    for season, linked in enumerate(_links_by_season(model, densities)):
+        result[(season + 1) % seasons, :, season] = linked
+    return result.reshape(seasons * size, -1)
+
+
+def _links_by_season(model: Model, densities: np.ndarray) -> np.ndarray:
     size, is_rare = len(model.stages), not densities.any()
-    result = np.zeros((size, size), dtype=bool)
+    result = np.zeros((len(model.seasons), size, size), dtype=bool)
     for term in model.terms:
         if isinstance(term.matrices, MatrixFunction) or term.factor.functions:
             years = {name: values[:64] for name, values in some_years(model, 64)[0].items()}
@@ -40,7 +55,7 @@ def links(model: Model, densities: np.ndarray) -> np.ndarray:
             if isinstance(term.matrices, MatrixFunction):
                 stack = (rare_matrices(term.matrices, years) if is_rare else term.matrices.unchecked(here))[0]
                 present = term.entries(stack).any(axis=0)
-            result[term.rows, term.columns] |= present
+            result[term.season, term.rows, term.columns] |= present
     return result
 
 
@@ -71,7 +86,9 @@ def _period(linked: np.ndarray) -> int:
 
 
 def restricted(terms: Sequence[Term], kept: np.ndarray) -> tuple[Term, ...]:
-    masks = [kept[term.rows] & kept[term.columns] for term in terms]
+    """`kept` marks stages, or the stages before each season."""
+    kept = np.atleast_2d(kept)
+    masks = [kept[(x.season + 1) % len(kept), x.rows] & kept[x.season % len(kept), x.columns] for x in terms]
     return tuple(
         term if mask.all() else replace(term, rows=term.rows[mask], columns=term.columns[mask])
         for term, mask in zip(terms, masks, strict=True)
@@ -81,13 +98,16 @@ def restricted(terms: Sequence[Term], kept: np.ndarray) -> tuple[Term, ...]:
 
 def analyse(model: Model) -> Structure:
     size = len(model.stages)
-    linked = links(model, np.zeros(size))
-    kept, notes = np.ones(size, dtype=bool), list[str]()
-    if not (is_whole := _is_irreducible(linked)):
+    linked, seasons = _unrolled_links(model, np.zeros(size)), len(model.seasons)
+    kept, notes = np.tile(~model.residents.stages, seasons), list[str]()
+    if seasons > 1:  # A stage need not exist all the year round.
+        filled = linked.any(axis=1).reshape(seasons, size)
+        kept &= (filled | ~filled.any(axis=0)).ravel()
+    if not (is_whole := _is_irreducible(linked[np.ix_(kept, kept)])):
         kept, notes = _pulling_stages(model, linked)
     core = linked[np.ix_(kept, kept)]
     is_one_group = is_whole or _is_irreducible(core)
-    period = _period(core) if is_one_group else 1
+    period = _period(core) // seasons if is_one_group else 1
     if period > 1:
         notes.append(
             f"The life cycle is imprimitive: its {period} cohorts never mix. "
@@ -95,8 +115,9 @@ def analyse(model: Model) -> Structure:
             "comes and goes."
         )
     return Structure(
-        kept=kept,
-        terms=restricted(model.terms, kept),
+        kept=np.asarray(kept.reshape(seasons, size).any(axis=0)),
+        by_season=kept.reshape(seasons, size),
+        terms=restricted(model.terms, kept.reshape(seasons, size)),
         primitive=bool(is_whole and linked.any() and period == 1),
         is_one_group=is_one_group,
         notes=tuple(notes),
@@ -105,16 +126,18 @@ def analyse(model: Model) -> Structure:
 
 def _pulling_stages(model: Model, linked: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """The stages that the release reaches and that lead to a growing, counted class."""
-    kept, notes, reach = np.ones(len(linked), dtype=bool), [], closure(linked)
-    peaks = model.release.peaks() if model.release else kept.astype(float)
-    wider = closure(linked | links(model, peaks))
-    kept &= wider[:, peaks > 0].any(axis=1)
+    invader, shape = ~model.residents.stages, (len(model.seasons), len(model.stages))
+    kept, notes, reach = np.tile(invader, len(model.seasons)), [], closure(linked)
+    peaks = model.release.peaks() if model.release else invader.astype(float)
+    wider = closure(linked | _unrolled_links(model, peaks))
+    # The release and the count both come before the first season.
+    kept &= wider[:, np.flatnonzero(peaks > 0)].any(axis=1)
     if model.front:
-        kept &= wider[model.front.weights > 0].any(axis=0)
+        kept &= wider[np.flatnonzero(model.front.weights > 0)].any(axis=0)
     classes = np.unique((reach & reach.T)[kept], axis=0)
     growing = [members for members in classes if linked[np.ix_(members, members)].any()]
     if len(growing) > 1:
-        estimators = (Estimators(model, restricted(model.terms, members), 0) for members in growing)
+        estimators = (Estimators(model, restricted(model.terms, x.reshape(shape)), 0) for x in growing)
         rates = [maker.make(maker.affordable_years(20_000)).growth(0.0) for maker in estimators]
         growing = [
             x for x, growth in zip(growing, rates, strict=True) if not growth.rate + 4 * growth.rate_se <= 0
@@ -126,8 +149,7 @@ def _pulling_stages(model: Model, linked: np.ndarray) -> tuple[np.ndarray, list[
             f"The life cycle has {len(growing)} groups of stages that grow without each other. "
             "c* is then an upper bound, which density dependence may keep the front below. Simulate to see."
         )
-    if not kept.all():
-        names = [stage for stage, keep in zip(model.stages, kept, strict=True) if not keep]
+    if names := np.array(model.stages)[invader & ~kept.reshape(shape).any(axis=0)].tolist():
         notes.append(
             "The life cycle is reducible. Left out of the theory: "
             f"{', '.join(names[:8])}{', ...' * (len(names) > 8)}. "
@@ -139,9 +161,8 @@ def _pulling_stages(model: Model, linked: np.ndarray) -> tuple[np.ndarray, list[
 def steepness_limit(model: Model, terms: Sequence[Term], direction: int) -> tuple[float, str]:
     """The end of the domain of s, and if that is 0, why."""
     smallest = math.inf
-    for term in terms:
-        if term.kernel is None:
-            continue
+    for term in (replace(x, kernel=kernel) for x in terms for kernel in kernels_of(x)):
+        assert term.kernel
         typical = term.kernel.limit(direction, some_years(model, 64)[0]) if term.kernel.names else math.inf
         near, far = (_probed_limit(model, term, direction, stretch) for stretch in (1e6, 1e12))
         if 0 < far < math.inf and any(

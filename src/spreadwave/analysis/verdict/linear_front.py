@@ -20,12 +20,9 @@ class LinearFront:
     def __init__(self, model: Model, front: Front) -> None:
         assert model.release
         self.linearization = linearize(model)
-        used = np.zeros(len(model.stages), dtype=bool)
-        for term in self.linearization.terms:
-            used[term.rows] = used[term.columns] = True
         # Stages that the theory leaves out cannot be started from or counted; the others stand in for them.
-        peaks = model.release.peaks()
-        start, self.weights = (x if (x * used).any() else used.astype(float) for x in (peaks, front.weights))
+        pairs = zip((model.release.peaks(), front.weights), self.linearization.used_stages, strict=True)
+        start, self.weights = (x if (x * used).any() else used.astype(float) for x, used in pairs)
         self.start = start / start.sum()
 
     def in_years(self, years: Years, steps: int, paths: int) -> LinearYears:

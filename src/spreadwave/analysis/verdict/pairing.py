@@ -38,6 +38,7 @@ def pair(
     linear_front = LinearFront(model, front) if steepness else None
     # A lag in ln t biases a plain slope. But in irregular years, with no L_t, the fit with ln t is noisy.
     is_noisy = not (steepness or repeats_exactly(model))
+    period = linear_front.linearization.period if linear_front else model.environment.period
     fits, plain_fits, last = [], [], []
     vanished, grid_effect, shortfall = 0, 0.0, 0.0
     kept: list[np.ndarray] = []
@@ -56,9 +57,9 @@ def pair(
                 shortfall = _expected_shortfall(probed, SIDES[side] * steepness)
         seen = np.isfinite(distances)
         vanished += int(((np.maximum.accumulate(seen, axis=1) & ~seen).any(axis=1) | ~seen[:, -1]).sum())
-        fits.append(fit_paths(lags, model.environment.period, with_log=not accelerates))
+        fits.append(fit_paths(lags, period, with_log=not accelerates))
         if is_noisy:
-            plain_fits.append(fit_paths(lags, model.environment.period, with_log=False))
+            plain_fits.append(fit_paths(lags, period, with_log=False))
         last.append(distances[:, -1].copy())
         kept = kept or [lags[:_KEPT_PATHS]]
     grid_error = 0.0 if steepness else _GRID_ERROR * _widening(run, tracker, steps)

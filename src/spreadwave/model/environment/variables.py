@@ -22,6 +22,8 @@ _MOST_PROBES = 20_000
 
 
 class Environment:
+    nanoseconds = 0.0  # What a year costs beyond its random draws.
+
     def __init__(self, tables: Mapping[str, Any], correlations: list[CorrelationKeys], scope: Scope) -> None:
         self.processes: dict[str, Process] = {
             name: build_process(table, f"environment.{name}", scope) for name, table in tables.items()

@@ -18,8 +18,8 @@ from spreadwave.model.terms import Term
 
 def build_terms(
     keys: ModelKeys, definition: Definition, scope: Scope, kernels: KernelBuilder
-) -> tuple[tuple[Term, ...], list[tuple[np.ndarray, Kernel]]]:
-    """The terms, season by season, and which matrix entries each kernel would move.
+) -> tuple[tuple[Term, ...], list[tuple[np.ndarray, Kernel, int]]]:
+    """The terms, season by season, and which matrix entries each kernel would move in which season.
 
     Labelled matrices in `definition` are replaced by plain ones in the order of the stages.
     """
@@ -42,7 +42,7 @@ def build_terms(
         matrix_terms, masks = builder.build(matrix, values, place)
         season = _season_index(matrix.season, keys.seasons, place)
         terms += [replace(term, season=season) for term in matrix_terms]
-        moved += masks
+        moved += [(mask, kernel, season) for mask, kernel in masks]
     if not terms:
         raise InputError(
             "The model has no transitions. Add [[transitions]], or [[matrices]] that are not all 0."

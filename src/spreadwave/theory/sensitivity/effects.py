@@ -8,7 +8,7 @@ import numpy as np
 from spreadwave._arguments import checked
 from spreadwave.model.core import Model
 from spreadwave.theory.linearization import linearize
-from spreadwave.theory.sensitivity.entries import entry_responses, states_of
+from spreadwave.theory.sensitivity.entries import entry_responses, occasions_of
 from spreadwave.theory.sensitivity.numbers import named_numbers
 from spreadwave.theory.sensitivity.parameters import Solver
 from spreadwave.theory.sensitivity.result import Effect, Sensitivity, main_quantity
@@ -42,8 +42,9 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
     found = find_minima(maker, maker.make(_SAMPLES * length), []) if theory.status != "declines" else {}
     minima = {side: x for side, x in found.items() if x and not (model.symmetric and side == "left")}
     solver = Solver(
+        model=model,
         base=maker,
-        kept=linearization.structure.kept,
+        kept=linearization.structure.by_season,
         years=length,
         samples=_SAMPLES if model.environment.is_random else 1,
         minima=minima,
@@ -112,7 +113,7 @@ def _entry_effects(model: Model, solver: Solver, theory: Speed, alone: float) ->
         tilts[f"speed_{side}"] = (SIDES[side] * front.steepness, front.speed)
     open_ended = [f"speed_{side}" for side, found in solver.minima.items() if found.open_ended]
     entries: dict[str, dict[str, Effect]] = {}
-    states = states_of(model, next(solver.estimators(model)).linear)
+    states = occasions_of(model, next(solver.estimators(model)).linear)
     for quantity, (s, total) in tilts.items():
         estimators = solver.estimators(model, _other_stages_are_passive(model, solver, s))
         responses = np.array([entry_responses(model, estimator, s) for estimator in estimators]) / (

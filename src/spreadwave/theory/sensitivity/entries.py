@@ -4,12 +4,16 @@ With u_t the stage structure and v_t the reproductive values, the derivative wit
 is the mean of v_(t+1)[i] M_t[i, j] u_t[j] / <v_(t+1), H_t u_t>.
 """
 
+from typing import Any
+
 import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.environment.processes import Listed
+from spreadwave.model.kernels.kernel import Kernel
+from spreadwave.theory.background.model import background
 from spreadwave.theory.estimators import Cycle, Estimator
-from spreadwave.theory.linear import Block, LinearYears
+from spreadwave.theory.linear import Block, LinearYears, kernels_of
 from spreadwave.theory.products import carry_through
 
 ALL_YEARS = "all years"
@@ -27,41 +31,64 @@ def states_of(model: Model, linear: LinearYears) -> dict[str, np.ndarray]:
     return states
 
 
+def occasions_of(model: Model, linear: LinearYears) -> dict[str, np.ndarray]:
+    """As (year, season), when each state holds: all the year round, and then in each season alone."""
+    states, seasons = states_of(model, linear), np.arange(linear.seasons)
+    occasions = {state: years[:, None] & (seasons >= 0) for state, years in states.items()}
+    for index, season in enumerate(model.seasons if linear.seasons > 1 else ()):
+        occasions |= {
+            f"{season.name}, {state}": x[:, None] & (seasons == index) for state, x in states.items()
+        }
+    return occasions
+
+
 def entry_responses(model: Model, estimator: Estimator, s: float) -> np.ndarray:
-    """Of shape (2, state, to, from): d gamma / d entry, then d gamma / d ln entry."""
+    """Of shape (2, occasion, to, from): d gamma / d entry, then d gamma / d ln entry."""
     linear = estimator.linear
+    size, seasons = linear.size, linear.seasons
+
+    def matrices(block: Block, tilt: float) -> np.ndarray:
+        return linear.by_season(block, tilt).reshape(-1, size, size)
+
     first, last = _end_vectors(estimator, s)
-    structures = np.empty((linear.steps + 1, linear.size))
+    structures = np.empty((linear.steps * seasons + 1, size))
     structures[0] = first
     for block in linear.blocks(dense=True):
-        carry_through(linear.dense(block, s), structures[block.first : block.first + block.count + 1])
-    states = np.array(list(states_of(model, linear).values()), dtype=float)
+        carry_through(matrices(block, s), structures[block.first * seasons :])
+    occasions = np.array(list(occasions_of(model, linear).values()), dtype=float)
     counted = range(estimator.burn_in, linear.steps - estimator.run_out)
-    states[:, : counted.start] = states[:, counted.stop :] = 0
-    result = np.zeros((2, len(states), linear.size, linear.size))
+    occasions[:, : counted.start] = occasions[:, counted.stop :] = 0
+    result = np.zeros((2, len(occasions), size, size))
     for block in linear.blocks(dense=True, backwards=True):
-        tilted, plain = linear.dense(block, s), linear.dense(block, 0.0)
-        values = np.empty((block.count + 1, linear.size))
+        tilted, plain = matrices(block, s), matrices(block, 0.0)
+        values = np.empty((len(tilted) + 1, size))
         values[0] = last
         carry_through(np.ascontiguousarray(tilted[::-1].transpose(0, 2, 1)), values)
         last = values[-1]
-        shares = values[-2::-1, :, None] * structures[block.years, None, :]
+        shares = values[-2::-1, :, None] * structures[block.first * seasons :][: len(tilted), None, :]
+        weights = occasions[:, block.years].reshape(len(occasions), -1)
         with np.errstate(divide="ignore", invalid="ignore"):
             shares /= (shares * tilted).sum(axis=(1, 2), keepdims=True)
-            mgfs = np.where(plain > 0, tilted / plain, _mgfs_of_empty_entries(model, linear, block, s))
-            result += [np.tensordot(states[:, block.years], shares * x, 1) for x in (mgfs, tilted)]
+            empty = _mgfs_of_empty_entries(background(model), linear, block, s).reshape(tilted.shape)
+            mgfs = np.where(plain > 0, tilted / plain, empty)
+            result += [np.tensordot(weights, shares * x, 1) for x in (mgfs, tilted)]
+    # A resident's entries act through its density, which this formula does not follow.
+    result[..., model.residents.stages, :] = result[..., model.residents.stages] = np.nan
     return result / len(counted)
 
 
 def _mgfs_of_empty_entries(model: Model, linear: LinearYears, block: Block, s: float) -> np.ndarray:
     """An entry that is zero would move by the kernel that selects it, or else stay put."""
+    mgfs = np.empty((block.count, linear.seasons, linear.size, linear.size))
     with np.errstate(over="ignore"):
-        mgfs = np.full((block.count, linear.size, linear.size), np.exp(-s * linear.drift))
-    selections = [(np.nonzero(mask), kernel) for mask, kernel in model.moved]
-    selections += [((t.rows, t.columns), t.kernel) for t in model.terms if t.kernel]
-    for (rows, columns), kernel in selections:
-        values = linear.kernels.get(kernel) or kernel.in_years(linear.values, linear.when)
-        mgfs[:, rows, columns] = block.mgf(values, s)[:, None]
+        mgfs[:] = np.exp(-s * np.array(linear.drifts))[:, None, None]
+    selections: list[tuple[Any, tuple[Kernel, ...], int]] = [
+        (np.nonzero(mask), (kernel,), season) for mask, kernel, season in model.moved
+    ]
+    selections += [((t.rows, t.columns), kernels_of(t), t.season) for t in model.terms if t.kernel]
+    for (rows, columns), kernels, season in selections:
+        values = [linear.kernels.get(x) or x.in_years(linear.values, linear.when) for x in kernels]
+        mgfs[:, season, rows, columns] = block.mgf(values, s, linear.drifts[season])[:, None]
     return mgfs
 
 

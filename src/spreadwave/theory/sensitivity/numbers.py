@@ -11,7 +11,7 @@ _NOT_SETTINGS = ("weight", "weights", "counts", "probabilities", "draw", "states
 
 
 def named_numbers(model: Model) -> dict[str, float]:
-    """The parameters, and by their dotted keys the plain numbers in kernels and environments."""
+    """The parameters, and by their dotted keys the plain numbers in the other tables."""
     definition = model.definition
     # The values of a variable that picks a matrix or a kernel are labels.
     pickers = set(_pickers(definition))
@@ -26,6 +26,8 @@ def named_numbers(model: Model) -> dict[str, float]:
     owners = [(f"transitions.{i}", x) for i, x in enumerate(definition.get("transitions", []), 1)]
     for i, matrix in enumerate(definition.get("matrices", []), 1):
         owners += [(f"matrices.{i}.entries.{j}", x) for j, x in enumerate(matrix.get("entries", []), 1)]
+    owners += [(f"neighbourhoods.{name}", x) for name, x in definition.get("neighbourhoods", {}).items()]
+    tables += [(name, definition.get(name, {})) for name in ("residents", "habitat")]
     tables += [(f"{place}.kernel", owner.get("kernel")) for place, owner in owners]
     return dict(model.parameters) | {
         key: value for place, table in tables for key, value in _numbers(table, place)

@@ -13,7 +13,9 @@ from spreadwave.model.core import Model
 from spreadwave.model.formulas.formula import Formula
 from spreadwave.model.probes import some_years
 from spreadwave.model.terms import MatrixFunction
+from spreadwave.theory.background.model import background
 from spreadwave.theory.estimators import Estimator, Estimators
+from spreadwave.theory.linearization import why_no_linearization
 from spreadwave.theory.minimum import Minimum, search_end
 from spreadwave.theory.structure import analyse, restricted, steepness_limit
 
@@ -27,6 +29,7 @@ _BACKWARD = {0: 1.5, -1: -2.0, -2: 0.5}
 class Solver:
     """Solves nearby models as it does the base one: same stages, same years, and s* followed smoothly."""
 
+    model: Model
     base: Estimators
     kept: np.ndarray
     years: int
@@ -38,16 +41,20 @@ class Solver:
     def base_solution(self) -> np.ndarray:
         key = self.kept.tobytes()
         if len(self._solutions.get(key, ())) < self.samples:
-            self._solutions[key] = self.solve(self.base.model)
+            self._solutions[key] = self.solve(self.model)
         return self._solutions[key][: self.samples]
 
     def estimators(self, model: Model, every_stage: bool = False) -> Iterator[Estimator]:
+        model = background(model)
         terms = model.terms if every_stage else restricted(model.terms, self.kept)
         maker = Estimators(model, terms, self.base.seed, self.base.burn_in, self.base.batch)
         return (maker.make(self.years, number) for number in range(self.samples))
 
     def solve(self, model: Model) -> np.ndarray:
         """One row a sample: gamma(0), then c* and sigma for each side."""
+        if not model.is_classic and (reason := why_no_linearization(model)):
+            raise InputError(reason)
+        model = background(model)
         terms = restricted(model.terms, self.kept)
         limits = {side: steepness_limit(model, terms, x.direction)[0] for side, x in self.minima.items()}
         if 0 in limits.values():
@@ -79,12 +86,12 @@ class Solver:
 
     def _settled_difference(self, name: str, value: float, weights: dict[int, float]) -> np.ndarray | None:
         """Halves the step until that changes nothing beyond the noise."""
-        model, scale = self.base.model, abs(value) or 1.0
+        model, scale = self.model, abs(value) or 1.0
         step = (2e-4 if self.base.is_sampled else 2e-5) * scale
         moved = model.with_settings({name: value + max(weights, key=abs) * step})
         is_coarse = self.base.is_sampled and _jumps(model) != _jumps(moved)
         # A rate that leaves 0 may bring in stages that the base model does without.
-        solver = replace(self, kept=self.kept | analyse(moved).kept)
+        solver = replace(self, kept=self.kept | analyse(background(moved)).by_season)
         checker = solver if is_coarse else replace(solver, samples=1)
 
         def difference(used: Solver, size: float) -> np.ndarray:
