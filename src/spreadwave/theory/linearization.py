@@ -10,6 +10,7 @@ from spreadwave.model.environment.variables import Years
 from spreadwave.model.terms import Term
 from spreadwave.theory.background.model import background
 from spreadwave.theory.background.settling import check_residents, settle
+from spreadwave.theory.background.stability import why_no_background
 from spreadwave.theory.estimators import Estimators, linear_years, typical_years
 from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.rate_limits import why_no_limit
@@ -75,7 +76,7 @@ def why_no_linearization(model: Model) -> str:
     check_residents(model)
     if model.habitat:
         return "The linear theory covers only a uniform line."
-    return why_no_limit(background(model))
+    return why_no_background(model) or why_no_limit(background(model))
 
 
 def why_no_theory(model: Model) -> str:

@@ -128,7 +128,7 @@ class InvaderTerms:
         """Python code gets the residents' densities added to each argument that counts them."""
         if not (self.series and function.uses_density):
             return function
-        counted = {name: leaf for name, leaf in function.arguments.items() if Formula(leaf).uses_density}
+        counted = {name: leaf for name, leaf in function.arguments.items() if trees.is_density(leaf)}
         arguments = dict(function.arguments) | {name: ("name", name) for name in self.series}
         arguments |= {name: self._invader_part(x) for name, x in counted.items() if x[0] != EVERY_STAGE}
         arguments[_ALL_DENSITIES] = (EVERY_STAGE,)

@@ -53,8 +53,10 @@ class ResidentPath:
         self.terms = [term for season in self.seasons for term in season.terms]
         sources = (x for term in self.terms for x in (term.factor, term.matrices) if x)
         self.names = sorted({name for source in sources for name in source.names})
-        in_python = any(x.factor.functions or isinstance(x.matrices, MatrixFunction) for x in self.terms)
-        self._recurrence = None if in_python else Recurrence(list(map(self._trees, self.seasons)), self.names)
+        self.in_python = any(x.factor.functions or isinstance(x.matrices, MatrixFunction) for x in self.terms)
+        self._recurrence = (
+            None if self.in_python else Recurrence(list(map(self._trees, self.seasons)), self.names)
+        )
 
     @property
     def nanoseconds(self) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spreadwave.model.formulas.formula import LEAVES, ONE, ZERO, Formula, fold
+from spreadwave.model.formulas.formula import EVERY_STAGE, LEAVES, ONE, ZERO, Formula, fold
 from spreadwave.model.formulas.parser import Tree
 
 _0, _1 = ZERO.tree, ONE.tree
@@ -33,9 +33,13 @@ def stage_weights(leaf: Tree, size: int) -> np.ndarray:
     return np.array(leaf[2]) if leaf[0] == "around" else np.ones(size)
 
 
+def is_density(leaf: Tree) -> bool:
+    return leaf[0] in ("stage", "total", "around", EVERY_STAGE)
+
+
 def density_leaves(formula: Formula) -> list[Tree]:
     """In a fixed order, so that results repeat to the last bit."""
-    return sorted((x for x in formula.leaves if x[0] != "function" and Formula(x).uses_density), key=repr)
+    return sorted((x for x in formula.leaves if is_density(x)), key=repr)
 
 
 def derivative(tree: Tree, leaf: Tree) -> Tree:

@@ -15,8 +15,8 @@ from spreadwave.model.probes import some_years
 from spreadwave.model.terms import MatrixFunction
 from spreadwave.theory.background.model import background
 from spreadwave.theory.estimators import Estimator, Estimators
-from spreadwave.theory.linearization import why_no_linearization
 from spreadwave.theory.minimum import Minimum, search_end
+from spreadwave.theory.rate_limits import why_no_limit
 from spreadwave.theory.structure import analyse, restricted, steepness_limit
 
 _MOST_HALVINGS = 10
@@ -52,9 +52,9 @@ class Solver:
 
     def solve(self, model: Model) -> np.ndarray:
         """One row a sample: gamma(0), then c* and sigma for each side."""
-        if not model.is_classic and (reason := why_no_linearization(model)):
-            raise InputError(reason)
         model = background(model)
+        if not model.is_classic and (reason := why_no_limit(model)):
+            raise InputError(reason)
         terms = restricted(model.terms, self.kept)
         limits = {side: steepness_limit(model, terms, x.direction)[0] for side, x in self.minima.items()}
         if 0 in limits.values():
