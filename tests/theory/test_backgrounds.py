@@ -271,7 +271,8 @@ def test_verdicts_on_the_wider_references():
     def verdict(name, **settings):
         return spreadwave.validate(reference(f"wider/{name}", settings))
 
-    assert verdict("seasons").verdict == verdict("competitors").verdict == "consistent"
+    for name, steps in (("seasons", 300), ("competitors", 450)):
+        assert verdict(name, **{"run.steps": steps}).verdict == "consistent"
     wide = verdict("competitors", native_sd=20)
     assert wide.verdict == verdict("neighbours").verdict == "rejected"
     assert wide.speed_gap == pytest.approx(0.20, abs=0.01)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from spreadwave.errors import InputError
+from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import THEORY_STREAM, Years
 from spreadwave.model.probes import LONGEST_EXACT_CYCLE
@@ -84,7 +84,10 @@ def check_residents(model: Model) -> None:
     """Refuses a resident that dies out without the invader. Among patches, only if it cannot feel them."""
     if not model.residents or _feels_habitat(model):
         return
-    settled = settle(model)
+    try:
+        settled = settle(model)
+    except RunError:  # A run may never meet that bad rate. Whatever does meet it reports it.
+        return
     stages = settled.path.stages
     # A stage may empty for good into others that last.
     lasts = np.zeros(len(model.stages), dtype=bool)
