@@ -1,4 +1,4 @@
-"""The loop that one would write oneself: a whole domain, an FFT padded for the kernel's reach, and a cut at 1e-12.
+"""The loop that one would write oneself: a whole domain, an FFT padded for the kernel, and a cut at 1e-12.
 
 The cut keeps round-off from colonising empty habitat, and slows the front.
 """

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from spreadwave.logs import exp_or_zero
+from spreadwave.logs import LOG_SMALLEST, exp_or_zero
 
 Values = Mapping[str, Any]
 
@@ -26,6 +27,14 @@ class Conditions:
     @staticmethod
     def from_logs(year: Values, log_densities: np.ndarray, place: Values | None = None) -> "Conditions":
         return Conditions(year, exp_or_zero(log_densities), place or {}, log_densities=log_densities)
+
+    @cached_property
+    def has_underflowed(self) -> bool:
+        """Whether some density is not 0, but is too faint to be told from it without its logarithm."""
+        every = (self.log_densities, *self.log_around.values())
+        return any(
+            logs.min(initial=0.0, where=logs > -np.inf) <= LOG_SMALLEST for logs in every if logs is not None
+        )
 
     def at(self, points: Any) -> "Conditions":
         """Only some of the points. A single index gives one point, whose densities are a vector."""

@@ -4,6 +4,7 @@ Ordinary floating point serves wherever underflow and cancellation cannot have t
 points are worked out again in logarithms.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache, reduce
 from typing import Any
@@ -28,16 +29,21 @@ def log_rate(formula: Formula, conditions: Conditions) -> Any:
     with np.errstate(all="ignore"):
         if formula.functions:
             return np.log(formula.evaluate(lifted(conditions)))
-        rate = formula.evaluate(conditions)
         if conditions.log_densities is None or not formula.uses_density:
-            return np.log(rate)
-        doubtful = ~((rate > _SMALLEST_PLAIN_RATE) & (rate < np.inf))
-        for part in _delicate_parts(formula):
-            doubtful |= np.abs(part.evaluate(conditions)) < _DELICATE
+            return np.log(formula.evaluate(conditions))
+        rate = None if conditions.has_underflowed else formula.evaluate_in_range(conditions)
+        delicate = _differences(formula)
+        doubtful: Any = False
+        if rate is None:
+            rate = formula.evaluate(conditions)
+            delicate += _sensitive_to_underflow(formula)
+            doubtful = ~((rate > _SMALLEST_PLAIN_RATE) & (rate < np.inf))
+        for part in delicate:
+            doubtful = doubtful | (np.abs(part.evaluate(conditions)) < _DELICATE)
         logs = np.log(rate)
-        if doubtful.any():
+        if doubtful is not False and doubtful.any():
             one_point = conditions.log_densities.shape[1] == 1  # Then the axis is that of the years.
-            points = slice(None) if one_point else doubtful
+            points = slice(None) if one_point else np.broadcast_to(doubtful, logs.shape)
             logs[points] = log_if_positive(in_logs(formula.tree, conditions.at(points)))
         return logs
 
@@ -55,7 +61,13 @@ def lifted(conditions: Conditions) -> Conditions:
 
 
 @lru_cache(maxsize=1024)
-def _delicate_parts(formula: Formula) -> tuple[Formula, ...]:
+def _differences(formula: Formula) -> tuple[Formula, ...]:
+    """The values that, when close to 0, have lost digits by cancellation."""
+    return _of_density(node for node in formula.nodes if node[0] in ("-", "log"))
+
+
+@lru_cache(maxsize=1024)
+def _sensitive_to_underflow(formula: Formula) -> tuple[Formula, ...]:
     """The values that, when close to 0, make the formula sensitive to tiny changes of density."""
     parts: list[Tree] = []
     for node in formula.nodes:
@@ -66,8 +78,10 @@ def _delicate_parts(formula: Formula) -> tuple[Formula, ...]:
             parts.append(operands[0])
         elif operation in ("<", "<=", ">", ">=", "==", "!="):
             parts.append(("-", *operands))
-        if operation in ("-", "log"):
-            parts.append(node)
+    return _of_density(parts)
+
+
+def _of_density(parts: Iterable[Tree]) -> tuple[Formula, ...]:
     return tuple(part for part in map(Formula, dict.fromkeys(parts)) if part.uses_density)
 
 

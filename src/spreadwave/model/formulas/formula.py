@@ -140,6 +140,14 @@ class Formula:
         with np.errstate(all="ignore"):
             return _evaluate(self.tree, conditions)
 
+    def evaluate_in_range(self, conditions: Conditions) -> Any:
+        """None if some operation leaves the range of floating point."""
+        try:
+            with np.errstate(all="ignore", under="raise", over="raise"):
+                return _evaluate(self.tree, conditions)
+        except FloatingPointError:
+            return None
+
     def combine(self, operation: str, other: "Formula") -> "Formula":
         if operation == "*" and 1.0 in (self.constant, other.constant):
             return other if self.constant == 1.0 else self
