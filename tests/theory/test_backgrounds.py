@@ -188,6 +188,26 @@ def test_kernels_and_python_code_feel_the_residents():
         assert c_star(rivals(rate, lambda q: 2 / (1 + q), density=0.3)) == pytest.approx(expected)
 
 
+def from_matrix(values, by=None, factor=1.0, **more):
+    matrix = {"values": values, "by": by, "entries": [{"factor": factor, "kernel": GAUSSIAN}]}
+    return invasion(density=0.4, matrices=[matrix], **more)
+
+
+def test_residents_in_matrices():
+    by_function = from_matrix(lambda total, q: np.diag([4 / (1 + total), 2 / (1 + q)]))
+    assert c_star(by_function) == pytest.approx(math.sqrt(2 * math.log(2)))
+    # Both feel the same crowding, which the resident's own growth cancels over a cycle.
+    values, cycle = {"0": np.diag([4, 2]), "1": np.diag([3, 3])}, {"process": "periodic", "values": [0, 1]}
+    by_state = from_matrix(values, "e", "1 / (1 + total)", environment={"e": cycle})
+    assert spreadwave.speed(by_state).growth_rate == pytest.approx(math.log(12 / 6) / 2)
+
+
+def test_residents_in_the_release_are_pointed_to_their_own_table():
+    release = {"density": {"p": "where(abs(x) < 1, 0.5, 0)", "q": 1}, "half_width": 500}
+    definition = {key: x for key, x in rivals().definition.items() if key != "residents"}
+    assert "[residents]" in spreadwave.speed(spreadwave.Model(**definition | {"release": release})).notes[0]
+
+
 def test_sensitivities_follow_the_residents_and_the_seasons():
     effects = spreadwave.sensitivity(rivals(resident="r / (1 + q)", parameters={"r": 2.0}))
     assert effects.parameters["r"]["growth_rate"].derivative == pytest.approx(-1 / 3, rel=1e-5)
@@ -226,6 +246,8 @@ WITHOUT_A_THEORY = [
         lambda: rivals(kernel={"type": "gaussian", "sd": "1 + p / pollen"}, neighbourhoods=POLLEN),
         "has no limit",
     ),
+    (lambda: rivals(resident="where(p > 0, 1.5, 2) / (1 + q)"), "jumps at the first trace"),
+    (lambda: from_matrix(lambda p, q: np.array([[0, 2 * p], [0, 2 / (1 + q)]])), "cannot take"),
     (lambda: parasitoids("sqrt(p)"), "has no limit"),
     (lambda: parasitoids("where(p > 0, 0.5, 0)"), "does not fall to 0"),
     (lambda: parasitoids(lambda density: density[0]), "cannot take"),
@@ -273,6 +295,8 @@ def test_verdicts_on_the_wider_references():
 
     for name, steps in (("seasons", 300), ("competitors", 450)):
         assert verdict(name, **{"run.steps": steps}).verdict == "consistent"
+    random = {"environment.seeds": RANDOM | {"low": 3, "high": 12}, "run.replicates": 20, "run.seed": 1}
+    assert verdict("seasons", **random, **{"run.steps": 300}).verdict == "consistent"
     wide = verdict("competitors", native_sd=20)
     assert wide.verdict == verdict("neighbours").verdict == "rejected"
     assert wide.speed_gap == pytest.approx(0.20, abs=0.01)

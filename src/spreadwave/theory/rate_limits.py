@@ -12,7 +12,7 @@ from spreadwave.model.probes import likely_years, stage_mixes
 from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.theory.background.invader import Doubts, at_faint_density
 from spreadwave.theory.background.model import Background
-from spreadwave.theory.rare_rates import SAME_LIMIT, Source, is_continuous, limits
+from spreadwave.theory.rare_rates import SAME_LIMIT, Source, is_continuous, limits, rare_factor
 
 _YEARS_FOR_A_FORMULA, _YEARS_FOR_PYTHON = 2000, 16
 _NEGLIGIBLE = 1e-12
@@ -41,6 +41,12 @@ def _remaining_doubt(model: Model, doubts: Doubts) -> str:
                 fault = "its arithmetic loses its digits as the population thins"
         if fault:
             return f"{setting.place} has no limit at zero density: {fault}."
+    for rate in doubts.resident_rates:
+        empty = Conditions(_years(model, rate), np.zeros((size, 1)))
+        if not is_continuous(rate, empty):
+            alone, beside = rate.evaluate(empty), rare_factor(rate, empty.year, size)
+            if not np.allclose(alone, beside, rtol=SAME_LIMIT, atol=_NEGLIGIBLE, equal_nan=True):
+                return f"{rate.place} jumps at the first trace of the invader, far ahead of its front."
     for term in doubts.conversions:
         years = _years(model, term.factor)
         if (limits(term.factor, years, np.zeros((1, size))) > _NEGLIGIBLE).any():

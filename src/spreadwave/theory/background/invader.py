@@ -27,6 +27,7 @@ class Doubts:
     settings: list[Formula]  # Of kernels. They must have a limit.
     conversions: list[Term]  # From residents to the invader. Their rates must fall to 0.
     opaque: list[Term]  # The same, where Python code hides the slope.
+    resident_rates: list[Formula]  # They must not jump at the first trace of the invader.
 
 
 class InvaderTerms:
@@ -44,6 +45,8 @@ class InvaderTerms:
                 yield self._among_residents(part)
             for part in within(term, ~self.resident, self.resident):
                 yield from self._conversions(self._among_residents(part), part.factor)
+            if any(within(term, self.resident, self.resident)):
+                self.doubts.resident_rates.append(self._formula(term.factor))
 
     def kernel(self, kernel: Kernel) -> Kernel:
         """As it is where the invader is rare."""

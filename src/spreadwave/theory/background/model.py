@@ -56,7 +56,7 @@ class Background(Model):
     def __init__(self, model: Model) -> None:
         vars(self).update(vars(model))
         vars(self).pop("kernels", None)
-        self.doubts = Doubts(settings=[], conversions=[], opaque=[])
+        self.doubts = Doubts(settings=[], conversions=[], opaque=[], resident_rates=[])
         rewriters = [InvaderTerms(model, season, self.doubts) for season in range(len(model.seasons))]
         self.seasons = tuple(
             Season(x.name, tuple(terms)) for x, terms in zip(model.seasons, rewriters, strict=True)
