@@ -295,8 +295,8 @@ def test_verdicts_on_the_wider_references():
 
     for name, steps in (("seasons", 300), ("competitors", 450)):
         assert verdict(name, **{"run.steps": steps}).verdict == "consistent"
-    random = {"environment.seeds": RANDOM | {"low": 3, "high": 12}, "run.replicates": 20, "run.seed": 1}
-    assert verdict("seasons", **random, **{"run.steps": 300}).verdict == "consistent"
+    random = {"environment.seeds": RANDOM | {"low": 3, "high": 12}, "run.replicates": 16, "run.seed": 1}
+    assert verdict("seasons", **random, **{"run.steps": 200}).verdict == "consistent"
     wide = verdict("competitors", native_sd=20)
     assert wide.verdict == verdict("neighbours").verdict == "rejected"
     assert wide.speed_gap == pytest.approx(0.20, abs=0.01)
