@@ -117,13 +117,15 @@ def pool(fits: Fits, is_random: bool, grid_error: float = 0.0, shortfall: float 
 
     slope, se = float(fits.slope.mean()), math.hypot(error(fits.slope, fits.slope_se), grid_error)
     transient = _TRANSIENT_FACTOR * beyond_noise(fits.late_slope - fits.slope)
+    # A pulled front's known transient only lowers the slope. If it explains the gap, the truth is no lower.
+    is_catching_up = -shortfall < slope < min(float(fits.late_slope.mean()), 0.0)
     log = float(fits.late_log.mean())
     log_room = quantile * error(fits.late_log, fits.late_log_se)
     log_room += _LOG_TRANSIENT_FACTOR * beyond_noise(fits.late_log - fits.main_log)
     return Trend(
         slope=slope,
         se=se,
-        low=slope - quantile * se - transient,
+        low=slope - quantile * se - (0.0 if is_catching_up else transient),
         high=slope + quantile * se + max(transient, shortfall),
         log_coefficient=log,
         log_interval=(log - log_room, log + log_room),
