@@ -16,13 +16,15 @@ from spreadwave.analysis import ensemble
 from spreadwave.analysis.running.resuming import check_same, describe, seeded
 from spreadwave.analysis.running.workers import Workers
 from spreadwave.analysis.verdict.validation import check_margin, judge
+from spreadwave.analysis.zero_growth import find_zeros
 from spreadwave.errors import InputError, SpreadwaveError
 from spreadwave.limits import MAX_SWEEP_POINTS
 from spreadwave.model.core import Model
+from spreadwave.model.habitat.layers import Band
 from spreadwave.model.spec.definition import with_settings
 from spreadwave.storage.checkpoints import Arrays, checkpoints_for
 from spreadwave.storage.provenance import WRITER, our_stamp, stamps
-from spreadwave.storage.sweep import Sweep, job_of, write_sweep
+from spreadwave.storage.sweep import Sweep, ZeroGrowth, job_of, write_sweep
 from spreadwave.theory.speed import SIDES, speed
 
 _FRONT = {"speed": "speed_{}", "speed_se": "speed_{}_se", "steepness": "steepness_{}", "sigma": "sigma_{}"}
@@ -61,6 +63,13 @@ class _Points:
             name: np.array([row.get(name, "" if name in _TEXT_COLUMNS else np.nan) for row in rows])
             for name in columns
         } | {WRITER: stamps(our_stamp(), len(rows))}
+
+    def zeros(self, columns: Arrays) -> tuple[list[ZeroGrowth], list[str]]:
+        if not any(isinstance(layer, Band) for layer in self.model.habitat.layers.values()):
+            return [], []
+        return find_zeros(
+            self.model, self.axes, columns["growth_rate"], columns["growth_rate_se"], self.years
+        )
 
     def _row(self, index: int) -> dict[str, Any]:
         row: dict[str, Any] = {}
@@ -138,7 +147,7 @@ def sweep(
         batches = list(checkpoints.missing(wanted, pool.batch_size(points.count, seconds)))
         pool.run(points, batches, checkpoints.save, "Points", seconds, frees_gil=False)
         target = path or io.BytesIO()
-        write_sweep(target, checkpoints.folder, points.model, job, checkpoints.batches(wanted))
+        write_sweep(target, checkpoints.folder, points.model, job, checkpoints.batches(wanted), points.zeros)
         checkpoints.discard()
         return Sweep(target, points.model)
 

@@ -9,13 +9,13 @@ from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.verdict.assumptions import (
     FEWEST_MEMORIES,
-    negative_density_dependence,
+    help_from_others,
     steep_release,
 )
 from spreadwave.analysis.verdict.pairing import pair
 from spreadwave.analysis.verdict.settling import AT_THE_LIMIT
 from spreadwave.analysis.verdict.trends import Trend
-from spreadwave.analysis.verdict.validation import mean_speed, why_unpaired
+from spreadwave.analysis.verdict.validation import habitat_notes, mean_speed, why_unpaired
 from spreadwave.model.core import Model
 from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.storage.run import Run
@@ -109,6 +109,7 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
     sides = ["right"] if run.model.fronts_mirror else list(SIDES)
     notes = list(theory.notes[:1] if theory.status == "no_linearization" else ())
     notes += [*run.notes, *[f"{excuse} Speeds are fitted to X_t alone."] * bool(excuse)]
+    notes += habitat_notes(run, theory)
     speeds = []
     for tracker in (None, *run.trackers):
         occupied = "" if excuse or not tracker else why_occupied(model, model.trackers[tracker])
@@ -175,6 +176,8 @@ def _why_no_lag_law(model: Model, theory: Speed, measured: MeasuredSpeed) -> str
     linearization, linear = linearize(model), getattr(theory, measured.side)
     low, high = measured.speed_interval
     room = _PULLED_WITHIN * mean_speed(theory)
+    if model.habitat:
+        return "in a uniform habitat"
     if not repeats_exactly(model):
         return "in a constant or periodic environment"
     if not linearization.structure.is_one_group:
@@ -183,7 +186,7 @@ def _why_no_lag_law(model: Model, theory: Speed, measured: MeasuredSpeed) -> str
         return "where s* lies inside the kernel's domain"
     if not steep_release(model, theory, _CLEARLY_STEEPER).holds:
         return "for a release whose tails are clearly steeper than s*"
-    if not (low - room <= linear.speed <= high + room and negative_density_dependence(model).holds):
+    if not (low - room <= linear.speed <= high + room and all(x.holds for x in help_from_others(model))):
         return "for a pulled front, and this one may not be"
     return ""
 
@@ -191,6 +194,7 @@ def _why_no_lag_law(model: Model, theory: Speed, measured: MeasuredSpeed) -> str
 def _shapes(run: Run, sides: list[str]) -> list[FrontShape]:
     front, profiles, shapes = run.model.front, run.profiles(), []
     assert front
+    counted = front.weights > 0  # Residents are not, and may be unknown far out.
     for side in sides:
         positions = run.front(side, rows=slice(1))[0, profiles.time]
         usable = np.flatnonzero(np.isfinite(positions) & (profiles.time > 0))
@@ -199,7 +203,10 @@ def _shapes(run: Run, sides: list[str]) -> list[FrontShape]:
             if len(usable)
             else ()
         ):
-            ahead, density = SIDES[side] * (profiles.x - positions[k]), front.weights @ profiles.density[k]
+            ahead, density = (
+                SIDES[side] * (profiles.x - positions[k]),
+                front.weights[counted] @ profiles.density[k, counted],
+            )
             edge = (
                 (ahead > 0) & (density > _EDGE[0] * front.threshold) & (density < _EDGE[1] * front.threshold)
             )

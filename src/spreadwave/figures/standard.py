@@ -125,13 +125,17 @@ def _figure(result: Any, column: str | None) -> Figure:
         panels += [lambda ax: plots.arrival(result, ax)] * bool(result.distance)
     else:
         panels = [lambda ax: plots.sensitivity(result, ax)] * bool(result.parameters)
-        panels += [lambda ax: plots.sensitivity(result, ax, state=ALL_YEARS)]
+        panels += [lambda ax: plots.sensitivity(result, ax, state=ALL_YEARS)] * bool(
+            result.entries or not panels
+        )
     return _side_by_side(result.model.title, panels)
 
 
 def _usual_columns(result: Sweep) -> list[str]:
     lopsided = not np.array_equal(result["speed_right"], result["speed_left"], equal_nan=True)
     tested = [name for name in ("speed_gap", "verdict") if name in result.columns]
+    if result.zero_growth or (result["status"] == "persists").any():  # A band has no c*.
+        return ["growth_rate"]
     return ["growth_rate", "speed_right", *["speed_left"] * lopsided, *tested]
 
 

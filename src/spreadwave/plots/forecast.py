@@ -36,7 +36,8 @@ def forecast(result: Forecast, ax: Axes | None = None, *, side: str = "right") -
             time, mean - spread, time, mean + spread, color="k", ls=":", lw=1
         )[0]
     if result.theory.status == "no_linearization":
-        ax.set_title("no normal law: no linearization", loc="right", size="small")
+        reason = " in this habitat" if result.model.habitat else ": no linearization"
+        ax.set_title(f"no normal law{reason}", loc="right", size="small")
     if result.time < time[-1]:
         handles[f"t = {result.time}"] = ax.axvline(result.time, color=style.GREY, linewidth=1)
     if result.distance:

@@ -44,7 +44,11 @@ def speeds(run: Run, ax: Axes | None = None, *, theory: Speed | None = None) -> 
             handles[name] = ax.axhline(linear.speed, **style.THEORY_LINE)
             shown.append(np.array([linear.speed]))
     if theory and theory.status == "no_linearization":
-        ax.set_title("no c*: no linearization", loc="right", size="small")
+        ax.set_title(
+            "no c* in this habitat" if run.model.habitat else "no c*: no linearization",
+            loc="right",
+            size="small",
+        )
     # The first few steps reflect only the release, and would flatten the rest.
     values = np.concatenate(shown)
     if len(values := values[np.isfinite(values)]) and (span := np.ptp(values)) > 0:

@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm
 from spreadwave._arguments import checked
 from spreadwave.analysis.tracking import Tracking
 from spreadwave.errors import InputError
-from spreadwave.plots import style
+from spreadwave.plots import habitat, style
 from spreadwave.storage.run import Profiles, Run
 from spreadwave.storage.run_parts import row_of
 
@@ -31,15 +31,23 @@ def profiles(
     times: Sequence[int] | None = None,
     log: bool = False,
 ) -> Axes:
-    """The total density against position, at `times` or at up to five of the run's snapshots."""
+    """The total density against position, at `times` or at up to five of the run's snapshots.
+
+    Residents are dashed, and no part of the total. A strip on top shows the habitat at the same times.
+    """
     ax, kept, handles = style.prepared(ax), _simulated(run, replicate), {}
-    visible = np.flatnonzero(kept.density.max(axis=(1, 2)) > 1e-2 * _threshold(run)).max(initial=0) + 1
+    invader, residents = _totals(run, kept)
+    visible = np.flatnonzero(invader.max(axis=1) > 1e-2 * _threshold(run)).max(initial=0) + 1
     rows = _evenly(visible, _MOST_CURVES) if times is None else [_row_at(kept, t) for t in times]
-    totals = kept.density[rows].sum(axis=1)
+    totals = invader[rows]
     for row, total, colour in zip(rows, totals, _time_colours(len(rows)), strict=True):
         (handles[f"t = {kept.time[row]}"],) = ax.plot(kept.x, total, color=colour, lw=1, zorder=-row)
+        if residents is not None:
+            ax.plot(kept.x, residents[row], color=colour, lw=0.8, linestyle="--", zorder=-row)
+    if residents is not None:
+        (handles["residents"],) = ax.plot([], [], color=style.GREY, lw=0.8, linestyle="--")
     if log:
-        peak = totals.max() or 1.0
+        peak = np.nanmax(kept.density[rows].sum(axis=1), initial=totals.max()) or 1.0
         ax.set_ylim(1e-9 * min(_threshold(run), peak), 30 * peak)
         ax.set_yscale("log", nonpositive="mask")
         handles["threshold"] = ax.axhline(_threshold(run), color="black", linestyle=":", linewidth=1)
@@ -47,14 +55,19 @@ def profiles(
     ax.set(xlabel=_position(run), ylabel=style.label("total density", run.units.density))
     ax.locator_params(axis="x", nbins=5)
     style.legend(ax, handles, loc="upper left", bbox_to_anchor=(1, 1))
+    if run.model.habitat:
+        habitat.strip(ax, run, replicate, kept.time[rows], _time_colours(len(rows)))
     return ax
 
 
 @checked
 def spacetime(run: Run, ax: Axes | None = None, *, replicate: int | None = None) -> Axes:
-    """The total density over position and time, on a log scale, with both fronts."""
+    """The total density over position and time, on a log scale, with both fronts.
+
+    Residents are left out. Contours show the habitat, halfway between its least and its most.
+    """
     ax, kept = style.prepared(ax), _simulated(run, replicate)
-    totals = kept.density.sum(axis=1)
+    totals = _totals(run, kept)[0]
     peak = totals.max() or 1.0
     faintest = 1e-3 * min(_threshold(run), peak)
     left, right = _occupied(kept.x, totals, faintest)
@@ -63,7 +76,8 @@ def spacetime(run: Run, ax: Axes | None = None, *, replicate: int | None = None)
     shown = np.maximum(totals[:, columns], faintest)
     norm = LogNorm(faintest, peak)
     mesh = ax.pcolormesh(kept.x[columns], kept.time, shown, norm=norm, cmap=style.SEQUENTIAL, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, extend="min", label=style.label("total density", run.units.density))
+    ax.figure.colorbar(mesh, ax=ax, extend="min", label=_total_label(run))
+    habitat.contours(ax, run, replicate, (left, right), int(kept.time[-1]))
     row = row_of(run, replicate)
     for side in style.SIDE_COLOURS:
         ax.plot(run.front(side, rows=slice(row, row + 1))[0], run.time, color="white", linewidth=0.8)
@@ -80,19 +94,22 @@ def animation(run: Run, ax: Axes | None = None, *, replicate: int | None = None)
     rows = _evenly(len(kept.time), _MOST_FRAMES)
     densities, names = kept.density[rows], run.stages
     if len(names) > _MOST_ANIMATED_STAGES:
-        densities, names = densities.sum(axis=1, keepdims=True), ("all stages",)
+        groups = [x[rows] for x in _totals(run, kept) if x is not None]
+        densities = np.stack(groups, axis=1)
+        names = ("invader", "residents") if run.model.residents else ("all stages",)
     lines = [ax.plot(kept.x, x, color=c, lw=1)[0] for x, c in zip(densities[0], style.CYCLE, strict=False)]
-    ax.set_xlim(_occupied(kept.x, densities.sum(axis=1), 1e-2 * _threshold(run)))
-    ax.set_ylim(0, 1.2 * (densities.max() or 1.0))
+    ax.set_xlim(_occupied(kept.x, _totals(run, kept)[0][rows], 1e-2 * _threshold(run)))
+    ax.set_ylim(0, 1.2 * (np.nanmax(densities) or 1.0))
     ax.set(xlabel=_position(run), ylabel=style.label("density", run.units.density))
     style.legend(ax, dict(zip(names, lines, strict=True)), loc="upper right", ncols=3)
     clock = ax.text(0.02, 0.97, "", transform=ax.transAxes, va="top")
+    show_habitat = habitat.moving(ax, run, replicate, kept.time[rows])
 
     def show(frame: int) -> list[Any]:
         for line, density in zip(lines, densities[frame], strict=True):
             line.set_ydata(density)
         clock.set_text(f"t = {kept.time[rows[frame]]}")
-        return [*lines, clock]
+        return [*lines, clock, *show_habitat(frame)]
 
     return FuncAnimation(ax.figure, show, len(rows), interval=100)  # type: ignore[arg-type]
 
@@ -127,6 +144,17 @@ def _simulated(run: Run, replicate: int | None) -> Profiles:
     if not reached.any():
         raise InputError(f"The run stopped at step {done}, before its first snapshot. List earlier ones.")
     return Profiles(kept.time[reached], kept.x, kept.density[reached])
+
+
+def _totals(run: Run, kept: Profiles) -> tuple[np.ndarray, np.ndarray | None]:
+    """The invader's total and, if there are any, the residents', each as (time, x)."""
+    residents = run.model.residents.stages
+    invader = kept.density[:, ~residents].sum(axis=1)
+    return invader, kept.density[:, residents].sum(axis=1) if residents.any() else None
+
+
+def _total_label(run: Run) -> str:
+    return style.label("invader's density" if run.model.residents else "total density", run.units.density)
 
 
 def _row_at(kept: Profiles, time: int) -> int:

@@ -7,7 +7,6 @@ from spreadwave._arguments import checked
 from spreadwave.errors import InputError, suggest
 from spreadwave.plots import style
 from spreadwave.theory.result import NO_THEORY
-from spreadwave.theory.sensitivity.entries import ALL_YEARS
 from spreadwave.theory.sensitivity.result import Sensitivity, ranked_entries
 
 _MOST_BARS = 12
@@ -22,10 +21,12 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None, *, state: str | Non
     """
     ax = style.prepared(ax)
     if result.theory.status == "no_linearization":
-        style.say(ax, NO_THEORY)
+        style.say(ax, result.theory.notes[0] if result.model.habitat else NO_THEORY)
         return ax
     if state is None:
         rows = [(name, effects, ()) for name, effects in result.parameters.items()][:_MOST_BARS]
+    elif not result.entries:
+        rows = []
     elif state in result.entries:
         ranked = ranked_entries(result, state, _MOST_BARS)
         rows = [(name, result.entries[state], index) for name, index in ranked]  # type: ignore[misc]
@@ -38,7 +39,7 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None, *, state: str | Non
     names = {"speed_right": "c* right", "speed_left": "c* left", "growth_rate": f"{style.GAMMA}(0)"}
     if result.model.symmetric:
         names = {"speed_right": "c*", "growth_rate": names["growth_rate"]}
-    quantities = [x for x in names if x in result.entries[ALL_YEARS]]
+    quantities = [x for x in names if x in rows[0][1]]
     height, handles = 0.8 / len(quantities), {}
     for number, (quantity, colour) in enumerate(zip(quantities, style.CYCLE, strict=False)):
         values, errors = np.nan_to_num(

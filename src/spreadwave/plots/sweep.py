@@ -16,6 +16,7 @@ from spreadwave.storage.sweep import Sweep
 _MOST_CURVES = 4
 _STATUS_COLOURS = {
     "spreads": style.BLUE,
+    "persists": style.GREEN,
     "declines": style.GREY,
     "no_finite_speed": style.ORANGE,
     "no_linearization": style.PURPLE,
@@ -63,10 +64,32 @@ def sweep(
         ax.set_ylabel(name)
         if np.isnan(shown).any():
             ax.set_title(f"gaps: {_statuses(grid('status')[np.isnan(shown)])}", loc="right", size="small")
+    if column in ("growth_rate", "status"):
+        _mark_zeros(ax, result, axes, held, is_map=column == "status" or len(axes[1][1]) > _MOST_CURVES)
     ax.set_xlabel(style.plain(axes[0][0]))
     fixed = ", ".join(f"{name} = {result.axes[name][i]}" for name, i in held.items())
     ax.set_title(style.plain(fixed, 50), loc="left", size="medium")
     return ax
+
+
+def _mark_zeros(ax: Axes, result: Sweep, axes: list[_Axis], held: Mapping[str, int], is_map: bool) -> None:
+    if result.zero_growth and not is_map:
+        ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=0)
+    for zero in result.zero_growth:
+        point = {**zero.at, zero.name: zero.value}
+        if any(point[name] != result.axes[name][i] for name, i in held.items()):
+            continue
+        x, y = (
+            values.tolist().index(point[name]) if values.dtype == object else point.get(name, 0.0)
+            for name, values in axes
+        )
+        if is_map:
+            ax.plot(x, y, "o", color="black", markerfacecolor="white")
+            ax.set_title("circles: zero growth", loc="center", size="small")
+        elif zero.name == axes[0][0]:
+            ax.plot(x, 0, "o", color="black", markerfacecolor="white")
+            offset = (5, -13 if zero.grows_above else 5)
+            ax.annotate(f"{zero.value:.4g}", (x, 0), offset, textcoords="offset points", size="small")
 
 
 def _statuses(statuses: np.ndarray) -> str:

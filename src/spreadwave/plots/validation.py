@@ -16,7 +16,7 @@ from spreadwave.plots.fronts import speeds as draw_speeds
 
 SIZE = (11.0, 8.0)
 _MOST_LAGS = 50
-_ROWS = 7
+_ROWS = 9
 _MARKS = {True: ("holds", style.BLUE), False: ("BROKEN", style.RED), None: ("unchecked", style.GREY)}
 
 
@@ -39,13 +39,13 @@ def panels(figure: Figure, result: Validation) -> list[Axes]:
     figure.text(0.03, 0.98, style.plain(result.run.title[:260], 130), va="top")
     colour = style.VERDICT_COLOURS[result.verdict]
     figure.text(0.03, 0.93, result.verdict.replace("_", " "), va="top", size=15, weight="bold", color=colour)
-    figure.text(0.21, 0.925, style.plain(result.reason, 112), va="top")
+    figure.text(0.21, 0.935, style.plain(result.reason, 112), va="top")
     boxes = [
         (0.08, 0.545, 0.42, 0.3),
         (0.58, 0.545, 0.39, 0.3),
         (0.08, 0.07, 0.42, 0.35),
         (0.58, 0.345, 0.39, 0.075),
-        (0.54, 0.01, 0.45, 0.26),
+        (0.54, 0.008, 0.45, 0.28),
     ]
     return [figure.add_axes(box) for box in boxes]
 
@@ -126,6 +126,6 @@ def _assumptions(ax: Axes, result: Validation) -> None:
         word, colour = _MARKS[assumption.holds]
         height = 1 - (row + 0.2) / max(len(result.assumptions), _ROWS)
         detail = assumption.detail if len(assumption.detail) < 84 else assumption.detail[:81] + "..."
-        ax.text(0.0, height, word, color=colour, weight="bold", size=9, va="top")
-        ax.text(0.17, height, assumption.name, size=9, va="top")
-        ax.text(0.17, height - 0.068, style.plain(detail), size=6.5, color="0.35", va="top")
+        ax.text(0.0, height, word, color=colour, weight="bold", size=8, va="top")
+        ax.text(0.17, height, assumption.name, size=8, va="top")
+        ax.text(0.17, height - 0.054, style.plain(detail), size=6.5, color="0.35", va="top")

@@ -14,7 +14,7 @@ from spreadwave.errors import InputError
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.output import check_free, replacing
 from spreadwave.storage.run import Run
-from spreadwave.storage.run_parts import chunks_of
+from spreadwave.storage.run_parts import chunks_of, exports_abundance
 from spreadwave.storage.sweep import Sweep
 
 
@@ -23,7 +23,8 @@ def export(result: Run | Sweep, output: str | PathLike[str], *, force: bool = Fa
     """Write tidy CSV, and return the files' names.
 
     A run's fronts go to `output`; its years and profiles, if it has any, go to *_environment.csv and
-    *_profiles.csv beside it.
+    *_profiles.csv beside it. *_abundance.csv joins them for a model with seasons, residents, neighbourhoods,
+    a habitat or kernels that follow the place, and for one that sets grid.engine = "plain".
     """
     path = Path(output)
     if path.suffix.lower() != ".csv":
@@ -39,6 +40,8 @@ def export(result: Run | Sweep, output: str | PathLike[str], *, force: bool = Fa
             tables[path.with_stem(f"{path.stem}_environment")] = _environment(result)
         if len(result.snapshot_times):
             tables[path.with_stem(f"{path.stem}_profiles")] = _profiles(result)
+        if exports_abundance(result):
+            tables[path.with_stem(f"{path.stem}_abundance")] = _abundance(result)
         texts = [
             *result.stages,
             *result.trackers,
@@ -101,6 +104,17 @@ def _fronts(run: Run) -> Iterator[Arrays]:
 def _environment(run: Run) -> Iterator[Arrays]:
     for rows in chunks_of(run):
         yield {"replicate": run.replicate[rows, None], "step": run.time[1:], **run._named_years(rows)}
+
+
+def _abundance(run: Run) -> Iterator[Arrays]:
+    for rows in (slice(k, k + 1) for k in range(len(run.replicate))):
+        times = slice(run.steps_done[rows][0] + 1)
+        yield {
+            "replicate": run.replicate[rows],
+            "time": run.time[times, None],
+            "stage": np.array(run.stages),
+            "abundance": run._read("abundance", (rows, times))[0],
+        }
 
 
 def _profiles(run: Run) -> Iterator[Arrays]:

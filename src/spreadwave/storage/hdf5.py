@@ -21,7 +21,7 @@ from spreadwave.report import Report
 from spreadwave.storage.checkpoints import partial_folder
 from spreadwave.storage.output import check_free, replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Source = Path | io.BytesIO
 
 
@@ -58,7 +58,7 @@ def creating(target: Source, kind: str, model: Model, scratch: Path | None) -> I
             )
         try:
             with h5py.File(stream, "w") as file:
-                file.attrs.update(format=f"spreadwave {kind}", format_version=FORMAT_VERSION)
+                file.attrs.update(format=f"spreadwave {kind}", format_version=_version_for(model))
                 file.attrs.update(title=model.title.replace("\0", " "), model=to_json(model.definition))
                 if model.data_notes:
                     file.attrs["data_notes"] = json.dumps(model.data_notes)
@@ -66,6 +66,14 @@ def creating(target: Source, kind: str, model: Model, scratch: Path | None) -> I
         finally:
             if getattr(stream, "failure", None):
                 raise OSError(stream.failure.errno or errno.EIO, str(stream.failure))
+
+
+def _version_for(model: Model) -> int:
+    """Readers of version 1 know only the paper's own kind of model, and would misread any other."""
+    has_new_keys = any(
+        model.definition.get(key) for key in ("seasons", "residents", "neighbourhoods", "habitat")
+    )
+    return 1 if model.is_classic and not has_new_keys else FORMAT_VERSION
 
 
 def add_axis(group: h5py.Group, name: str, values: Any, units: str = "") -> h5py.Dataset:

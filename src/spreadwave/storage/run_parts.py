@@ -44,6 +44,12 @@ def job_of(run: Run) -> dict[str, Any]:
     return {**stored, "kind": "run", "first_replicate": int(run.replicate[0])}
 
 
+def exports_abundance(run: Run) -> bool:
+    """Only where the model calls for the plain engine, so that the files do not depend on the years."""
+    asks_for_plain = run._definition.get("grid", {}).get("engine") == "plain"
+    return "abundance" in run._optional and (asks_for_plain or run._attributes["format_version"] > 1)
+
+
 def speed_can_lock(run: Run) -> bool:
     """Whether a rate jumps with density, which can lock the speed to whole cells a step."""
     return bool(json.loads(run._attributes["plan"])["jumps"])

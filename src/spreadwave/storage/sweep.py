@@ -1,7 +1,8 @@
 """A sweep's results on a grid of named axes, stored in HDF5."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,8 +22,24 @@ from spreadwave.storage.provenance import WRITER, Writers
 _MOST_PRINTED_POINTS = 40
 
 
+@dataclass(frozen=True)
+class ZeroGrowth:
+    """The growth rate is zero where the swept `name` has this `value`, and the other axes are `at` theirs."""
+
+    name: str
+    value: float
+    se: float
+    grows_above: bool
+    at: dict[str, Any]
+
+
 def write_sweep(
-    target: Source, scratch: Path | None, model: Model, job: dict[str, Any], batches: Iterable[Arrays]
+    target: Source,
+    scratch: Path | None,
+    model: Model,
+    job: dict[str, Any],
+    batches: Iterable[Arrays],
+    find_zeros: Callable[[Arrays], tuple[list[ZeroGrowth], list[str]]],
 ) -> None:
     writers, parts = Writers(), []
     for batch in batches:
@@ -30,6 +47,7 @@ def write_sweep(
         parts.append({name: values for name, values in batch.items() if name != WRITER})
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     axes = dict(job["over"])
+    zeros, notes = find_zeros(columns)
     with creating(target, "sweep", model, scratch) as file:
         # A parameter may be called anything, such as `status`, so the names that users gave are an attribute.
         names = [
@@ -42,17 +60,24 @@ def write_sweep(
                 [len(x) for x in scales]
             )
         failed = int((columns["status"] == "failed").sum())
-        notes = [f"{failed} of {len(columns['status'])} points failed; each has its `reason`."] * (failed > 0)
+        notes += [f"{failed} of {len(columns['status'])} points failed; each has its `reason`."] * (
+            failed > 0
+        )
         file.attrs.update(
             axes=json.dumps(dict(zip(axes, names, strict=True))), columns=json.dumps(list(columns))
         )
         notes += [*model.notes, *writers.notes("points")]
         file.attrs.update(writers.attributes(), seed=model.run.seed, notes=json.dumps(notes), complete=1)
+        if zeros:
+            file.attrs["zero_growth"] = json.dumps(plain(zeros))
         file.attrs["job"] = json.dumps({key: value for key, value in job.items() if key != "model"})
 
 
 class Sweep(Stored):
-    """`axes` maps each swept name to its values. `sweep[name]` is one of `columns`, as an array."""
+    """`axes` maps each swept name to its values. `sweep[name]` is one of `columns`, as an array.
+
+    For a model with a band, `zero_growth` lists where the growth rate is zero.
+    """
 
     _kind = "sweep"
 
@@ -63,6 +88,9 @@ class Sweep(Stored):
         }
         self.columns: tuple[str, ...] = tuple(json.loads(self._attributes["columns"]))
         self.units = Units(**self._definition.get("units", {}))
+        self.zero_growth = tuple(
+            ZeroGrowth(**x) for x in json.loads(self._attributes.get("zero_growth", "[]"))
+        )
 
     def __getitem__(self, column: str) -> np.ndarray:
         if column not in self.columns:
@@ -80,7 +108,8 @@ class Sweep(Stored):
     def to_dict(self) -> dict[str, Any]:
         table = self._tidy()
         points = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
-        summary = {"path": self.path, "seed": self.seed, "axes": self.axes}
+        summary: dict[str, Any] = {"path": self.path, "seed": self.seed, "axes": self.axes}
+        summary |= {"zero_growth": self.zero_growth} if self.zero_growth else {}
         return plain({**summary, "points": points, "notes": self.notes})
 
     def _job(self) -> dict[str, Any]:
@@ -106,7 +135,16 @@ class Sweep(Stored):
             for i in range(min(count, _MOST_PRINTED_POINTS))
         ]
         more = [(f"{count - len(rows)} more", *[""] * (len(shown) - 1))] * (count > len(rows))
-        return [[tuple(shown), *rows, *more]]
+        zeros = [
+            (
+                f"{x.name} = {number(x.value, x.se, 6)}",
+                "above" if x.grows_above else "below",
+                ", ".join(f"{name} = {value}" for name, value in x.at.items()),
+            )
+            for x in self.zero_growth
+        ]
+        header = ("growth rate is zero at", "population persists", "with" * (len(self.axes) > 1))
+        return [[tuple(shown), *rows, *more], [header, *zeros]]
 
 
 def job_of(sweep: Sweep) -> dict[str, Any]:

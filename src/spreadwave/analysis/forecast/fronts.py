@@ -15,8 +15,7 @@ from spreadwave.errors import InputError
 from spreadwave.limits import MAX_STEPS
 from spreadwave.model.core import Model
 from spreadwave.theory.caveats import UNSETTLED_SIGMA
-from spreadwave.theory.estimators import Estimators
-from spreadwave.theory.linearization import why_no_theory
+from spreadwave.theory.linearization import linearize, why_no_theory
 from spreadwave.theory.speed import SIDES, Speed, speed
 
 _MOST_LAG_NOISE = 0.25
@@ -24,6 +23,7 @@ _THEORY_YEARS = 2**17
 _FAN_TIMES = 60
 _LONGEST_WAIT = 20_000
 _MOST_ATTEMPTS = 4
+_MOVING_IN_HABITAT = 0.9
 
 
 @checked
@@ -47,14 +47,14 @@ def forecast(
         {"run.snapshots": [], "trackers": {}, "run.steps": time or model.run.steps or 1}
     )
     model.with_settings({"run.steps": 1}).check_runnable()
-    years = 1 if why_no_theory(model) else Estimators(model, model.terms, 0).affordable_years(_THEORY_YEARS)
+    years = 1 if why_no_theory(model) else linearize(model).estimators(0).affordable_years(_THEORY_YEARS)
     theory = speed(model, years=years or 1)
     longest = min(model.environment.records.values(), default=max(_LONGEST_WAIT, time or 0))
     horizon = min(max(time or 1, _first_horizon(model, theory, distance)), longest)
     reason = why_not_linear(model, theory) if model.environment.is_random else ""
     for _ in range(_MOST_ATTEMPTS):
         paths, reason = _paths(model, theory, horizon, time, distance, reason, replicates, pool)
-        wait = _further_wait(paths, distance) if paths.steps_done == horizon < longest else 0
+        wait = _further_wait(model, paths, distance) if paths.steps_done == horizon < longest else 0
         if not wait:
             break
         horizon = min(max(2 * horizon, math.ceil(1.2 * (horizon + wait))), longest)
@@ -70,18 +70,25 @@ def forecast(
     )
     notes = [f"{reason} So this forecast is a full ensemble."] * bool(reason) + list(paths.notes)
     if theory.status == "no_linearization":
-        notes.append(f"There is no linearization, and so no normal law. {theory.notes[0]}")
+        missing = "linear theory in this habitat" if model.habitat else "linearization"
+        notes.append(f"There is no {missing}, and so no normal law. {theory.notes[0]}")
     notes += [note for note in theory.notes if note.startswith(UNSETTLED_SIGMA)]
     if not model.environment.is_random:
         notes.append(
             "Nothing in this model is random, so there is one future. "
             'For recorded years, try process = "resample".'
         )
-    if any(x.arrival and x.arrival.probability < 0.99 for x in fronts):
+    beyond = [side for side in SIDES if _is_beyond_habitat(model, side, distance)]
+    notes += [f"The {side} front cannot arrive: the transect ends before that distance." for side in beyond]
+    late = [x.arrival for side, x in zip(SIDES, fronts, strict=True) if x.arrival and side not in beyond]
+    if theory.status == "persists":
+        notes.append("The population is confined to its band, and both fronts travel with that.")
+    if any(arrival.probability < 0.99 for arrival in late):
         end = (
             "the recorded series ends there" if model.environment.records else "give a later --time to go on"
         )
-        notes.append(f"Some fronts have not arrived by t = {paths.steps_done}: {end}.")
+        doubt = " The habitat may never let them." * bool(model.habitat)
+        notes.append(f"Some fronts have not arrived by t = {paths.steps_done}: {end}.{doubt}")
     return Forecast(
         time=time,
         distance=distance,
@@ -153,12 +160,22 @@ def _paths(
     return ensemble_paths(model, horizon, replicates if model.environment.is_random else 1, pool), reason
 
 
-def _further_wait(paths: Paths, distance: float | None) -> float:
+def _further_wait(model: Model, paths: Paths, distance: float | None) -> float:
     """Steps until the late paths arrive at their recent speed; 0 unless many are still moving outward."""
     wait = 0.0
-    for x in paths.distances.values() if distance else ():
+    # Habitat can halt a front, which then moves outward half the time, by chance.
+    enough = _MOVING_IN_HABITAT if model.habitat else 0.5
+    for side, x in paths.distances.items() if distance else ():
+        if _is_beyond_habitat(model, side, distance):
+            continue
         late = x[np.isinf(arrival_times(x, distance or 0))]
         speeds = (late[:, -1] - late[:, x.shape[1] // 2]) / (x.shape[1] / 2)
-        if len(late) > 0.001 * len(x) and (moving := speeds > 0).mean() > 0.5:
+        if len(late) > 0.001 * len(x) and (moving := speeds > 0).mean() > enough:
             wait = max(wait, float(np.median(((distance or 0) - late[moving, -1]) / speeds[moving])))
-    return wait
+    return min(wait, 2 * paths.steps_done) if model.habitat else wait
+
+
+def _is_beyond_habitat(model: Model, side: str, distance: float | None) -> bool:
+    assert model.release
+    left, right = model.habitat.ends
+    return not left <= model.release.centre + SIDES[side] * (distance or 0) <= right

@@ -6,7 +6,7 @@ import numpy as np
 
 from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.running.workers import Workers
-from spreadwave.analysis.verdict.assumptions import negative_density_dependence
+from spreadwave.analysis.verdict.assumptions import help_from_others
 from spreadwave.analysis.verdict.linear_front import LinearFront
 from spreadwave.analysis.verdict.validation import why_unpaired
 from spreadwave.model.core import Model
@@ -36,8 +36,11 @@ class Paths:
 def why_not_linear(model: Model, theory: Speed) -> str:
     if excuse := why_unpaired(model, theory):
         return excuse
-    if not (assumption := negative_density_dependence(model)).holds:
-        return f"The front may be pushed: {assumption.detail}."
+    if model.habitat:
+        return "The front's lag behind the linear one depends on where in the habitat it is."
+    for assumption in help_from_others(model):
+        if not assumption.holds:
+            return f"The front may be pushed: {assumption.detail}."
     return ""
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from spreadwave.analysis.verdict.density_dependence import rise_with_density
+from spreadwave.analysis.verdict.surroundings import surroundings
 from spreadwave.model.core import Model
+from spreadwave.model.habitat.layers import FormulaLayer
 from spreadwave.report import number
-from spreadwave.theory.estimators import typical_years
 from spreadwave.theory.linearization import linearize
 from spreadwave.theory.memory import random_memory
 from spreadwave.theory.speed import SIDES, Speed
-from spreadwave.theory.structure import steepness_limit
 
 FEWEST_MEMORIES = 10  # A run shorter than this many has not seen the mix of years that c* averages over.
 
@@ -29,7 +29,9 @@ class Assumption:
 def check_assumptions(model: Model, theory: Speed) -> tuple[Assumption, ...]:
     if theory.status == "no_linearization":
         # The others are statements about the linearization.
-        return (Assumption("linearization at zero density", False, theory.notes[0]), _stationary(model))
+        name = "a linear theory for this habitat" if model.habitat else "linearization at zero density"
+        known = (Assumption(name, False, theory.notes[0]), _stationary(model))
+        return known if model.is_classic else (*known, *help_from_others(model))
     growth = f"gamma(0) = {number(theory.growth_rate, theory.growth_rate_se)}"
     return (
         negative_density_dependence(model),
@@ -39,22 +41,76 @@ def check_assumptions(model: Model, theory: Speed) -> tuple[Assumption, ...]:
         Assumption("growth when rare", theory.status != "declines", growth),
         steep_release(model, theory),
         _mixing(model),
+        _local_density_dependence(model),
+        _residents_response(model),
     )
 
 
+def help_from_others(model: Model) -> tuple[Assumption, ...]:
+    """The assumptions that, together, keep the bulk of the population from pushing the front."""
+    return negative_density_dependence(model), _local_density_dependence(model), _residents_response(model)
+
+
+def likely_cause(model: Model, is_faster: bool) -> str:
+    """What moves this front away from c*, as a sentence. Only for models beyond the paper's kind."""
+    if model.is_classic:
+        return ""
+    found, causes = surroundings(model), []
+    if is_faster:
+        candidates = {
+            "the residents' response": found.resident_help and _residents_response(model).detail,
+            "long-distance density dependence": found.distant_rise,
+            "an Allee effect": found.local_rise,
+        }
+        causes += [f"{name} ({detail})" for name, detail in candidates.items() if detail]
+    elif found.distant:
+        causes.append(f"long-distance density dependence (the neighbourhood {', '.join(found.distant)})")
+    elif found.disturbed:
+        causes.append("the residents' response (the invader changes their density)")
+    if found.crowded_kernel:
+        causes.append(f"dispersal that depends on density ({found.crowded_kernel})")
+    return f"The likely cause is {', or '.join(causes)}." if causes else ""
+
+
 def negative_density_dependence(model: Model) -> Assumption:
-    rise = rise_with_density(model)
-    detail = rise or "no rate rose above its value at zero density"
-    return Assumption("negative density dependence", not rise, detail)
+    name = "negative density dependence"
+    if rise := rise_with_density(model) if model.is_classic else surroundings(model).local_rise:
+        return Assumption(name, False, rise)
+    if not model.is_classic and (move := surroundings(model).crowded_kernel):
+        return Assumption(name, None, f"no rate rose, but the kernel of {move} changes with density")
+    return Assumption(name, True, "no rate rose above its value at zero density")
+
+
+def _local_density_dependence(model: Model) -> Assumption:
+    name = "no long-distance density dependence"
+    if not (model.neighbourhoods and (found := surroundings(model)).distant):
+        return Assumption(name, True, "rates feel only the density in their own place")
+    harmless = f"the neighbourhood {', '.join(found.distant)} acts from afar, but raised no rate"
+    return Assumption(name, False, found.distant_rise or harmless)
+
+
+def _residents_response(model: Model) -> Assumption:
+    name = "no help from the residents' response"
+    if not model.residents:
+        return Assumption(name, True, "the model has no [residents]")
+    found = surroundings(model)
+    if not found.disturbed:
+        return Assumption(name, True, "the invader was not seen to change the residents")
+    if not found.resident_help:
+        return Assumption(name, True, "the invader changes the residents, but that raised none of its rates")
+    reach = "travels" if found.disturbance_travels else "stays in place"
+    return Assumption(name, False, f"{found.resident_help}, and that effect {reach}")
 
 
 def _primitive(model: Model) -> Assumption:
     name = "primitive life cycle"
     if not linearize(model).structure.primitive:
         return Assumption(name, False, "the life cycle is reducible or imprimitive")
-    size = len(model.stages)
-    linear = typical_years(model, model.terms, 256 if size <= 30 else 16)
-    patterns = [matrix > 0 for stack in linear.matrices(0.0) for matrix in stack]
+    # Not the residents, nor stages that exist only within the year.
+    kept = np.flatnonzero(linearize(model).structure.by_season[0])
+    size = len(kept)
+    linear = linearize(model).typical_years(256 if len(model.stages) <= 30 else 16)
+    patterns = [matrix[np.ix_(kept, kept)] > 0 for stack in linear.matrices(0.0) for matrix in stack]
     if all((pattern == patterns[0]).all() for pattern in patterns):
         return Assumption(name, True, "every stage leads to every other")
     product = np.eye(size, dtype=np.float32)
@@ -69,7 +125,7 @@ def _primitive(model: Model) -> Assumption:
 
 
 def _thin_tails(model: Model) -> Assumption:
-    limit, reason = min(steepness_limit(model, model.terms, direction) for direction in SIDES.values())
+    limit, reason = min(linearize(model).domain(direction) for direction in SIDES.values())
     domain = "every s" if math.isinf(limit) else f"|s| < {limit:.4g}"
     return Assumption(
         "thin-tailed kernels", limit > 0, reason or f"the moment generating functions exist for {domain}"
@@ -78,6 +134,10 @@ def _thin_tails(model: Model) -> Assumption:
 
 def _stationary(model: Model) -> Assumption:
     name = "stationary environment"
+    for field, layer in model.habitat.layers.items():
+        has_trend = "t" in layer.formula.places if isinstance(layer, FormulaLayer) else not layer.is_static
+        if has_trend:
+            return Assumption(name, False, f"habitat.{field} moves or changes with time")
     if records := model.environment.records:
         return Assumption(name, None, f"one recorded series ({', '.join(records)}) cannot show it")
     return Assumption(name, True, "each process is stationary and ergodic by construction")

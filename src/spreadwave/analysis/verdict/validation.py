@@ -8,7 +8,7 @@ import numpy as np
 
 from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
-from spreadwave.analysis.verdict.assumptions import check_assumptions, steep_release
+from spreadwave.analysis.verdict.assumptions import check_assumptions, likely_cause, steep_release
 from spreadwave.analysis.verdict.normal_law import compare_normal
 from spreadwave.analysis.verdict.pairing import pair
 from spreadwave.analysis.verdict.result import FrontTest, Validation, Verdict, margin_basis
@@ -16,6 +16,7 @@ from spreadwave.analysis.verdict.settling import why_too_small, why_unsettled
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.storage.run import Run
+from spreadwave.storage.run_parts import chunks_of
 from spreadwave.theory.result import NO_THEORY
 from spreadwave.theory.speed import SIDES, Speed, speed
 
@@ -55,7 +56,9 @@ def validate(
 def why_unpaired(model: Model, theory: Speed) -> str:
     """Why c* makes no claim about this model's front, if it makes none."""
     if theory.status == "no_linearization":
-        return NO_THEORY
+        return "The linear theory gives no speed in this habitat." if model.habitat else NO_THEORY
+    if theory.status == "persists":
+        return "The population persists in its band and cannot leave it, so it has no speed of its own."
     if theory.status == "declines":
         return "The population does not grow when rare, so the linear theory gives it no speed."
     if theory.status == "no_finite_speed":
@@ -87,7 +90,8 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
             f"In {vanished} of {len(run.replicate)} replicates nothing reached the threshold at some time. "
             f"Those times are left out of the fits, and so are {unused} replicate(s) with too few others."
         )
-    if theory.status == "declines" and right.simulated_speed + left.simulated_speed > 0:
+    notes += habitat_notes(run, theory)
+    if theory.status == "declines" and not model.habitat and right.simulated_speed + left.simulated_speed > 0:
         notes.append("The release spreads all the same, as with a strong Allee effect: its front is pushed.")
     if theory.status == "no_finite_speed":
         notes.append("The simulated speed is a slope over the last four fifths of the run. It keeps rising.")
@@ -107,6 +111,19 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
         notes=tuple(dict.fromkeys(notes)),
         run=run,
     )
+
+
+def habitat_notes(run: Run, theory: Speed) -> list[str]:
+    """How to read a measured speed that the habitat sets."""
+    if theory.status == "persists":
+        return ["In the long run both fronts travel with the band. A negative speed is a front's retreat."]
+    if not run.model.habitat or theory.status != "no_linearization":
+        return []
+    notes = ["The speed may change along this habitat. The one given is a slope over this run alone."]
+    for side, end in zip(("left", "right"), run.model.habitat.ends, strict=True):
+        if any((np.abs(run.front(side, rows=rows) - end) <= run.spacing).any() for rows in chunks_of(run)):
+            notes.append(f"The {side} front reached the transect's end at {end:g}, and could go no further.")
+    return notes
 
 
 def mean_speed(theory: Speed) -> float:
@@ -147,10 +164,14 @@ def _verdict(run: Run, theory: Speed, tests: tuple[FrontTest, ...], margin: floa
     for side, is_faster in beyond.items():
         if doubt := why_unsettled(run, theory, side, is_faster):
             return "inconclusive", doubt
-    if any(beyond.values()):
-        return "rejected", f"The front is faster than c* by more than {in_words}: it is pushed, not pulled."
     if beyond:
-        return "rejected", f"The front is slower than c* by more than {in_words} over this run."
+        is_faster = any(beyond.values())
+        finding = (
+            f"The front is faster than c* by more than {in_words}: it is pushed, not pulled."
+            if is_faster
+            else f"The front is slower than c* by more than {in_words} over this run."
+        )
+        return "rejected", f"{finding} {likely_cause(run.model, is_faster)}".strip()
     if all(-allowed <= x.low and x.high <= allowed for x in trends.values()):
         return "consistent", f"The front moves at c* to within {in_words}."
     return (
