@@ -11,6 +11,8 @@ from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import THEORY_STREAM, Years
 from spreadwave.model.probes import LONGEST_EXACT_CYCLE, some_years
 from spreadwave.model.terms import MatrixFunction, Term
+from spreadwave.theory.habitat.placed import Placed
+from spreadwave.theory.habitat.years import HabitatYears
 from spreadwave.theory.linear import LinearYears
 
 _GROUPS = 512
@@ -87,6 +89,8 @@ class Cycle(Estimator):
         return product, log_scale
 
     def growth(self, s: float) -> Growth:
+        if isinstance(self.linear, HabitatYears):
+            return Growth(self.linear.log_radius(s) / self.years)
         product, log_scale = self.product(s)
         radius = np.abs(np.linalg.eigvals(product)).max()
         return Growth((log_scale + math.log(radius)) / self.years if radius > 0 else -math.inf)
@@ -239,6 +243,8 @@ class Estimators:
         """From the model's structure alone, so that the same seed always gives the same answer."""
         nanoseconds = sum(5 + 0.3 * len(term.rows) for term in self.terms)
         nanoseconds += self.model.environment.nanoseconds
+        if isinstance(self.model, Placed):  # Its two fronts are searched for separately.
+            nanoseconds += 2 * self.model.nanoseconds
         processes = self.model.environment.processes
 
         def continuous(names: Iterable[str]) -> bool:
@@ -267,6 +273,8 @@ class Estimators:
 def linear_years(
     model: Model, terms: Sequence[Term], years: Years, steps: int, when: str, paths: int = 1
 ) -> LinearYears:
+    if isinstance(model, Placed):
+        return model.in_years(terms, years, steps, when, paths)
     return LinearYears(terms, len(model.stages), years, steps, when, paths, seasons=len(model.seasons))
 
 

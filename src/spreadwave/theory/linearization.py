@@ -12,6 +12,9 @@ from spreadwave.theory.background.model import background
 from spreadwave.theory.background.settling import check_residents, settle
 from spreadwave.theory.background.stability import why_no_background
 from spreadwave.theory.estimators import Estimators, linear_years, typical_years
+from spreadwave.theory.habitat.building import uniform_lines
+from spreadwave.theory.habitat.placed import Placed
+from spreadwave.theory.habitat.places import NoTheory, without_even_fields
 from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.rate_limits import why_no_limit
 from spreadwave.theory.residents import why_occupied
@@ -43,10 +46,26 @@ class Linearization:
             ends[term.rows] |= term.season == len(self.model.seasons) - 1
         return used if len(self.model.seasons) > 1 else used | used[::-1]
 
+    @property
+    def in_habitat(self) -> bool:
+        """Whether the rates or kernels differ from place to place."""
+        return isinstance(background(self.model), Placed)
+
+    @property
+    def is_confined(self) -> bool:
+        """Whether the population depends on a band, so that it has a growth rate but no speed."""
+        solved = background(self.model)
+        return isinstance(solved, Placed) and not solved.places.repeats
+
+    def mesh_error(self, s: float) -> float:
+        """The error in gamma(s) from dividing a habitat into cells. Raises NoTheory if it is too large."""
+        solved = background(self.model)
+        return solved.mesh_error(s) if isinstance(solved, Placed) else 0.0
+
     def in_years(self, years: Years, steps: int, when: str, paths: int = 1) -> LinearYears:
         """Residents go through these years from their starting densities, as they do in a run."""
         if self.model.residents:
-            path = settle(self.model).path
+            path = settle(without_even_fields(self.model)).path
             years = years | path.as_series(path.through(years, steps, paths, path.start, when))
         return linear_years(self.model, self.terms, years, steps, when, paths)
 
@@ -73,10 +92,15 @@ def linearize(model: Model) -> Linearization:
 @lru_cache(maxsize=8)
 def why_no_linearization(model: Model) -> str:
     """A sentence on why a rare invader has no rates of its own, or "" if it has."""
-    check_residents(model)
-    if model.habitat:
-        return "The linear theory covers only a uniform line."
-    return why_no_background(model) or why_no_limit(background(model))
+    check_residents(without_even_fields(model))
+    try:
+        for line in uniform_lines(model):
+            if reason := why_no_background(line) or why_no_limit(background(line)):
+                return reason
+        background(model)
+    except NoTheory as refusal:
+        return str(refusal)
+    return ""
 
 
 def why_no_theory(model: Model) -> str:

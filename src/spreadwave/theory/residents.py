@@ -17,8 +17,7 @@ def why_occupied(model: Model, front: Front | None) -> str:
     """A sentence that names the residents ahead of this front, or "" if there are none."""
     if front and (front.weights[model.residents.stages] > 0).any():
         return "The front counts a resident, and c* is the speed of the invader."
-    if not model.habitat:
-        model = background(model)
+    model = background(model)
     if not (model.release and front) or model.release.is_uniform:
         return ""
     x, peaks, counted = model.release.probe_points(), model.release.peaks(), front.weights > 0

@@ -38,9 +38,10 @@ class Speed(Report):
     """The linear theory of a model. `growth_rate` is gamma(0), and `growth_sigma` is sigma at s = 0.
 
     With the status "no_linearization" there are no numbers, and the first note gives the reason.
+    In a band of habitat the status is "persists" or "declines", and there are no fronts.
     """
 
-    status: Literal["spreads", "declines", "no_finite_speed", "no_linearization"]
+    status: Literal["spreads", "persists", "declines", "no_finite_speed", "no_linearization"]
     growth_rate: float
     growth_rate_se: float
     growth_sigma: float
@@ -50,15 +51,19 @@ class Speed(Report):
     years: int
     notes: tuple[str, ...]
     units: Units = field(metadata=DATA)
+    in_band: bool = field(default=False, metadata=DATA)
 
     def _headline(self) -> str:
         if self.status == "no_linearization":
             return NO_THEORY
         verdict = {
             "spreads": "The population grows when rare, and spreads.",
+            "persists": "The population grows when rare in its band of habitat, and so persists there.",
             "declines": "The population does not grow when rare, so the linear theory gives it no speed.",
             "no_finite_speed": "The population grows when rare, and its front accelerates: no finite speed.",
         }[self.status]
+        if self.in_band and self.status == "declines":
+            verdict = "The population declines when rare: its band of habitat is too short, poor or fast."
         if self.right and math.isinf(self.right.steepness):
             verdict = "The population grows when rare, but its front stands still."
         source = (

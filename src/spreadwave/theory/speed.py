@@ -11,6 +11,7 @@ from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
 from spreadwave.theory.caveats import sigma_caveats, speed_caveats
 from spreadwave.theory.estimators import Estimator, Estimators, Growth
+from spreadwave.theory.habitat.places import NoTheory
 from spreadwave.theory.linearization import linearize, why_no_linearization, why_no_theory
 from spreadwave.theory.minimum import Minimum, search_end
 from spreadwave.theory.result import SIDES, FrontSpeed, Speed
@@ -57,7 +58,7 @@ def speed(
     notes = list(linearization.structure.notes)
     estimates = {0.0: [estimator.growth(0.0)]}
     minima = {}
-    if (first := estimates[0.0][0]).rate > 0:
+    if (first := estimates[0.0][0]).rate > 0 and not linearization.is_confined:
         is_ample = maker.is_sampled and _an_eighth_places_the_minimum(length, estimator, first)
         minima = find_minima(maker, maker.make(length // 8) if is_ample else estimator, notes)
     tilts = {side: found.direction * found.steepness for side, found in minima.items() if found}
@@ -69,10 +70,12 @@ def speed(
         estimator = maker.make(length, count)
         for s, parts in estimates.items():
             parts.append(estimator.growth(s))
-    growth = Growth.pooled(estimates[0.0])
-    fronts = {
-        side: _front(Growth.pooled(estimates[s]), abs(s), maker.is_sampled) for side, s in tilts.items()
-    }
+    try:
+        growths = {s: _with_error(Growth.pooled(x), linearization.mesh_error(s)) for s, x in estimates.items()}
+    except NoTheory as refusal:
+        return _without_theory(model, str(refusal))
+    growth = growths[0.0]
+    fronts = {side: _front(growths[s], abs(s), maker.is_sampled) for side, s in tilts.items()}
     for side, found in minima.items():
         if found and not math.isfinite(fronts[side].speed):
             raise RunError(
@@ -86,6 +89,8 @@ def speed(
     status: Any = "no_finite_speed" if len(fronts) < len(minima) else "spreads"
     if growth.rate <= _ROUND_OFF:
         status, fronts = "declines", {}
+    elif linearization.is_confined:
+        status = "persists"
     elif not minima:
         notes.append(
             "Nothing that grows also disperses, so the front stands still. Give a transition a kernel."
@@ -112,6 +117,7 @@ def speed(
         years=estimator.years * len(estimates[0.0]),
         notes=tuple(dict.fromkeys([*notes, *model.notes])),
         units=model.units,
+        in_band=linearization.is_confined,
     )
 
 
@@ -123,12 +129,17 @@ def gamma(model: Model, s: Any, *, years: int | None = None, seed: int | None = 
     if reason := why_no_linearization(model):
         raise InputError(f"The model has no linearization, and so no gamma(s). {reason} Simulate it instead.")
     linearization = linearize(model)
+    if linearization.is_confined and np.any(s):
+        raise InputError(f"s is {s!r}, but a population in a band has no front of its own. Give s = 0.")
     maker = linearization.estimators(theory_seed(model, seed))
     estimator = maker.make(years or maker.affordable_years(_SAMPLE_YEARS // 8))
     left, right = (linearization.steepness_limit(direction) for direction in (-1, 1))
-    rates = [
-        estimator.growth(x).rate if x == 0 or -left < x < right else math.inf for x in np.ravel(s).tolist()
-    ]
+
+    def rate_at(tilt: float) -> float:
+        linearization.mesh_error(tilt)  # It refuses an s that the mesh cannot serve.
+        return estimator.growth(tilt).rate
+
+    rates = [rate_at(x) if x == 0 or -left < x < right else math.inf for x in np.ravel(s).tolist()]
     return np.reshape(rates, np.shape(s))[()]
 
 
@@ -188,6 +199,10 @@ def _an_eighth_places_the_minimum(years: int, estimator: Estimator, growth: Grow
     An eighth must still be two pilots long, know gamma(0) to 1%, and hold each state a thousand times.
     """
     return years > 16 * _PILOT_YEARS and growth.rate > 300 * growth.rate_se and estimator.rarest_state > 8000
+
+
+def _with_error(growth: Growth, error: float) -> Growth:
+    return replace(growth, rate_se=math.hypot(growth.rate_se, error))
 
 
 def _front(growth: Growth, steepness: float, sampled: bool) -> FrontSpeed:

@@ -62,7 +62,9 @@ def pair(
             plain_fits.append(fit_paths(lags, period, with_log=False))
         last.append(distances[:, -1].copy())
         kept = kept or [lags[:_KEPT_PATHS]]
-    grid_error = 0.0 if steepness else _GRID_ERROR * _widening(run, tracker, steps)
+    # In a habitat, the linear front has the true kernels and not the grid's.
+    shares_grid = linear_front and not linear_front.linearization.in_habitat
+    grid_error = 0.0 if shares_grid else _GRID_ERROR * _widening(run, tracker, steps)
     grid_error += speed_can_lock(run) * run.spacing / math.sqrt(12)
     trend = pool(Fits.joined(fits), model.environment.is_random, grid_error, shortfall)
     if steepness:

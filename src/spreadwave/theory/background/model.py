@@ -10,6 +10,9 @@ from spreadwave.model.environment.variables import Environment, Years
 from spreadwave.model.life_cycle import Season
 from spreadwave.theory.background.invader import Doubts, InvaderTerms
 from spreadwave.theory.background.settling import Settled, settle
+from spreadwave.theory.habitat.building import place
+from spreadwave.theory.habitat.placed import Placed
+from spreadwave.theory.habitat.places import without_even_fields
 from spreadwave.theory.memory import listed_memory
 
 _PROBED_QUANTILES = 17
@@ -79,7 +82,10 @@ class Background(Model):
 
 def background(model: Model) -> Model:
     """The model that the linear theory solves. A classic one is its own."""
-    return model if model.is_classic or isinstance(model, Background) else _background(model)
+    return model if model.is_classic or isinstance(model, Background | Placed) else _background(model)
 
 
-_background = lru_cache(maxsize=8)(Background)
+@lru_cache(maxsize=8)
+def _background(model: Model) -> Model:
+    model = without_even_fields(model)
+    return place(model, background) if model.habitat else Background(model)

@@ -82,7 +82,7 @@ def _cycle_length(densities: np.ndarray, period: int) -> int:
 
 def check_residents(model: Model) -> None:
     """Refuses a resident that dies out without the invader. Among patches, only if it cannot feel them."""
-    if not model.residents or _feels_habitat(model):
+    if not model.residents or feels_habitat(model):
         return
     try:
         settled = settle(model)
@@ -104,7 +104,7 @@ def check_residents(model: Model) -> None:
         )
 
 
-def _feels_habitat(model: Model) -> bool:
+def feels_habitat(model: Model) -> bool:
     own = model.residents.stages
     formulas = [*model.residents.densities]
     for term in model.terms:

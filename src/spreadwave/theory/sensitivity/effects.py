@@ -39,7 +39,8 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
     linearization = linearize(model)
     maker = linearization.estimators(theory_seed(model, seed))
     length = years // _SAMPLES if years else maker.affordable_years(32 * _YEARS_A_SAMPLE) // 32
-    found = find_minima(maker, maker.make(_SAMPLES * length), []) if theory.status != "declines" else {}
+    has_fronts = theory.status not in ("declines", "persists")
+    found = find_minima(maker, maker.make(_SAMPLES * length), []) if has_fronts else {}
     minima = {side: x for side, x in found.items() if x and not (model.symmetric and side == "left")}
     solver = Solver(
         model=model,
@@ -62,12 +63,14 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
             continue
         columns = zip(totals.items(), samples.T, strict=True)
         parameters[name] = {quantity: _effect(x, x * value, total, alone) for (quantity, total), x in columns}
-    entries = _entry_effects(model, solver, theory, alone)
+    entries = {} if linearization.in_habitat else _entry_effects(model, solver, theory, alone)
+    if linearization.in_habitat:
+        notes.append("In a habitat the effects of matrix entries are not available. Make a rate a parameter.")
     for effects in (*parameters.values(), *entries.values()) if model.symmetric else ():
         effects |= {name.replace("right", "left"): x for name, x in effects.items()}
     if theory.method == "record":
         notes.append("These are exact for the recorded years, so they have no standard errors.")
-    if any(x.open_ended for x in minima.values()):
+    if entries and any(x.open_ended for x in minima.values()):
         notes.append("Without a minimum of gamma(s)/s, the effects of matrix entries on c* are not known.")
     elif any(np.isnan(x[f"speed_{side}"].derivative) for x in parameters.values() for side in minima):
         notes.append("Growth is so slow that some samples of years decline. Ask for more `years`.")

@@ -1,0 +1,1 @@
+"""The linear theory in repeating patches, and in a band of habitat that may move."""
