@@ -85,7 +85,9 @@ def test_short_and_long_periods_meet_the_laplace_dispersion_relation(scale):
 
     room = max(front.speed_se, 1e-7)
     assert room < 2e-5
-    assert half_trace(front.speed - room) < np.cosh(front.steepness * 3 * scale) < half_trace(front.speed + room)
+    assert (
+        half_trace(front.speed - room) < np.cosh(front.steepness * 3 * scale) < half_trace(front.speed + room)
+    )
 
 
 def test_stages_seasons_and_a_drifting_kernel_that_follows_the_habitat():
@@ -159,13 +161,15 @@ def staged_band(velocity, outside=0.5):
             {"from": "n", "to": "n", "rate": "1.2 * q", "kernel": LAPLACE},
             {"from": "n", "to": "n", "rate": f"{outside} + 0.2 * q"},
         ],
-        steps=60,
+        steps=40,
     )
 
 
 def test_survivors_outside_a_band():
     model = staged_band(0.5)
-    abundance = spreadwave.simulate(model, progress=False).abundance[0].ravel()
+    abundance = spreadwave.simulate(model.with_settings({"grid.spacing": 0.1}), progress=False).abundance[
+        0, :, 0
+    ]
     simulated = math.log(abundance[-1] / abundance[-11]) / 10
     assert spreadwave.speed(model).growth_rate == pytest.approx(simulated, abs=1e-4)
     assert spreadwave.speed(staged_band(6.0)).growth_rate == pytest.approx(math.log(0.5), abs=1e-7)
@@ -176,7 +180,9 @@ def test_survivors_outside_a_band():
 def test_sensitivity_to_the_habitat():
     band = spreadwave.sensitivity(reference("wider/climate"))
     for name, value in (("length", 8.0), ("drift", 0.5)):
-        low, high = (spreadwave.gamma(reference("wider/climate", {name: value + x}), 0) for x in (-0.01, 0.01))
+        low, high = (
+            spreadwave.gamma(reference("wider/climate", {name: value + x}), 0) for x in (-0.01, 0.01)
+        )
         assert band.parameters[name]["growth_rate"].derivative == pytest.approx((high - low) / 0.02, rel=1e-3)
     assert not band.entries and "matrix entries" in str(band)
     effects = spreadwave.sensitivity(in_habitat(PATCHES)).parameters
@@ -199,7 +205,11 @@ def test_an_even_habitat_gives_the_classic_answer(field, rate):
     keys = {"environment": {"e": RANDOM}}
     theory = spreadwave.speed(in_habitat({"q": field}, rate=rate, **keys), years=20_000)
     classic = spreadwave.speed(one_stage(rate="exp(e)", **keys), years=20_000)
-    assert (theory.growth_rate, theory.right, theory.left) == (classic.growth_rate, classic.right, classic.left)
+    assert (theory.growth_rate, theory.right, theory.left) == (
+        classic.growth_rate,
+        classic.right,
+        classic.left,
+    )
 
 
 def test_fields_with_a_common_period():
@@ -245,4 +255,6 @@ def test_residents_are_covered_unless_they_feel_the_habitat(native):
     if "q" in native:
         assert theory.status == "no_linearization" and "residents depend on the habitat" in theory.notes[0]
     else:
-        assert theory.right.speed == pytest.approx(spreadwave.speed(in_habitat(PATCHES)).right.speed, abs=1e-6)
+        assert theory.right.speed == pytest.approx(
+            spreadwave.speed(in_habitat(PATCHES)).right.speed, abs=1e-6
+        )

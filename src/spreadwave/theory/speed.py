@@ -71,7 +71,9 @@ def speed(
         for s, parts in estimates.items():
             parts.append(estimator.growth(s))
     try:
-        growths = {s: _with_error(Growth.pooled(x), linearization.mesh_error(s)) for s, x in estimates.items()}
+        growths = {
+            s: _with_error(Growth.pooled(x), linearization.mesh_error(s)) for s, x in estimates.items()
+        }
     except NoTheory as refusal:
         return _without_theory(model, str(refusal))
     growth = growths[0.0]

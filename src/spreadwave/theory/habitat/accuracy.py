@@ -34,6 +34,7 @@ class Meshes:
     survives_outside: bool
     _layouts: dict[int, Layout] = field(default_factory=dict)
     _trials: dict[int, HabitatYears] = field(default_factory=dict)
+    _rates: dict[tuple[int, float], float] = field(default_factory=dict)
 
     @property
     def is_a_cycle(self) -> bool:
@@ -60,7 +61,11 @@ class Meshes:
 
     def rate(self, level: int, s: float) -> float:
         """gamma(s) in the trial years."""
-        trial = self.trial(level)
+        if (level, s) not in self._rates:
+            self._rates[level, s] = self._rate(self.trial(level), s)
+        return self._rates[level, s]
+
+    def _rate(self, trial: HabitatYears, s: float) -> float:
         if self.is_a_cycle:
             return trial.log_radius(s) / trial.steps
         sizes = trial.log_sizes(s)[0, trial.steps // 2 :]

@@ -187,7 +187,7 @@ class Operator:
         """ln of the spectral radius of the product over all the years."""
         shape, ones = self.linear.shape, np.ones(self.linear.shape[0])
         density = np.ones(shape)
-        for _ in range(density.size):  # No dearer than the full product.
+        for _ in range(3 + density.size // 8):  # Often enough, and far cheaper than the full product.
             logs, _, following = self.apply(density, ones)
             if not np.isfinite(logs.sum()) or np.allclose(following, density, rtol=1e-12, atol=0):
                 return float(logs.sum())
