@@ -116,7 +116,7 @@ def test_stages_seasons_and_a_drifting_kernel_that_follows_the_habitat():
     theory = spreadwave.speed(model)
     for front, side in ((theory.right, 1), (theory.left, -1)):
         below, at, above = (
-            extrapolated(lambda cells, s=s: dense(side * s, cells), 48) / s
+            extrapolated(lambda cells, s=side * s: dense(s, cells), 48) / s
             for s in front.steepness * np.array([0.99, 1, 1.01])
         )
         assert front.speed == pytest.approx(at, abs=1e-5)

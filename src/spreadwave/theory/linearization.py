@@ -67,7 +67,7 @@ class Linearization:
         if self.model.residents:
             path = settle(without_even_fields(self.model)).path
             years = years | path.as_series(path.through(years, steps, paths, path.start, when))
-        return linear_years(self.model, self.terms, years, steps, when, paths)
+        return linear_years(background(self.model), self.terms, years, steps, when, paths)
 
     def typical_years(self, count: int) -> LinearYears:
         """A fixed, representative run of years, in which residents have settled."""

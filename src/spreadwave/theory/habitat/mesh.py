@@ -31,10 +31,11 @@ class Resolution:
     blends: int  # Values of a kernel's setting, between which other years are interpolated.
 
 
+# Nodes rise in twos: on a symmetric cell one more adds nothing, and the error would seem to be 0.
 RESOLUTIONS = (
     Resolution(nodes=3, splits=1, margin=8, blends=4),
-    Resolution(nodes=4, splits=1, margin=14, blends=6),
-    Resolution(nodes=6, splits=1, margin=22, blends=9),
+    Resolution(nodes=5, splits=1, margin=14, blends=6),
+    Resolution(nodes=7, splits=1, margin=22, blends=9),
     Resolution(nodes=6, splits=2, margin=32, blends=13),
     Resolution(nodes=6, splits=4, margin=48, blends=18),
     Resolution(nodes=6, splits=8, margin=64, blends=24),
