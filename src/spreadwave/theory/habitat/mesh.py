@@ -19,7 +19,7 @@ _FINEST_SHARE, _NEGLIGIBLE_SHARE = 1 / 64, 1e-3
 _MOST_NODES, _MOST_TABLE_ENTRIES = 800, 12_000_000
 TOO_FINE = (
     "The linear theory cannot be computed accurately for this habitat: it has too many patches or stages, "
-    "or is too long beside the kernels."
+    "is too long beside the kernels, or has gaps that they cannot cross."
 )
 
 
