@@ -50,6 +50,8 @@ def pair(
             linear = linear_front.in_years(years, steps, len(distances))
             on_grid = linear_front.positions(linear, side, steepness, run.spacing)
             lags = distances - np.where(np.isfinite(on_grid), on_grid, np.nan)
+            fronts = run.centre + SIDES[side] * distances
+            lags = linear_front.without_leaps(lags, linear, SIDES[side] * steepness, fronts)
             if not kept:
                 few = min(len(distances), _PROBED_PATHS)
                 probed = linear_front.in_years({name: x[:few] for name, x in years.items()}, steps, few)

@@ -86,6 +86,15 @@ class Mesh:
         gap = _NEGLIGIBLE_SHARE * min(self.length, self._shortest)
         return self._split(self._graded(distinct_edges(between, low, self.length, gap)))
 
+    def probes(self, x: np.ndarray) -> np.ndarray:
+        """Weights (place, node) that give the density at each place, times the length of a period."""
+        count, x = self.resolution.nodes, x % self.length
+        cell = np.searchsorted(self.edges[1:-1], x)
+        result = np.zeros((len(x), len(self.widths), count))
+        within = (x - self.edges[cell]) / self.widths[cell]
+        result[np.arange(len(x)), cell] = lagrange(gauss_legendre(count)[0], within)
+        return result.reshape(len(x), -1) / self.shares
+
     def spread(self, weights: np.ndarray) -> np.ndarray:
         """The matrix (from, to) of moves with these weights at the Gauss nodes of `distances`."""
         return self._matrix(*self._table, weights)

@@ -30,13 +30,15 @@ def propagate(
     path_length: int,
     start: np.ndarray,
     weights: np.ndarray,
+    probes: np.ndarray,
     carried: np.ndarray,
     growths: np.ndarray,
     counted: np.ndarray,
 ) -> None:
     """Multiply through `count` years from year `first`, keeping the abundance at 1.
 
-    `growths` gets each year's factor, and `counted` the weighted share after it. `carried[0]` is the density.
+    `growths` gets each year's factor, and `counted` the share after it, with `weights` on the stages and
+    `probes` on the nodes. `carried[0]` is the density.
     """
     density, following, flows = carried[0], carried[1], carried[2]
     stages, nodes = start.shape
@@ -80,5 +82,5 @@ def propagate(
         for i in range(stages if total > 0 else 0):
             for j in range(nodes):
                 density[i, j] /= total
-                share += weights[i] * density[i, j]
+                share += weights[i] * probes[year % len(probes), j] * density[i, j]
         growths[year], counted[year] = total, abs(share)

@@ -105,11 +105,20 @@ class HabitatYears(LinearYears):
         """From an even spread. A grid's own `mgf` has no meaning here, so the kernels are the true ones."""
         start = np.full(self.shape[0], 1 / self.shape[0]) if start is None else start
         weights = np.ones(self.shape[0]) if weights is None else weights
-        operator = Operator(self, s)
-        growths, counted, _ = operator.apply(np.outer(start, self._shares), weights)
+        return self._log_counts(s, start, weights, None)[:, ::stride]
+
+    def log_densities(self, s: float, start: np.ndarray, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """As `log_sizes`, for the tilted density among patches at one place `x` for each (path, time)."""
+        probes = self.layout.mesh.probes(x[:, 1:].ravel())[:, self._order]
+        return self._log_counts(s, start, weights, np.ascontiguousarray(probes))
+
+    def _log_counts(
+        self, s: float, start: np.ndarray, weights: np.ndarray, probes: np.ndarray | None
+    ) -> np.ndarray:
+        growths, counted, _ = Operator(self, s).apply(np.outer(start, self._shares), weights, probes)
         with np.errstate(divide="ignore"):
             first = np.full((self.paths, 1), np.log(start @ weights))
-            return np.hstack([first, (growths.cumsum(axis=1) + np.log(counted))[:, stride - 1 :: stride]])
+            return np.hstack([first, growths.cumsum(axis=1) + np.log(counted)])
 
 
 class Operator:
@@ -140,7 +149,9 @@ class Operator:
             scaled = np.maximum(logs - np.nan_to_num(largest, neginf=0.0), _SMALLEST_LOG)
             self._coefficients[seasons == season] = np.where(logs > -np.inf, np.exp(scaled), 0.0)
 
-    def apply(self, start: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def apply(
+        self, start: np.ndarray, weights: np.ndarray, probes: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """ln of each year's growth and the counted share after it, as (path, year), and the last density."""
         linear = self.linear
         growths, counted = np.zeros((2, linear.paths * linear.steps))
@@ -175,6 +186,7 @@ class Operator:
                 linear.steps,
                 start,
                 weights,
+                np.ones((1, linear.shape[1])) if probes is None else probes,
                 carried,
                 growths,
                 counted,
