@@ -25,6 +25,7 @@ from spreadwave.model.spec.life_cycle_tables import build_seasons, build_terms, 
 from spreadwave.model.spec.matrix_tables import stages_of
 from spreadwave.model.spec.schema import ModelKeys, check, check_keys
 from spreadwave.model.spec.stage_tables import stage_weights
+from spreadwave.model.spec.uncertain_tables import build_uncertain
 from spreadwave.model.terms import MatrixFunction
 
 
@@ -56,6 +57,7 @@ class Model:
         self.stages: tuple[str, ...] = _checked_stages(keys)
         self.definition["stages"] = list(self.stages)
         self.parameters: Mapping[str, float] = _ReadOnly(_resolve_parameters(keys.parameters))
+        self.uncertain = build_uncertain(keys.uncertain, self.parameters)
         self.environment = Environment(keys.environment, keys.correlations, Scope(self.parameters))
         scope = self._build_surroundings(keys)
         # `moved` says which matrix entries each kernel would move.

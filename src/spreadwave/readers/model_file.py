@@ -14,6 +14,7 @@ from spreadwave.model.spec.definition import Definition, with_settings
 from spreadwave.model.spec.schema import brief
 from spreadwave.readers.column_sources import read_distances, read_transect, read_variables
 from spreadwave.readers.doubts import collecting_doubts
+from spreadwave.readers.draws import read_draws
 from spreadwave.readers.matrices.source import read_values
 from spreadwave.readers.text import read_text
 
@@ -68,6 +69,12 @@ def _tables(item: Any) -> list[tuple[Any, dict[str, Any]]]:
 
 def _read_data(definition: Definition, folder: Path) -> None:
     read_variables(dict(_tables(definition.get("environment"))), folder)
+    for number, table in _tables(definition.get("uncertain")):
+        if "file" in table:
+            parameters = definition.get("parameters")
+            read_draws(
+                table, folder, f"uncertain.{number}", parameters if isinstance(parameters, dict) else ()
+            )
     for name, table in _tables(definition.get("habitat")):
         if "file" in table:
             read_transect(table, folder, f"habitat.{name}")

@@ -71,7 +71,8 @@ def creating(target: Source, kind: str, model: Model, scratch: Path | None) -> I
 def _version_for(model: Model) -> int:
     """Readers of version 1 know only the paper's own kind of model, and would misread any other."""
     has_new_keys = any(
-        model.definition.get(key) for key in ("seasons", "residents", "neighbourhoods", "habitat")
+        model.definition.get(key)
+        for key in ("seasons", "residents", "neighbourhoods", "habitat", "uncertain")
     )
     return 1 if model.is_classic and not has_new_keys else FORMAT_VERSION
 

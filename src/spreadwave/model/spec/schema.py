@@ -111,6 +111,7 @@ class ModelKeys(_Table):
     stages: Items[str] | None = None
     seasons: Items[str] = []
     parameters: dict[str, Any] = {}
+    uncertain: Items[Any] = []
     environment: dict[str, Any] = {}
     correlations: Items[CorrelationKeys] = []
     habitat: dict[str, Any] = {}

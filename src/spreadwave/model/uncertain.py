@@ -1,0 +1,43 @@
+"""What is known of a parameter's true value. Unlike the years, it is drawn once for a whole future."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spreadwave.model.environment.processes import Process
+
+
+@dataclass(frozen=True, eq=False)
+class UncertainParameter:
+    """One parameter, with a distribution."""
+
+    name: str
+    distribution: Process
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.name,)
+
+    def draw(self, generator: np.random.Generator) -> dict[str, float]:
+        is_normal = self.distribution.noise == "normal"
+        noise = generator.standard_normal((1, 1)) if is_normal else generator.random((1, 1))
+        return {self.name: float(self.distribution.values(noise)[0, 0])}
+
+
+@dataclass(frozen=True, eq=False)
+class JointDraws:
+    """Parameters that were estimated together. A draw is a whole row, which keeps their correlations."""
+
+    columns: Mapping[str, np.ndarray]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.columns)
+
+    def draw(self, generator: np.random.Generator) -> dict[str, float]:
+        row = generator.integers(len(self.columns[self.names[0]]))
+        return {name: float(values[row]) for name, values in self.columns.items()}
+
+
+Uncertain = UncertainParameter | JointDraws

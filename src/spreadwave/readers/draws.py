@@ -1,0 +1,128 @@
+"""Joint draws of parameters: a table with a row for each draw, or the CODA files of JAGS and BUGS."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from spreadwave.errors import InputError
+from spreadwave.model.spec.schema import as_list, as_table, brief, require
+from spreadwave.readers.doubts import doubt
+from spreadwave.readers.options import check_source
+from spreadwave.readers.tables.cells import Row, Table, cell_text, is_number, listed
+from spreadwave.readers.tables.opening import open_tables
+
+_TABLE_OPTIONS = ("sheet", "range", "name", "delimiter", "decimal")
+_FEW_DRAWS = 100
+# Stan writes its settings as comments, and these mean that warm-up rows come first.
+_SAVED_WARM_UP = ("save_warmup=1", "save_warmup=true")
+_SETTINGS_BYTES = 8192
+
+Draws = dict[str, list[float]]
+
+
+def read_draws(table: dict[str, Any], folder: Path, place: str, parameters: Collection[str]) -> None:
+    """Replace the keys that describe the files by `draws`. A list of files is one chain each."""
+    require(table, place, ["file"], ("columns", "index", *_TABLE_OPTIONS))
+    files = as_list(table["file"], f"{place}.file") if isinstance(table["file"], list) else [table["file"]]
+    options = {key: table[key] for key in _TABLE_OPTIONS if key in table}
+    for file in files:
+        check_source({"file": file, **options}, place)
+    renamed = as_table(table.get("columns", {}), f"{place}.columns")
+    for key, text in {
+        **{f"columns.{x}": y for x, y in renamed.items()},
+        "index": table.get("index", ""),
+    }.items():
+        if not isinstance(text, str):
+            raise InputError(f"{place}.{key}: got {brief(text)}. Give a name in quotes.")
+    wanted = dict(renamed) or {name: name for name in parameters}
+    try:
+        index = _one_table(folder / table["index"], {}) if "index" in table else None
+        chains = [_chain(folder / file, options, index, wanted, all_needed=bool(renamed)) for file in files]
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    if any(chain.keys() != chains[0].keys() for chain in chains):
+        raise InputError(f"{place}: its files hold different parameters. Give each its own [[uncertain]].")
+    draws = {name: [x for chain in chains for x in chain[name]] for name in chains[0]}
+    if (count := len(next(iter(draws.values())))) < _FEW_DRAWS:
+        doubt(
+            f"{place} has only {count} draws, so intervals from them will be too narrow. Give some hundreds."
+        )
+    table.clear()
+    table["draws"] = draws
+
+
+def _one_table(path: Path, options: Mapping[str, Any]) -> Table:
+    tables = open_tables(path, for_columns=True, **options)
+    if len(tables) > 1:
+        raise InputError(f"{path} has several tables ({listed(tables)}). Choose one with `sheet` or `name`.")
+    return next(iter(tables.values()))
+
+
+def _chain(
+    path: Path,
+    options: Mapping[str, Any],
+    index: Table | None,
+    wanted: Mapping[str, str],
+    *,
+    all_needed: bool,
+) -> Draws:
+    table = _one_table(path, options)
+    _refuse_warm_up(path)
+    found = _coda_cells(table, index) if index else _column_cells(table)
+    missing = [column for column in wanted.values() if column not in found]
+    if len(missing) == len(wanted) or (missing and all_needed):
+        raise InputError(
+            f"{path} has no draws of {listed(missing) or 'any parameter'}: it has {listed(found)}. "
+            'Name the columns as in [parameters], or pair them with columns = { growth = "theta.1" }.'
+        )
+    return {
+        name: [table.number(row, found[column][1]) for row in found[column][0]]
+        for name, column in wanted.items()
+        if column in found
+    }
+
+
+def _column_cells(table: Table) -> dict[str, tuple[list[Row], int]]:
+    """The rows and the column of each name."""
+    header, *rows = table.rows
+    names = [cell_text(cell) for cell in header.cells]
+    if any(map(is_number, header.cells)) or not rows:
+        raise InputError(
+            f"{table.source} needs a first row of names, and then a row for each draw. "
+            'For a CODA chain, also give index = "CODAindex.txt".'
+        )
+    if repeated := [name for name in dict.fromkeys(names) if name and names.count(name) > 1]:
+        raise InputError(f"{table.source} has several columns called {listed(repeated)}. Rename them.")
+    # R's write.table gives the row names no heading.
+    shift = int(all(len(row.cells) == len(names) + 1 for row in rows))
+    for row in rows:
+        if len(row.cells) > len(names) + shift:
+            raise InputError(
+                f"{table.place(row)} has {len(row.cells)} cells under {len(names)} names. "
+                "Mend the row, or give `delimiter` and `decimal`."
+            )
+    return {name: (rows, column + shift) for column, name in enumerate(names) if name}
+
+
+def _coda_cells(chain: Table, index: Table) -> dict[str, tuple[list[Row], int]]:
+    """The index gives each name's first and last line. The chain's lines hold an iteration and a value."""
+    found = {}
+    for row in index.rows:
+        first, last = index.number(row, 1), index.number(row, 2)
+        if not 1 <= first <= last <= len(chain.rows):
+            raise InputError(
+                f"{index.place(row)} names the lines {first:g} to {last:g}, but {chain.source} has "
+                f"{len(chain.rows)}. Give the index that was written with this chain."
+            )
+        found[cell_text(row.at(0))] = (chain.rows[int(first) - 1 : int(last)], 1)
+    return found
+
+
+def _refuse_warm_up(path: Path) -> None:
+    with path.open("rb") as file:
+        settings = file.read(_SETTINGS_BYTES).decode("latin-1").replace(" ", "")
+    if any(f"#{setting}" in settings for setting in _SAVED_WARM_UP):
+        raise InputError(
+            f"{path} begins with Stan's warm-up, which is no sample of the posterior. "
+            "Write the draws without it (save_warmup = false)."
+        )
