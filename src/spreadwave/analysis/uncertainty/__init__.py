@@ -1,0 +1,1 @@
+"""What the data leave open: their sources of doubt, drawn and carried into the theory."""
