@@ -162,7 +162,7 @@ def test_columns_read_together_drop_the_same_rows(write):
 
 
 def test_distance_classes(write):
-    with pytest.raises(InputError, match=r"line 2, column 1: '0-5' .* midpoint"):
+    with pytest.raises(InputError, match=r"line 2, column 1: '0-5' .* `spreadwave fit`"):
         load("distance-classes", KERNEL)
     model = load("distance-classes", KERNEL, file=write("class,seeds\n2.5,20\n7.5,8\n15,1\n"))
     assert spreadwave.speed(model).right.speed == pytest.approx(4.772624, abs=1e-6)

@@ -19,6 +19,7 @@ from spreadwave.model.neighbourhoods import Neighbourhood
 from spreadwave.model.observation import Front, build_front, build_release
 from spreadwave.model.residents import build_residents
 from spreadwave.model.spec import definition as plain_data
+from spreadwave.model.spec.fit_tables import FittedKernel
 from spreadwave.model.spec.habitat_tables import build_layer
 from spreadwave.model.spec.kernel_tables import KernelBuilder
 from spreadwave.model.spec.life_cycle_tables import build_seasons, build_terms, lost_stages
@@ -61,9 +62,9 @@ class Model:
         self.environment = Environment(keys.environment, keys.correlations, Scope(self.parameters))
         scope = self._build_surroundings(keys)
         # `moved` says which matrix entries each kernel would move.
-        self.terms, self.moved = build_terms(
-            keys, self.definition, scope, KernelBuilder(scope, self.environment)
-        )
+        kernels = KernelBuilder(scope, self.environment)
+        self.terms, self.moved = build_terms(keys, self.definition, scope, kernels)
+        self.fitted_kernels: tuple[FittedKernel, ...] = (*kernels.fitted, *self._fitted_neighbourhoods)
         self.seasons = build_seasons(keys.seasons, self.terms)
         self.residents = build_residents(keys.residents, scope, self.seasons, self.environment, self.habitat)
         residents = self.residents.stages
@@ -102,7 +103,8 @@ class Model:
     @property
     def notes(self) -> tuple[str, ...]:
         """What every result of this model should warn of."""
-        return (*self.data_notes, *lost_stages(self.seasons, self.stages))
+        of_fits = (note for kernel in self.fitted_kernels for note in kernel.notes)
+        return (*self.data_notes, *of_fits, *lost_stages(self.seasons, self.stages))
 
     @cached_property
     def kernels(self) -> tuple[Kernel, ...]:
@@ -177,6 +179,7 @@ class Model:
             )
             for name, table in keys.neighbourhoods.items()
         }
+        self._fitted_neighbourhoods = kernels.fitted
         weights = {name: tuple(x.weights.tolist()) for name, x in self.neighbourhoods.items()}
         return replace(scope, neighbourhoods=weights)
 

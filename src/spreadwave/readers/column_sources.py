@@ -24,7 +24,7 @@ def read_variables(variables: Mapping[str, dict[str, Any]], folder: Path) -> Non
             if not ordered:  # Columns of one table are drawn row by row.
                 frame = f" {table['name']}" if "name" in table else ""
                 table.setdefault("draw", Path(str(table["file"])).name + frame)
-            column = columns[name] = _take_columns(table, folder, place, {"column": "numbers or labels"})[
+            column = columns[name] = take_columns(table, folder, place, {"column": "numbers or labels"})[
                 "column"
             ]
             if ordered and column.missing.drop:
@@ -35,7 +35,7 @@ def read_variables(variables: Mapping[str, dict[str, Any]], folder: Path) -> Non
                 )
     dropped = {}
     for name, column in columns.items():
-        with _at(f"environment.{name}"):
+        with at_place(f"environment.{name}"):
             dropped[name] = column.dropped()
     for name, column in columns.items():
         table, ordered = variables[name], variables[name]["process"] != "resample"
@@ -43,7 +43,7 @@ def read_variables(variables: Mapping[str, dict[str, Any]], folder: Path) -> Non
             [name] if ordered else [x for x, other in variables.items() if other.get("draw") == table["draw"]]
         )
         skip = set().union(*(dropped.get(other, ()) for other in together))
-        with _at(f"environment.{name}"):
+        with at_place(f"environment.{name}"):
             if skip and any(x not in columns or len(columns[x].rows) != len(column.rows) for x in together):
                 raise InputError(
                     f"{', '.join(together)} are drawn together, so they must drop the same rows. Read them "
@@ -57,9 +57,9 @@ def read_variables(variables: Mapping[str, dict[str, Any]], folder: Path) -> Non
 def read_distances(kernel: dict[str, Any], folder: Path, place: str) -> None:
     kinds: dict[str, Kind] = {"column": "numbers" if kernel.get("geometry") == "signed" else "non-negative"}
     kinds |= {key: "non-negative" for key in ("weights", "counts") if isinstance(kernel.get(key), str)}
-    columns = _take_columns(kernel, folder, place, kinds)
+    columns = take_columns(kernel, folder, place, kinds)
     distances = columns["column"]
-    with _at(place):
+    with at_place(place):
         if any(column.rows != distances.rows for column in columns.values()):
             raise InputError("its columns are in different tables. Put them side by side, under one header.")
         skip = set().union(*(column.dropped() for column in columns.values()))
@@ -96,8 +96,8 @@ def read_transect(habitat: dict[str, Any], folder: Path, place: str) -> None:
     for survey in range(max(len(files), len(names))):
         own = {"file": files[survey % len(files)], "column": names[survey % len(names)]}
         given = {key: x for key, x in own.items() if x is not None}
-        columns = _take_columns({**habitat, **shared, **given}, folder, place, kinds)
-        with _at(place):
+        columns = take_columns({**habitat, **shared, **given}, folder, place, kinds)
+        with at_place(place):
             if columns["position"].rows != columns["column"].rows:
                 raise InputError(
                     "its columns are in different tables. Put them side by side, under one header."
@@ -110,7 +110,7 @@ def read_transect(habitat: dict[str, Any], folder: Path, place: str) -> None:
     habitat.update(position=surveys[0]["position"], values=values if len(values) > 1 else values[0])
 
 
-def _take_columns(
+def take_columns(
     table: dict[str, Any], folder: Path, place: str, kinds: Mapping[str, Kind]
 ) -> dict[str, Column]:
     """Open the column that each key of `kinds` names, and remove the keys that describe the file."""
@@ -120,7 +120,7 @@ def _take_columns(
     source = {key: table.pop(key) for key in ("file", *kinds, *_COLUMN_OPTIONS) if key in table}
     check_source(source, place)
     options = {key: source[key] for key in _COLUMN_OPTIONS if key in source}
-    with _at(place):
+    with at_place(place):
         return {
             key: open_column(folder / source["file"], source.get(key), kind=kind, missing=missing, **options)
             for key, kind in kinds.items()
@@ -128,7 +128,7 @@ def _take_columns(
 
 
 @contextmanager
-def _at(place: str) -> Iterator[None]:
+def at_place(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -15,6 +15,7 @@ from spreadwave.model.spec.schema import brief
 from spreadwave.readers.column_sources import read_distances, read_transect, read_variables
 from spreadwave.readers.doubts import collecting_doubts
 from spreadwave.readers.draws import read_draws
+from spreadwave.readers.fit_sources import read_fit
 from spreadwave.readers.matrices.source import read_values
 from spreadwave.readers.text import read_text
 
@@ -96,6 +97,8 @@ def _read_kernel(table: Any, folder: Path, place: str) -> None:
         return
     if table.get("type") == "distances" and "file" in table:
         read_distances(table, folder, place)
+    if isinstance(table.get("fit"), dict) and "file" in table["fit"]:
+        read_fit(table["fit"], table.get("geometry"), folder, f"{place}.fit")
     for key in ("components", "values"):
         for name, inner in _tables(table.get(key)):
             _read_kernel(inner, folder, f"{place}.{key}.{name}")

@@ -14,6 +14,7 @@ from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.kernels import distances, shapes
 from spreadwave.model.kernels.custom_shape import Custom
 from spreadwave.model.kernels.kernel import Kernel, Part
+from spreadwave.model.spec.fit_tables import FittedKernel, fit_kernel
 from spreadwave.model.spec.schema import RULES, as_list, as_table, check, check_sum, choose, require
 
 _DISPLACEMENTS: dict[str, shapes.Shape] = {
@@ -42,6 +43,7 @@ class KernelBuilder:
     def __init__(self, scope: Scope, environment: Environment) -> None:
         self.scope = scope
         self.environment = environment
+        self.fitted: list[FittedKernel] = []
         self._shapes: dict[Any, shapes.Shape] = {}
 
     def build(self, table: Any, place: str) -> Kernel | None:
@@ -61,7 +63,7 @@ class KernelBuilder:
             )
         if hasattr(table, "logpdf") or callable(table):
             table = {"type": "custom", "density": table}
-        own = dict(as_table(table, place))
+        own = self._with_fit(table, place, in_mixture=False)
         shift = self.scope.formula(own.get("shift", 0.0), f"{place}.shift")
         if "by" in own:
             weighted = self._by_state(own, place, depth)
@@ -70,6 +72,15 @@ class KernelBuilder:
         else:
             weighted = [(ONE, [self._single(own, place)])]
         return [part.within(weight, shift) for weight, parts in weighted for part in parts]
+
+    def _with_fit(self, table: Any, place: str, *, in_mixture: bool) -> dict[str, Any]:
+        """A copy of the table, with the fitted settings in place of any `fit`."""
+        if "fit" not in as_table(table, place):
+            return dict(table)
+        if "weight" in table and not in_mixture:
+            raise InputError(f"{place}.weight belongs to a part of a mixture. Remove it.")
+        self.fitted.append(fit_kernel(table, place))
+        return self.fitted[-1].table
 
     def _by_state(self, table: Mapping[str, Any], place: str, depth: int) -> list[tuple[Formula, list[Part]]]:
         require(table, place, ["by", "values"], ["shift"])
@@ -83,7 +94,7 @@ class KernelBuilder:
         weighted = []
         for number, component in enumerate(as_list(table["components"], f"{place}.components"), 1):
             inner = f"{place}.components.{number}"
-            rest = dict(as_table(component, inner))
+            rest = self._with_fit(component, inner, in_mixture=True)
             weight = rest.pop("weight", None)
             if weight is None:
                 require(rest, inner, ["weight"], [key for key in rest if key.casefold()[:2] != "we"])

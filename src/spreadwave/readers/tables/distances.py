@@ -5,12 +5,14 @@ from collections.abc import Collection
 
 from spreadwave.errors import InputError
 from spreadwave.readers.doubts import doubt
-from spreadwave.readers.tables.cells import Row, Table, is_number, listed, quoted
+from spreadwave.readers.tables.cells import Cell, Row, Table, is_number, listed, quoted
 from spreadwave.readers.tables.records import Records
 
 TRAP_ADVICE = (
-    "Give `weights` instead of `counts`: each catch divided by its effort, times the area of the ring that "
-    "its distance stands for (on a line, the width of the band), scaled to sum to 1."
+    "Fit a kernel to them with `spreadwave fit`, giving the catches as `counts` and each trap's area or time "
+    "as `effort`. A kernel of type `distances` needs `weights` instead: each catch divided by its effort, "
+    "times the area of the ring that its distance stands for (on a line, the width of the band), scaled to "
+    "sum to 1."
 )
 
 _EFFORT = re.compile(r"effort|area|surface|n?traps|^traps?$|trap ?(?:id|days|nights|hours|size)|quadrats|m2$")
@@ -22,15 +24,42 @@ _CLASS = re.compile(
 )
 
 
+def is_class(cell: Cell) -> bool:
+    return not is_number(cell) and bool(_CLASS.fullmatch(str(cell)))
+
+
 def refuse_classes(table: Table, rows: list[Row], column: int) -> None:
     for row in rows:
-        cell = row.at(column)
-        if not is_number(cell) and _CLASS.fullmatch(str(cell)):
+        if is_class(row.at(column)):
             raise InputError(
-                f"{table.place(row, column)}: {quoted(cell)} is a class of distances. Use the midpoint of "
-                "each class (2.5 for 0-5), with the numbers in the classes as `counts`. An open class "
-                "needs a distance of your choosing, and the speed is sensitive to it."
+                f"{table.place(row, column)}: {quoted(row.at(column))} is a class of distances. Fit a kernel "
+                "to the classes with `spreadwave fit`, or with `fit` in the kernel's table."
             )
+
+
+def class_ends(table: Table, rows: list[Row], column: int) -> list[tuple[float | None, float | None]]:
+    """The ends of classes typed as 0-5, >40, 40+ or (0,5]. An open end is None."""
+    ends: list[tuple[float | None, float | None]] = []
+    units = set()
+    for row in rows:
+        text = str(row.at(column))
+        units.update(re.findall("[ck]?m$", text))
+        if len(units) > 1:
+            raise InputError(
+                f"{table.place(row, column)}: the classes mix {listed(sorted(units))}. Use one unit."
+            )
+        if text[0] in "([" and ";" not in text and text.count(",") == 1:
+            text = text.replace(",", ";")
+        # A dash after a number separates the ends. Any other is a minus sign.
+        found = re.findall(rf"-?{_NUMBER}", re.sub(r"(?<=[0-9]) ?-|, ", ";", text))
+        if any(re.fullmatch("-?[1-9][0-9]{0,2},[0-9]{3}", x) for x in found) or len(found) > 2:
+            raise InputError(
+                f"{table.place(row, column)}: the commas in {quoted(text)} are unclear. Write it as 0.5-1000."
+            )
+        first, *second = (float(x.replace(",", ".")) for x in found)
+        is_below = text[0] in "<\u2264"
+        ends.append((first, second[0]) if second else (None, first) if is_below else (first, None))
+    return ends
 
 
 def check_trap_counts(records: Records, used_columns: Collection[int]) -> None:

@@ -1,0 +1,1 @@
+"""Kernels fitted to field data: the data, each family's law of them, the best fit and its uncertainty."""
