@@ -151,8 +151,21 @@ def forecast():
         )
 
 
+def uncertainty():
+    """One core, with the shares of variance. Each call gets a new model, so that nothing is cached."""
+    path = cases.ROOT / "configs" / "examples" / "matrices.toml"
+    (base, _), (seconds, result) = best_of(
+        3,
+        lambda: spreadwave.speed(spreadwave.load(path)),
+        lambda: spreadwave.uncertainty(spreadwave.load(path), draws=1000, workers=1, progress=False),
+    )
+    interval = "c* from {:.2f} to {:.2f}".format(*result.right.speed_interval)
+    row("1,000 draws of `matrices`", seconds, f"{seconds / base:.1f}x one `speed`", interval)
+
+
 if __name__ == "__main__":
-    sections = {job.__name__: job for job in (replicates, wider, validate, theory, scaling, forecast)}
+    jobs = (replicates, wider, validate, theory, scaling, forecast, uncertainty)
+    sections = {job.__name__: job for job in jobs}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"There is no section {unknown.pop()!r}. Choose from: {', '.join(sections)}.")
     print("| what | time | ratio | error |\n|---|---|---|---|")

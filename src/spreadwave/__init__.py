@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from spreadwave.analysis.forecast.fronts import Forecast, forecast
     from spreadwave.analysis.sweeps import sweep
     from spreadwave.analysis.tracking import Tracking, track
+    from spreadwave.analysis.uncertainty.intervals import Uncertainty, uncertainty
     from spreadwave.analysis.verdict.validation import Validation, validate
     from spreadwave.errors import InputError, RunError, SpreadwaveError
     from spreadwave.figures.paper import PaperFigure, figure
@@ -34,6 +35,7 @@ _HOMES = {
     "analysis.tracking": ("Tracking", "track"),
     "analysis.forecast.fronts": ("Forecast", "forecast"),
     "analysis.sweeps": ("sweep",),
+    "analysis.uncertainty.intervals": ("Uncertainty", "uncertainty"),
     "analysis.verdict.validation": ("Validation", "validate"),
     "errors": ("InputError", "RunError", "SpreadwaveError"),
     "storage.examples": ("example", "examples"),
@@ -64,6 +66,7 @@ __all__ = [
     "SpreadwaveError",
     "Sweep",
     "Tracking",
+    "Uncertainty",
     "Validation",
     "convergence",
     "example",
@@ -84,6 +87,7 @@ __all__ = [
     "speed",
     "sweep",
     "track",
+    "uncertainty",
     "validate",
 ]
 

@@ -187,6 +187,19 @@ def sensitivity(
     show(result, as_json, spreadwave.plot(result, picture, force=force))
 
 
+def uncertainty(
+    source: ModelPath,
+    settings: Settings = None,
+    draws: Annotated[int, Option(metavar="N", help="Models to draw from what the data allow.")] = 1000,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """What the data leave open: intervals for c*, and their sources."""
+    model = open_model(source, settings)
+    show(spreadwave.uncertainty(model, draws=draws, workers=workers, client=scheduler), as_json)
+
+
 def sweep(
     source: ModelPath,
     over: Annotated[
@@ -310,6 +323,7 @@ ALL = (
     validate,
     forecast,
     sensitivity,
+    uncertainty,
     sweep,
     track,
     convergence,

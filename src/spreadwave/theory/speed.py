@@ -21,7 +21,7 @@ _SAMPLE_YEARS = 2**21
 _PILOT_YEARS = 4096
 _MOST_SAMPLES = 24
 _FEWEST_VISITS = 50
-_ROUND_OFF = 1e-13  # In gamma(0), for a population that exactly replaces itself.
+ROUND_OFF = 1e-13  # In gamma(0), for a population that exactly replaces itself.
 
 
 def theory_seed(model: Model, seed: int | None) -> int:
@@ -89,7 +89,7 @@ def speed(
             error = math.hypot(front.speed_se, doubt)
             fronts[side] = replace(front, speed=front.speed - excess, speed_se=error, open_ended=True)
     status: Any = "no_finite_speed" if len(fronts) < len(minima) else "spreads"
-    if growth.rate <= _ROUND_OFF:
+    if growth.rate <= ROUND_OFF:
         status, fronts = "declines", {}
     elif linearization.is_confined:
         status = "persists"

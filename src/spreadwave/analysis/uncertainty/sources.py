@@ -45,7 +45,7 @@ def drawn_model(model: Model, seed: int, number: int) -> Model:
 
 def with_drawn(model: Model, sources: Sequence[Source], seed: int, number: int) -> Model:
     """Each source has its own stream, so it draws the same alone as with the others."""
-    settings: Settings = {}
+    settings: Settings = {"uncertain": []} if model.uncertain else {}  # A drawn parameter is known.
     for position, source in enumerate(sources_of(model)):
         if source in sources:
             stream = np.random.SeedSequence(seed, spawn_key=(UNCERTAINTY_STREAM, number, position))
@@ -80,7 +80,8 @@ def taken_as_known(model: Model) -> tuple[str, ...]:
             known.append(f"{place} as written")
     for name, table in definition.get("environment", {}).items():
         if f"environment.{name}" not in drawn:
-            known.append(f"the law of environment.{name} ({table['process']})")
+            hint = '; for observed years, use "series" or "resample"' * (table["process"] == "periodic")
+            known.append(f"the law of environment.{name} ({table['process']}{hint})")
     return (*known, *(f"habitat.{name}" for name in definition.get("habitat", {})))
 
 
@@ -146,7 +147,7 @@ def _draw_counts(places: Sequence[str], counts: np.ndarray, generator: np.random
 
 
 def _parameters(model: Model) -> Iterator[Source]:
-    for item in getattr(model, "uncertain", ()):
+    for item in model.uncertain:
         yield Source(", ".join(item.names), "parameters", None, tuple(item.names), item.draw)
 
 

@@ -1,0 +1,120 @@
+"""Many draws, each solved by the cheapest solver that agrees with full solves."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spreadwave.analysis.running.workers import Workers
+from spreadwave.analysis.uncertainty.solvers import FullSolver, QuickSolver, Solution
+from spreadwave.analysis.uncertainty.sources import Source, with_drawn
+from spreadwave.errors import SpreadwaveError
+from spreadwave.model.core import Model
+from spreadwave.theory.result import SIDES, Speed
+
+_SHORT_RUNS = (2**11, 2**14)
+_FULL_YEARS = 2**18
+_PILOT_DRAWS = 16
+# A shortcut's largest error, in sds of the draws. As noise, these widen an interval by 1% and by 12%.
+_ALLOWED, _ALLOWED_IN_SIGMA = 0.15, 0.5
+# The search for s* leaves these relative errors in a full solve too.
+_SEARCH_ERROR, _SEARCH_ERROR_IN_SIGMA = 1e-6, 1e-3
+
+Outcome = Solution | str  # For a draw that is no valid model, the reason.
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The valid draws, with a row for each. A population that declines has the speed 0."""
+
+    growth_rates: np.ndarray
+    declines: np.ndarray
+    speeds: np.ndarray
+    sigmas: np.ndarray
+    refusals: list[str]
+
+    @staticmethod
+    def of(outcomes: Sequence[Outcome]) -> "Draws":
+        valid = [x for x in outcomes if isinstance(x, Solution)]
+        declines = np.array([x.declines for x in valid], dtype=bool)
+        speeds = np.reshape([x.speeds for x in valid], (-1, len(SIDES)))
+        return Draws(
+            growth_rates=np.array([x.growth_rate for x in valid]),
+            declines=declines,
+            speeds=np.where(declines[:, None], 0.0, speeds),
+            sigmas=np.reshape([x.sigmas for x in valid], (-1, len(SIDES))),
+            refusals=[x for x in outcomes if isinstance(x, str)],
+        )
+
+
+@dataclass(frozen=True)
+class Drawer:
+    """Solves draws of some sources, by their numbers. Each depends on its number alone."""
+
+    solver: FullSolver
+    sources: tuple[Source, ...]
+
+    def __call__(self, numbers: Sequence[int]) -> list[Outcome]:
+        return [self._outcome(number) for number in numbers]
+
+    def _outcome(self, number: int) -> Outcome:
+        try:
+            return self.solver.solve(with_drawn(self.solver.model, self.sources, self.solver.seed, number))
+        except SpreadwaveError as error:
+            return str(error)
+
+    def run(self, count: int, pool: Workers, label: str) -> Draws:
+        is_quick = isinstance(self.solver, QuickSolver) and self.solver.model.is_classic
+        seconds = (1 if is_quick else 20) * (2e-3 + 3e-7 * (self.solver.years or 0))
+        size, found = pool.batch_size(count, seconds), dict[range, list[Outcome]]()
+        batches = [range(first, min(first + size, count)) for first in range(0, count, size)]
+        pool.run(self, batches, found.__setitem__, label, seconds, frees_gil=False)
+        return Draws.of([outcome for batch in batches for outcome in found[batch]])
+
+
+def checked_drawer(model: Model, sources: tuple[Source, ...], theory: Speed, seed: int) -> Drawer:
+    """Tries each shortcut on the slowest, the middle and the fastest of a few draws."""
+    years = min(theory.years, _FULL_YEARS) if theory.method == "sampled" else None
+    full = Drawer(FullSolver(model, theory, seed, years), sources)
+    exact: dict[int, Outcome] = {}
+    for short in [x for x in _SHORT_RUNS if x < years] if years else [None]:
+        quick = replace(full, solver=QuickSolver(model, theory, seed, short))
+        pilot = quick(range(_PILOT_DRAWS))
+        solved = {number: x for number, x in enumerate(pilot) if isinstance(x, Solution)}
+        if not solved:
+            continue
+        if not exact:
+            ranked = sorted(solved, key=lambda k: (np.nan_to_num(solved[k].speeds[0]), solved[k].growth_rate))
+            numbers = sorted({ranked[0], ranked[len(ranked) // 2], ranked[-1]})
+            exact = dict(zip(numbers, full(numbers), strict=True))
+        if _agree(Draws.of([pilot[k] for k in exact]), Draws.of(list(exact.values())), Draws.of(pilot)):
+            return quick
+    return full
+
+
+def _agree(quick: Draws, exact: Draws, pilot: Draws) -> bool:
+    if quick.refusals or exact.refusals:
+        return False
+    comparisons = [(quick.growth_rates, exact.growth_rates, pilot.growth_rates, _ALLOWED, _SEARCH_ERROR)]
+    for side in range(len(SIDES)):
+        speeds, sigmas = ([getattr(x, name)[:, side] for x in (quick, exact, pilot)] for name in ("speeds", "sigmas"))
+        comparisons.append((speeds[0], speeds[1], speeds[2], _ALLOWED, _SEARCH_ERROR))
+        comparisons.append((sigmas[0], sigmas[1], sigmas[2], _ALLOWED_IN_SIGMA, _SEARCH_ERROR_IN_SIGMA))
+    return all(_is_close(*comparison) for comparison in comparisons)
+
+
+def _is_close(quick: np.ndarray, exact: np.ndarray, pilot: np.ndarray, share: float, floor: float) -> bool:
+    if (np.isinf(quick) != np.isinf(exact)).any():
+        return False
+    both = np.isfinite(quick) & np.isfinite(exact)
+    if not both.any():
+        return True
+    error = math.sqrt(np.mean((quick[both] - exact[both]) ** 2))
+    return bool(error <= share * math.sqrt(finite_variance(pilot)) + floor * np.abs(exact[both]).max() + 1e-12)
+
+
+def finite_variance(values: np.ndarray) -> float:
+    """Of the finite values. It is 0 if they differ only by round-off."""
+    finite = values[np.isfinite(values)]
+    return float(finite.var()) if len(finite) and np.ptp(finite) > 1e-12 * np.abs(finite).max() else 0.0
