@@ -64,6 +64,10 @@ class Estimator:
     def growth(self, s: float) -> Growth:
         raise NotImplementedError
 
+    def rate(self, s: float) -> float:
+        """gamma(s) alone, which may cost less than with its errors and sigma."""
+        return self.growth(s).rate
+
     @property
     def years(self) -> int:
         return self.linear.steps - self.burn_in
@@ -182,6 +186,10 @@ class Sample(Estimator):
             longer_sigma=longer,
             longer_sigma_se=longer_se,
         )
+
+    def rate(self, s: float) -> float:
+        sizes = self.linear.log_sizes(s, stride=self.batch)[0, _BURN_IN_BATCHES + 1 :]
+        return float(self._solver[0] @ self._group_rates(sizes)) if sizes[-1] != -math.inf else -math.inf
 
     def _group_rates(self, cumulative: np.ndarray) -> np.ndarray:
         """Steps between the groups' mean levels. Averaging removes the noise of the stage structure."""

@@ -98,7 +98,9 @@ def _agree(quick: Draws, exact: Draws, pilot: Draws) -> bool:
         return False
     comparisons = [(quick.growth_rates, exact.growth_rates, pilot.growth_rates, _ALLOWED, _SEARCH_ERROR)]
     for side in range(len(SIDES)):
-        speeds, sigmas = ([getattr(x, name)[:, side] for x in (quick, exact, pilot)] for name in ("speeds", "sigmas"))
+        speeds, sigmas = (
+            [getattr(x, name)[:, side] for x in (quick, exact, pilot)] for name in ("speeds", "sigmas")
+        )
         comparisons.append((speeds[0], speeds[1], speeds[2], _ALLOWED, _SEARCH_ERROR))
         comparisons.append((sigmas[0], sigmas[1], sigmas[2], _ALLOWED_IN_SIGMA, _SEARCH_ERROR_IN_SIGMA))
     return all(_is_close(*comparison) for comparison in comparisons)
@@ -111,7 +113,9 @@ def _is_close(quick: np.ndarray, exact: np.ndarray, pilot: np.ndarray, share: fl
     if not both.any():
         return True
     error = math.sqrt(np.mean((quick[both] - exact[both]) ** 2))
-    return bool(error <= share * math.sqrt(finite_variance(pilot)) + floor * np.abs(exact[both]).max() + 1e-12)
+    return bool(
+        error <= share * math.sqrt(finite_variance(pilot)) + floor * np.abs(exact[both]).max() + 1e-12
+    )
 
 
 def finite_variance(values: np.ndarray) -> float:

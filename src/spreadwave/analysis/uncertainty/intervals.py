@@ -61,7 +61,7 @@ def uncertainty(
     return replace(
         undrawn,
         status="estimated",
-        growth_rate_interval=_interval(drawn.growth_rates),
+        growth_rate_interval=central_interval(drawn.growth_rates),
         decline_probability=float(drawn.declines.mean()),
         no_finite_speed_probability=float(np.isinf(drawn.speeds).any(axis=1).mean()),
         right=_front(undrawn.right, drawn, "right"),
@@ -107,7 +107,7 @@ def _without_draws(model: Model, theory: Speed) -> Uncertainty:
     )
 
 
-def _interval(values: np.ndarray) -> Interval:
+def central_interval(values: np.ndarray) -> Interval:
     """A new draw falls below the k-th of n with the chance k / (n + 1). Infinite ends stay infinite."""
     ordered = np.sort(values[~np.isnan(values)])
     if not len(ordered):
@@ -120,7 +120,9 @@ def _front(own: FrontUncertainty | None, drawn: Draws, side: str) -> FrontUncert
     if own is None:
         return None
     speeds, sigmas = (values[:, list(SIDES).index(side)] for values in (drawn.speeds, drawn.sigmas))
-    return replace(own, speed_interval=_interval(speeds), sigma_interval=_interval(sigmas), speeds=speeds)
+    return replace(
+        own, speed_interval=central_interval(speeds), sigma_interval=central_interval(sigmas), speeds=speeds
+    )
 
 
 def _shares(drawer: Drawer, drawn: Draws, pool: Workers) -> tuple[SourceShare, ...]:
@@ -153,17 +155,20 @@ def _shares(drawer: Drawer, drawn: Draws, pool: Workers) -> tuple[SourceShare, .
 def _notes(drawn: Draws, sources: tuple[Source, ...], theory: Speed) -> Iterator[str]:
     if drawn.refusals:
         yield (
-            f"{len(drawn.refusals):,} draws are no valid model, or have no linear theory. They are left out, "
-            f"which cuts off part of the stated uncertainty. The first: {drawn.refusals[0]}"
+            f"No valid model, or no linear theory, in {len(drawn.refusals):,} of the draws. These are left "
+            f"out, which cuts off part of the stated uncertainty. The first: {drawn.refusals[0]}"
         )
     if theory.in_band:
         yield "A population in a band of habitat has a growth rate, but no speed of its own."
     elif count := int(drawn.declines.sum()):
-        yield f"In {count:,} draws the population declines. They enter c* as the speed 0, and have no sigma."
+        yield (
+            f"The population declines in {count:,} of the draws. These enter the interval for c* as the "
+            "speed 0, and have no sigma."
+        )
     if count := int(np.isinf(drawn.speeds).any(axis=1).sum()):
         yield (
-            f"In {count:,} draws a front has no finite speed. They enter the interval for c* as infinite "
-            "(null in JSON), and have no part in sigma or in the shares of c*'s variance."
+            f"A front has no finite speed in {count:,} of the draws. These enter the interval for c* as "
+            "infinite (null in JSON), and have no part in sigma or in the shares of c*'s variance."
         )
     if any(source.kind == "measured distances" for source in sources) and not theory.in_band:
         yield DISTANCES_WARNING

@@ -102,6 +102,8 @@ def _cells(value: float, interval: Interval) -> tuple[str, str]:
         places = 1 - math.floor(math.log10(width)) if 0 < width < math.inf else None
         return f"{x:.3g}" if places is None or places > 9 else f"{round(x, places):.{max(places, 0)}f}"
 
+    if width <= 1e-12 * abs(value) < math.inf:
+        return f"{value:.4g}", "no source changes it"
     return text(value), "-" if math.isnan(low) else f"{text(low)} to {text(high)}"
 
 

@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,14 +10,13 @@ import numpy as np
 from spreadwave.errors import RunError
 from spreadwave.model.core import Model
 from spreadwave.theory.background.model import background
-from spreadwave.theory.estimators import Estimator, Estimators, Growth, linear_years
+from spreadwave.theory.estimators import Estimator, Estimators, linear_years
 from spreadwave.theory.linearization import Linearization, linearize, why_no_theory
 from spreadwave.theory.result import SIDES, Speed
 from spreadwave.theory.speed import ROUND_OFF, find_minima, speed
 from spreadwave.theory.structure import restricted, steepness_limit
 
-_FIRST_STEP = 0.3  # In ln s, as is the next.
-_SETTLED = 0.01
+_FIRST_STEP, _SETTLED, _FURTHEST = 0.3, 0.01, 3.0  # In ln s.
 _MOST_TRIALS = 10
 _NEAR_THE_LIMIT = 0.999
 
@@ -52,7 +50,7 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class FullSolver:
-    """`speed` itself. Every draw meets the same random numbers, so its difference from the base is precise."""
+    """`speed` itself. All draws meet the same random numbers, which makes their differences precise."""
 
     model: Model
     theory: Speed
@@ -98,7 +96,7 @@ class QuickSolver(FullSolver):
 
     def _uncorrected(self, drawn: Model) -> Solution:
         maker, estimator = self._estimators(drawn)
-        rate = estimator.growth(0.0).rate
+        rate = estimator.rate(0.0)
         if rate <= ROUND_OFF or self.theory.in_band:
             return Solution.without_fronts(rate)
         if not estimator.linear.kernels:
@@ -128,10 +126,10 @@ class QuickSolver(FullSolver):
         limit = steepness_limit(maker.model, maker.terms, direction)[0]
         if limit == 0:
             return math.inf, math.nan
-        if base and math.isfinite(base.steepness) and not base.open_ended:
-            near = _minimum_near(lambda s: estimator.growth(direction * s), base.steepness, limit)
-            if near:
-                return near
+        has_start = base and math.isfinite(base.steepness) and not base.open_ended
+        if has_start and (steepness := _minimum_near(estimator, direction, base.steepness, limit)):
+            growth = estimator.growth(direction * steepness)
+            return growth.rate / steepness, growth.sigma
         found = find_minima(maker, estimator, [])[side]
         assert found
         growth = estimator.growth(direction * found.steepness)
@@ -142,42 +140,44 @@ class QuickSolver(FullSolver):
 
 
 def _same_environment(drawn: Model, model: Model) -> bool:
-    """For two models with the same parameters. Drawn years are always a list of another length or order."""
+    """For two models with the same parameters."""
     try:
         return bool(drawn.definition.get("environment") == model.definition.get("environment"))
     except ValueError:  # It holds arrays.
         return False
 
 
-def _minimum_near(growth_at: Callable[[float], Growth], start: float, limit: float) -> tuple[float, float] | None:
-    """c* and sigma by successive parabolas, or None if they do not settle inside the domain."""
-    share = min(start / limit, 0.9)
+def _minimum_near(estimator: Estimator, direction: int, start: float, limit: float) -> float | None:
+    """s* by successive parabolas, or None if they do not settle inside the domain."""
+    start = min(start, 0.9 * limit)
 
     def steepness(u: float) -> float:
-        """Like exp(u), but it never reaches the limit."""
-        return min(start, 0.9 * limit) * math.exp(u) / (1 + share * math.expm1(u))
+        """Like start * exp(u), but it never reaches the limit."""
+        return start * math.exp(u) / (1 + start / limit * math.expm1(u))
 
-    tried: dict[float, tuple[float, float]] = {}
+    speeds: dict[float, float] = {}
     trials = [-_FIRST_STEP, 0.0, _FIRST_STEP]
     for _ in range(_MOST_TRIALS):
         for u in trials:
-            growth = growth_at(s := steepness(u))
-            if not math.isfinite(growth.rate) or s > _NEAR_THE_LIMIT * limit:
+            try:
+                with np.errstate(over="raise"):
+                    speeds[u] = estimator.rate(direction * steepness(u)) / steepness(u)
+            except FloatingPointError:  # A kernel whose tail is far longer than the base model's.
                 return None
-            tried[u] = growth.rate / s, growth.sigma
-        best, points = min(tried, key=lambda u: tried[u][0]), sorted(tried)
+            if not math.isfinite(speeds[u]) or steepness(u) > _NEAR_THE_LIMIT * limit:
+                return None
+        best, points = min(speeds, key=speeds.__getitem__), sorted(speeds)
         if best in (points[0], points[-1]):
-            if abs(best) > _MOST_TRIALS * _FIRST_STEP:
+            if abs(best) > _FURTHEST:
                 return None
             trials = [best + math.copysign(max(_FIRST_STEP, abs(best) / 2), best)]
             continue
         below, above = (points[points.index(best) + k] for k in (-1, 1))
-        falling, rising = ((tried[u][0] - tried[best][0]) / (u - best) for u in (below, above))
+        falling, rising = ((speeds[u] - speeds[best]) / (u - best) for u in (below, above))
         if rising <= falling:
             return None
         vertex = (below + best) / 2 - falling * (above - below) / (2 * (rising - falling))
         if len(trials) == 1 and abs(vertex - best) < _SETTLED:
-            growth = growth_at(s := steepness(vertex))
-            return growth.rate / s, growth.sigma
+            return steepness(vertex)
         trials = [vertex]
     return None

@@ -11,6 +11,7 @@ from spreadwave.analysis.uncertainty.observed_years import observed_years
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import UNCERTAINTY_STREAM
 from spreadwave.model.spec.definition import to_json
+from spreadwave.model.spec.fit_tables import FittedKernel
 
 Kind = Literal["fitted kernel", "measured distances", "parameters", "observed years"]
 Settings = dict[str, Any]
@@ -46,6 +47,7 @@ def drawn_model(model: Model, seed: int, number: int) -> Model:
 def with_drawn(model: Model, sources: Sequence[Source], seed: int, number: int) -> Model:
     """Each source has its own stream, so it draws the same alone as with the others."""
     settings: Settings = {"uncertain": []} if model.uncertain else {}  # A drawn parameter is known.
+    settings |= {kernel.place: kernel.table for kernel in model.fitted_kernels}  # Saves fitting again.
     for position, source in enumerate(sources_of(model)):
         if source in sources:
             stream = np.random.SeedSequence(seed, spawn_key=(UNCERTAINTY_STREAM, number, position))
@@ -64,7 +66,7 @@ def taken_as_known(model: Model) -> tuple[str, ...]:
         known.append("the form of the rates, and the numbers written in them")
     if definition.get("matrices"):
         known.append("the matrices' entries" + ", apart from their parameters" * bool(model.parameters))
-    fitted = {kernel.place for kernel in getattr(model, "fitted_kernels", ())}
+    fitted = {kernel.place for kernel in model.fitted_kernels}
     for place, table in _kernel_tables(model):
         if place in fitted:
             known.append(f"the family of {place}")
@@ -113,17 +115,17 @@ def _nested(place: str, table: Any) -> Iterator[tuple[str, Table]]:
 def _fitted_kernels(model: Model) -> Iterator[Source]:
     """One fit that is used in several places is one source."""
     tables = dict(_kernel_tables(model))
-    same: dict[str, list[Any]] = {}
-    for kernel in getattr(model, "fitted_kernels", ()):
+    same: dict[str, list[FittedKernel]] = {}
+    for kernel in model.fitted_kernels:
         fit = {key: x for key, x in sorted(tables[kernel.place].items()) if key not in ("weight", "shift")}
         same.setdefault(to_json(fit), []).append(kernel)
     for kernels in same.values():
         places = tuple(kernel.place for kernel in kernels)
-        size = getattr(kernels[0], "sample_size", None)
+        size = kernels[0].observations
         yield Source(", ".join(places), "fitted kernel", size, places, partial(_draw_fit, kernels))
 
 
-def _draw_fit(kernels: Sequence[Any], generator: np.random.Generator) -> Settings:
+def _draw_fit(kernels: Sequence[FittedKernel], generator: np.random.Generator) -> Settings:
     shared = int(generator.integers(2**63))
     return {kernel.place: kernel.draw(np.random.default_rng(shared)) for kernel in kernels}
 
