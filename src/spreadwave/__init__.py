@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from spreadwave import plots
     from spreadwave.analysis.convergence import Convergence, convergence
     from spreadwave.analysis.ensemble import simulate
+    from spreadwave.analysis.fitting.job import Fit, fit
     from spreadwave.analysis.forecast.fronts import Forecast, forecast
     from spreadwave.analysis.sweeps import sweep
     from spreadwave.analysis.tracking import Tracking, track
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "analysis.convergence": ("Convergence", "convergence"),
     "analysis.ensemble": ("simulate",),
+    "analysis.fitting.job": ("Fit", "fit"),
     "analysis.tracking": ("Tracking", "track"),
     "analysis.forecast.fronts": ("Forecast", "forecast"),
     "analysis.sweeps": ("sweep",),
@@ -54,6 +56,7 @@ _HOMES = {
 
 __all__ = [
     "Convergence",
+    "Fit",
     "Forecast",
     "InputError",
     "Inspection",
@@ -73,6 +76,7 @@ __all__ = [
     "examples",
     "export",
     "figure",
+    "fit",
     "forecast",
     "gamma",
     "inspect",

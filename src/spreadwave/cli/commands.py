@@ -32,6 +32,7 @@ from spreadwave.cli.console import (
     stored_path,
     table_path,
 )
+from spreadwave.cli.fit_command import fit
 from spreadwave.errors import InputError
 from spreadwave.storage.output import PICTURES, check_picture, names_folder, unused
 
@@ -318,6 +319,7 @@ def _refuse_changes(source: Path, settings: list[str] | None) -> None:
 ALL = (
     example,
     inspect,
+    fit,
     speed,
     simulate,
     validate,

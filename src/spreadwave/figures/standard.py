@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from spreadwave import plots
 from spreadwave._arguments import checked
+from spreadwave.analysis.fitting.result import Fit
 from spreadwave.analysis.forecast.fronts import Forecast
 from spreadwave.analysis.tracking import Tracking, with_profiles
 from spreadwave.analysis.verdict.validation import Validation
@@ -36,7 +37,7 @@ Panel = Callable[[Any], Any]
 
 @checked
 def plot(
-    result: Run | Sweep | Validation | Tracking | Forecast | Sensitivity,
+    result: Run | Sweep | Validation | Tracking | Fit | Forecast | Sensitivity,
     output: str | PathLike[str] | None = None,
     *,
     kind: str | None = None,
@@ -116,6 +117,8 @@ def _figure(result: Any, column: str | None) -> Figure:
     if isinstance(result, Sweep):
         columns = [column] if column else _usual_columns(result)
         return _side_by_side(result.title, [partial(plots.sweep, result, column=x) for x in columns])
+    if isinstance(result, Fit):
+        return _side_by_side("", [partial(plots.fit, result, tail=tail) for tail in (False, True)])
     if isinstance(result, Tracking):
         panels = [lambda ax: plots.fronts(result.run, ax), lambda ax: plots.front_shape(result, ax)]
         return _side_by_side(result.run.title, panels)

@@ -1,5 +1,6 @@
 """Pictures of results. Each function draws on the matplotlib axes that it is given, or on new ones."""
 
+from spreadwave.plots.fit import fit
 from spreadwave.plots.forecast import arrival, forecast
 from spreadwave.plots.fronts import fronts, speeds
 from spreadwave.plots.profiles import animation, front_shape, profiles, spacetime
@@ -10,6 +11,7 @@ from spreadwave.plots.validation import validation
 __all__ = [
     "animation",
     "arrival",
+    "fit",
     "forecast",
     "front_shape",
     "fronts",

@@ -19,7 +19,7 @@ _EFFORT = re.compile(r"effort|area|surface|n?traps|^traps?$|trap ?(?:id|days|nig
 _PER_AREA = re.compile(r"per.m2|/ ?m2")
 _NUMBER = r"[0-9]*[.,]?[0-9]+"
 _CLASS = re.compile(
-    rf"(?:-?{_NUMBER} ?(?:[-\u2013\u2014]|to) ?<?-?{_NUMBER}|[<>\u2264\u2265]=? ?{_NUMBER}|{_NUMBER} ?\+"
+    rf"(?:-?{_NUMBER} ?(?:[-\u2013\u2014]|to) ?<?-?{_NUMBER}|[<>\u2264\u2265]=? ?-?{_NUMBER}|{_NUMBER} ?\+"
     rf"|[(\[]-?{_NUMBER}[,;] ?-?{_NUMBER}[)\]])(?: ?[ck]?m)?"
 )
 

@@ -14,6 +14,7 @@ from spreadwave.model.kernels.fitting.sample import Sample
 
 # Settings are sought within this many e-folds of a start that is taken from the data.
 _REACH = 12.0
+_OPEN_END = _REACH - 2
 _STEP = 1e-4
 _CURVATURE_STEP = 1e-3
 # A standard error above this, on the log scale, marks a ridge and not a peak.
@@ -58,6 +59,16 @@ class Estimate:
     @cached_property
     def posterior(self) -> Posterior:
         return sample_posterior(self._log_posterior, self.point, self.covariance * self.overdispersion)
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """95% for each setting. An end that only the search's own reach limits is left open."""
+        low, high = self.posterior.quantiles([0.025, 0.975])
+        centre = _centre(self.candidate, self.sample)
+        low = np.where(low < centre - _OPEN_END, -np.inf, low)
+        high = np.where(high > centre + _OPEN_END, np.inf, high)
+        ends = self.candidate.values(np.array([low, high])).T.tolist()
+        return {key: (first, last) for key, (first, last) in zip(self.candidate.keys, ends, strict=True)}
 
     def _log_posterior(self, points: np.ndarray) -> np.ndarray:
         """The prior is flat in each logarithm, which for a lone scale gives the exact confidence interval."""

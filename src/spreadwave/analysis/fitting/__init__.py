@@ -1,0 +1,1 @@
+"""`fit`: the job, its result, and its warnings."""
