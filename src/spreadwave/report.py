@@ -14,6 +14,7 @@ Rows = list[tuple[str, ...]]
 
 # Field metadata for bulky data, which plots use and summaries leave out.
 DATA = {"data": True}
+_NEGLIGIBLE = 1e-6  # An error below this share of its value is not worth printing.
 
 
 class Report:
@@ -83,7 +84,15 @@ def number(value: float | None, error: float | None = None, digits: int = 4) -> 
         return "-"
     if not error or not math.isfinite(error) or not math.isfinite(value):
         return f"{value:.{digits}g}"
-    places = 1 - math.floor(math.log10(max(error, 1e-8 * abs(value))))
-    if not 0 <= places <= 9:
-        return f"{value:.6g} +- {error:.2g}"
-    return f"{value:.{places}f} +- {error:.{places}f}"
+    if error < _NEGLIGIBLE * abs(value):
+        return f"{value:.6g}"
+    return f"{rounded(value, error)} +- {rounded(error, error)}"
+
+
+def rounded(value: float, spread: float) -> str:
+    """A value to the second digit of its spread, or to five digits if it has next to none."""
+    if not (math.isfinite(value) and _NEGLIGIBLE * abs(value) <= spread < math.inf and spread > 0):
+        return number(value, digits=5)
+    places = 1 - math.floor(math.log10(spread))
+    value = round(value, places) + 0.0  # No minus sign before a zero.
+    return f"{value:.{max(places, 0)}f}" if abs(places) <= 9 else f"{value:.7g}"

@@ -154,6 +154,9 @@ def forecast(
     ] = None,
     output: Output = None,
     settings: Settings = None,
+    uncertainty: Annotated[
+        bool, Option("--uncertainty", help="Add what the data leave open to the years' own variation.")
+    ] = False,
     replicates: Annotated[
         int, Option(metavar="N", help="The size of a full ensemble, if one is needed.")
     ] = 1000,
@@ -168,7 +171,13 @@ def forecast(
         picture_path(output, f"{source.stem}_forecast", source, force),
     )
     result = spreadwave.forecast(
-        model, time, distance, replicates=replicates, workers=workers, client=scheduler
+        model,
+        time,
+        distance,
+        uncertainty=uncertainty,
+        replicates=replicates,
+        workers=workers,
+        client=scheduler,
     )
     show(result, as_json, spreadwave.plot(result, picture, force=force))
 
@@ -190,15 +199,19 @@ def sensitivity(
 
 def uncertainty(
     source: ModelPath,
+    output: Output = None,
     settings: Settings = None,
     draws: Annotated[int, Option(metavar="N", help="Models to draw from what the data allow.")] = 1000,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """What the data leave open: intervals for c*, and their sources."""
     model = open_model(source, settings)
-    show(spreadwave.uncertainty(model, draws=draws, workers=workers, client=scheduler), as_json)
+    picture = picture_path(output, f"{source.stem}_uncertainty", source, force)
+    result = spreadwave.uncertainty(model, draws=draws, workers=workers, client=scheduler)
+    show(result, as_json, spreadwave.plot(result, picture, force=force))
 
 
 def sweep(

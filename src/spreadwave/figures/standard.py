@@ -15,6 +15,7 @@ from spreadwave._arguments import checked
 from spreadwave.analysis.fitting.result import Fit
 from spreadwave.analysis.forecast.fronts import Forecast
 from spreadwave.analysis.tracking import Tracking, with_profiles
+from spreadwave.analysis.uncertainty.result import Uncertainty
 from spreadwave.analysis.verdict.validation import Validation
 from spreadwave.errors import InputError, suggest
 from spreadwave.figures.saving import save
@@ -37,7 +38,7 @@ Panel = Callable[[Any], Any]
 
 @checked
 def plot(
-    result: Run | Sweep | Validation | Tracking | Fit | Forecast | Sensitivity,
+    result: Run | Sweep | Validation | Tracking | Fit | Forecast | Sensitivity | Uncertainty,
     output: str | PathLike[str] | None = None,
     *,
     kind: str | None = None,
@@ -122,6 +123,12 @@ def _figure(result: Any, column: str | None) -> Figure:
     if isinstance(result, Tracking):
         panels = [lambda ax: plots.fronts(result.run, ax), lambda ax: plots.front_shape(result, ax)]
         return _side_by_side(result.run.title, panels)
+    if isinstance(result, Uncertainty):
+        panels = [partial(plots.uncertainty, result)]
+        if result.right and result.left and not np.array_equal(result.right.speeds, result.left.speeds):
+            panels.append(partial(plots.uncertainty, result, side="left"))
+        panels += [partial(plots.uncertainty_sources, result)] * (result.status == "estimated")
+        return _side_by_side("", panels)
     if isinstance(result, Forecast):
         panels = [lambda ax: plots.forecast(result, ax)]
         panels += [lambda ax: plots.forecast(result, ax, side="left")] * (not result.model.fronts_mirror)

@@ -6,6 +6,7 @@ from spreadwave.plots.fronts import fronts, speeds
 from spreadwave.plots.profiles import animation, front_shape, profiles, spacetime
 from spreadwave.plots.sensitivity import sensitivity
 from spreadwave.plots.sweep import sweep
+from spreadwave.plots.uncertainty import uncertainty, uncertainty_sources
 from spreadwave.plots.validation import validation
 
 __all__ = [
@@ -20,5 +21,7 @@ __all__ = [
     "spacetime",
     "speeds",
     "sweep",
+    "uncertainty",
+    "uncertainty_sources",
     "validation",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from spreadwave._arguments import checked
-from spreadwave.analysis.forecast.result import QUANTILES, Forecast
+from spreadwave.analysis.forecast.result import QUANTILES, Arrival, Forecast
 from spreadwave.plots import style
 from spreadwave.theory.speed import SIDES
 
@@ -15,7 +15,10 @@ _NORMAL_95TH_PERCENTILE = 1.6448536
 
 @checked
 def forecast(result: Forecast, ax: Axes | None = None, *, side: str = "right") -> Axes:
-    """The median and the 50% and 90% intervals of one front, beside the paper's normal approximation."""
+    """The median and the 50% and 90% intervals of one front, beside the paper's normal approximation.
+
+    A forecast with uncertainty has the 90% interval of the years alone in its place.
+    """
     ax, time, units, colour = (
         style.prepared(ax),
         result.fan_times,
@@ -25,17 +28,22 @@ def forecast(result: Forecast, ax: Axes | None = None, *, side: str = "right") -
     assert result.model.release
     fan, centre = getattr(result, side).fan, result.model.release.centre
     handles: dict[str, Any] = {"median": ax.plot(time, fan[2], color=colour)[0]}
+    covers = ",\nyears and data" * bool(result.years_only)
     for low, high, alpha in ((1, 3, 0.4), (0, 4, 0.18)):
         band = ax.fill_between(time, fan[low], fan[high], color=colour, alpha=alpha, linewidth=0)
-        handles[f"{QUANTILES[high] - QUANTILES[low]:.0%} interval"] = band
-    if linear := getattr(result.theory, side):
+        handles[f"{QUANTILES[high] - QUANTILES[low]:.0%} interval{covers}"] = band
+    if alone := result.years_only:
+        edges = getattr(alone, side).fan[[0, -1]].T
+        label = "years alone: 90%" if result.model.environment.is_random else "model as written"
+        handles[label] = ax.plot(alone.fan_times, edges, **style.THEORY_LINE)[0]
+    elif linear := getattr(result.theory, side):
         mean = getattr(result, side).start + SIDES[side] * linear.speed * time
         spread = _NORMAL_95TH_PERCENTILE * linear.speed_sd(1) * np.sqrt(time)
         (handles["normal law: mean"],) = ax.plot(time, mean, **style.THEORY_LINE)
         handles["normal law: 90%"] = ax.plot(
             time, mean - spread, time, mean + spread, color="k", ls=":", lw=1
         )[0]
-    if result.theory.status == "no_linearization":
+    if result.theory.status == "no_linearization" and not alone:
         reason = " in this habitat" if result.model.habitat else ": no linearization"
         ax.set_title(f"no normal law{reason}", loc="right", size="small")
     if result.time < time[-1]:
@@ -63,10 +71,12 @@ def arrival(result: Forecast, ax: Axes | None = None) -> Axes:
         del fronts["left"]
     handles: dict[str, Any] = {}
     for side, front in fronts.items():
-        time = np.arange(front.horizon + 1)
-        share = np.searchsorted(np.sort(front.times), time, side="right") / len(front.times)
-        (handles[f"{side} front"],) = ax.step(time, share, where="post", color=style.SIDE_COLOURS[side])
-        if front.normal_sd > 0:
+        name, colour = f"{side} front", style.SIDE_COLOURS[side]
+        handles[name + ", years and data" * bool(result.years_only)] = _arrived(ax, front, color=colour)
+        if result.years_only:
+            alone = getattr(result.years_only, side).arrival
+            handles[f"{name}, years alone"] = _arrived(ax, alone, color=colour, linestyle="--", linewidth=1)
+        elif front.normal_sd > 0:
             fine = np.linspace(0, front.horizon, 400)
             law = ndtr((fine - front.normal_mean) / front.normal_sd)
             (handles["normal law"],) = ax.plot(fine, law, **style.THEORY_LINE)
@@ -74,3 +84,9 @@ def arrival(result: Forecast, ax: Axes | None = None) -> Axes:
     ax.set_ylabel(style.plain(f"chance of having reached {result.distance:g} {units.length}".strip()))
     style.legend(ax, handles)
     return ax
+
+
+def _arrived(ax: Axes, front: Arrival, **line: Any) -> Any:
+    time = np.arange(front.horizon + 1)
+    share = np.searchsorted(np.sort(front.times), time, side="right") / len(front.times)
+    return ax.step(time, share, where="post", **line)[0]

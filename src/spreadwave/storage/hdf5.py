@@ -74,7 +74,7 @@ def _version_for(model: Model) -> int:
         model.definition.get(key)
         for key in ("seasons", "residents", "neighbourhoods", "habitat", "uncertain")
     )
-    return 1 if model.is_classic and not has_new_keys else FORMAT_VERSION
+    return 1 if model.is_classic and not (has_new_keys or model.fitted_kernels) else FORMAT_VERSION
 
 
 def add_axis(group: h5py.Group, name: str, values: Any, units: str = "") -> h5py.Dataset:

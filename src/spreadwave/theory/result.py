@@ -11,6 +11,10 @@ from spreadwave.report import DATA, Report, Rows, number
 
 SIDES = {"right": 1, "left": -1}
 NO_THEORY = "This front has no linearization at zero density, so the linear theory gives it no speed."
+NO_THEORY_IN_HABITAT = "The linear theory gives no speed in this habitat."
+
+_EXACT_DIGITS = 7
+_ERROR_BESIDE_SAMPLES = 0.01  # Of the value.
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Speed(Report):
 
     With the status "no_linearization" there are no numbers, and the first note gives the reason.
     In a band of habitat the status is "persists" or "declines", and there are no fronts.
+    The standard errors are those of the computation. They leave out the samples that the model `rests_on`.
     """
 
     status: Literal["spreads", "persists", "declines", "no_finite_speed", "no_linearization"]
@@ -52,10 +57,12 @@ class Speed(Report):
     notes: tuple[str, ...]
     units: Units = field(metadata=DATA)
     in_band: bool = field(default=False, metadata=DATA)
+    in_habitat: bool = field(default=False, metadata=DATA)
+    rests_on: tuple[str, ...] = ()
 
     def _headline(self) -> str:
         if self.status == "no_linearization":
-            return NO_THEORY
+            return NO_THEORY_IN_HABITAT if self.in_habitat else NO_THEORY
         verdict = {
             "spreads": "The population grows when rare, and spreads.",
             "persists": "The population grows when rare in its band of habitat, and so persists there.",
@@ -71,22 +78,32 @@ class Speed(Report):
             if self.method == "exact"
             else f"from {self.years:,} {'recorded' if self.method == 'record' else 'sampled'} years"
         )
-        return (
-            f"{verdict}\nGrowth rate gamma(0) = {number(self.growth_rate, self.growth_rate_se, 9)} ({source})"
-        )
+        growth = self._number(self.growth_rate, self.growth_rate_se)
+        lines = [verdict, f"Growth rate gamma(0) = {growth} ({source})"]
+        if "+-" in growth or any("+-" in cell for row in self._tables()[0] for cell in row):
+            cause = "the record's length" if self.method == "record" else "the computation"
+            lines.append(f"Each +- is a standard error from {cause} alone, with the model taken as known.")
+        return "\n".join(lines)
+
+    def _number(self, value: float, error: float, digits: int = _EXACT_DIGITS) -> str:
+        """Samples leave even the second digit open, so a smaller error of the computation would mislead."""
+        if not self.rests_on:
+            return number(value, error, digits)
+        digits = 4 if self.method == "exact" else 3  # Papers give exact speeds to four.
+        return number(value, error if error > _ERROR_BESIDE_SAMPLES * abs(value) else None, digits)
 
     def _tables(self) -> list[Rows]:
         unit = f" ({self.units.length} per {self.units.time})" if self.units.length else ""
         rows: Rows = [("front", f"speed c*{unit}", "steepness s*", "sigma", "sd of speed at time t")]
         for side in SIDES:
             if front := getattr(self, side):
-                spread = f"{front.speed_sd(1):.4g} / sqrt(t)" if front.sigma > 0 else "-"
+                spread = f"{front.speed_sd(1):.3g} / sqrt(t)" if front.sigma > 0 else "-"
                 rows.append(
                     (
                         side,
-                        number(front.speed, front.speed_se, 9),
-                        number(front.steepness),
-                        number(front.sigma, front.sigma_se),
+                        self._number(front.speed, front.speed_se),
+                        self._number(front.steepness, 0.0, 4),
+                        self._number(front.sigma, front.sigma_se, 4),
                         spread,
                     )
                 )

@@ -9,6 +9,7 @@ import numpy as np
 from spreadwave._arguments import checked
 from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
+from spreadwave.model.samples import sample_notes, samples_in
 from spreadwave.theory.caveats import sigma_caveats, speed_caveats
 from spreadwave.theory.estimators import Estimator, Estimators, Growth
 from spreadwave.theory.habitat.places import NoTheory
@@ -108,6 +109,8 @@ def speed(
             f"A rare state occurred only {estimator.rarest_state:g} times in a sample of years, so the "
             "standard errors may be too small. Ask for more `years`."
         )
+    rests_on = samples_in(model)
+    notes += sample_notes(rests_on, "`spreadwave uncertainty` gives the interval to report.")
     return Speed(
         status=status,
         growth_rate=growth.rate,
@@ -120,6 +123,7 @@ def speed(
         notes=tuple(dict.fromkeys([*notes, *model.notes])),
         units=model.units,
         in_band=linearization.is_confined,
+        rests_on=rests_on,
     )
 
 
@@ -192,6 +196,8 @@ def _without_theory(model: Model, reason: str) -> Speed:
         years=0,
         notes=(reason, "`track` measures the speed by simulation.", *model.notes),
         units=model.units,
+        in_habitat=bool(model.habitat),
+        rests_on=samples_in(model),
     )
 
 

@@ -1,19 +1,28 @@
 """Where the front will be at a given time, and when it will arrive at a given distance."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from spreadwave._arguments import checked
-from spreadwave.analysis.forecast.paths import Paths, calibrated_paths, ensemble_paths, why_not_linear
-from spreadwave.analysis.forecast.result import Forecast
+from spreadwave.analysis.forecast.paths import (
+    Paths,
+    calibrated_paths,
+    drawn_paths,
+    ensemble_paths,
+    why_not_linear,
+)
+from spreadwave.analysis.forecast.result import Forecast, FrontForecast
 from spreadwave.analysis.forecast.summary import arrival_times, summarise
 from spreadwave.analysis.running.resuming import seeded
 from spreadwave.analysis.running.workers import Workers
+from spreadwave.analysis.uncertainty.sources import sources_of, taken_as_known
 from spreadwave.errors import InputError
 from spreadwave.limits import MAX_STEPS
 from spreadwave.model.core import Model
+from spreadwave.model.samples import MEASURED_DISTANCES, SHORT_TAIL, sample_notes
 from spreadwave.theory.caveats import UNSETTLED_SIGMA
 from spreadwave.theory.linearization import linearize, why_no_theory
 from spreadwave.theory.speed import SIDES, Speed, speed
@@ -24,6 +33,12 @@ _FAN_TIMES = 60
 _LONGEST_WAIT = 20_000
 _MOST_ATTEMPTS = 4
 _MOVING_IN_HABITAT = 0.9
+_FEW_LATE = 0.01
+_ADD_UNCERTAINTY = "`forecast --uncertainty` adds what they leave open."
+_NO_SOURCES = (
+    "The model names no source of uncertainty that can be drawn, so nothing was added. Fit its kernel to "
+    "data, or give its parameters [[uncertain]] tables."
+)
 
 
 @checked
@@ -32,6 +47,7 @@ def forecast(
     time: int | None = None,
     distance: float | None = None,
     *,
+    uncertainty: bool = False,
     replicates: int = 1000,
     workers: int | None = None,
     client: Any = None,
@@ -40,6 +56,8 @@ def forecast(
     """The distribution of X_t at `time`, and of the arrival time at `distance` from the release's centre.
 
     Without either, `time` is run.steps. `replicates` is the size of the full ensemble, where one is needed.
+    With `uncertainty`, each replicate also draws what the data leave open, and the result's `years_only` is
+    the forecast without that.
     """
     time = _checked_time(model, time, distance, replicates)
     pool = Workers(workers, client, progress)
@@ -59,51 +77,101 @@ def forecast(
             break
         horizon = min(max(2 * horizon, math.ceil(1.2 * (horizon + wait))), longest)
     time = time or paths.steps_done
-    times = np.unique(np.linspace(0, paths.steps_done, _FAN_TIMES + 1).round().astype(int))
-    assert model.release and model.run.seed is not None
-    fronts = [
-        summarise(paths, side, getattr(theory, side), model.release.centre, time, distance, times)
-        for side in SIDES
-    ]
-    absent = (
-        float(np.isnan(paths.distances["right"][:, time]).mean()) if time <= paths.steps_done else math.nan
-    )
-    notes = [f"{reason} So this forecast is a full ensemble."] * bool(reason) + list(paths.notes)
-    if theory.status == "no_linearization":
-        missing = "linear theory in this habitat" if model.habitat else "linearization"
-        notes.append(f"There is no {missing}, and so no normal law. {theory.notes[0]}")
-    notes += [note for note in theory.notes if note.startswith(UNSETTLED_SIGMA)]
+    notes = [f"{reason} So this forecast is a full ensemble."] * bool(reason)
     if not model.environment.is_random:
         notes.append(
             "Nothing in this model is random, so there is one future. "
             'For recorded years, try process = "resample".'
         )
-    beyond = [side for side in SIDES if _is_beyond_habitat(model, side, distance)]
-    notes += [f"The {side} front cannot arrive: the transect ends before that distance." for side in beyond]
-    late = [x.arrival for side, x in zip(SIDES, fronts, strict=True) if x.arrival and side not in beyond]
-    if theory.status == "persists":
-        notes.append("The population is confined to its band, and both fronts travel with that.")
-    if any(arrival.probability < 0.99 for arrival in late):
-        end = (
-            "the recorded series ends there" if model.environment.records else "give a later --time to go on"
+    years_only = _from_paths(model, theory, paths, time, distance, notes)
+    if not uncertainty:
+        return _noting(years_only, sample_notes(theory.rests_on, _ADD_UNCERTAINTY))
+    if not (sources := sources_of(model)):
+        return _noting(years_only, [_NO_SOURCES])
+    notes = [*paths.notes, *[SHORT_TAIL] * (MEASURED_DISTANCES in theory.rests_on)]
+    paths = _paths_of_draws(model, horizon, longest, distance, replicates, pool)
+    if model.environment.records:
+        notes.append(
+            "The years alone are the record itself. Each draw has its blocks of years in a new order."
         )
-        doubt = " The habitat may never let them." * bool(model.habitat)
-        notes.append(f"Some fronts have not arrived by t = {paths.steps_done}: {end}.{doubt}")
+    return replace(
+        _from_paths(model, theory, paths, time, distance, notes),
+        years_only=years_only,
+        sources=tuple(f"{source.name} ({source.kind})" for source in sources),
+        taken_as_known=taken_as_known(model),
+    )
+
+
+def _noting(result: Forecast, notes: list[str]) -> Forecast:
+    return replace(result, notes=(*result.notes, *notes))
+
+
+def _from_paths(
+    model: Model, theory: Speed, paths: Paths, time: int, distance: float | None, notes: list[str]
+) -> Forecast:
+    times = np.unique(np.linspace(0, paths.steps_done, _FAN_TIMES + 1).round().astype(int))
+    assert model.release and model.run.seed is not None
+    fronts = {
+        side: summarise(paths, side, getattr(theory, side), model.release.centre, time, distance, times)
+        for side in SIDES
+    }
+    absent = (
+        float(np.isnan(paths.distances["right"][:, time]).mean()) if time <= paths.steps_done else math.nan
+    )
+    notes = [*notes, *paths.notes, *_caveats(model, theory, fronts, distance), *model.notes]
     return Forecast(
         time=time,
         distance=distance,
-        right=fronts[0],
-        left=fronts[1],
+        right=fronts["right"],
+        left=fronts["left"],
         absent_probability=absent,
         method="ensemble" if paths.lag_noise is None else "calibrated",
         paths=len(paths.distances["right"]),
         nonlinear_runs=paths.nonlinear_runs,
         seed=model.run.seed,
-        notes=tuple(dict.fromkeys([*notes, *model.notes])),
+        notes=tuple(dict.fromkeys(notes)),
         fan_times=times,
         theory=theory,
         model=model,
     )
+
+
+def _caveats(
+    model: Model, theory: Speed, fronts: dict[str, FrontForecast], distance: float | None
+) -> list[str]:
+    notes = []
+    if theory.status == "no_linearization":
+        missing = "linear theory in this habitat" if model.habitat else "linearization"
+        notes.append(f"There is no {missing}, and so no normal law. {theory.notes[0]}")
+    notes += [note for note in theory.notes if note.startswith(UNSETTLED_SIGMA)]
+    beyond = [side for side in SIDES if _is_beyond_habitat(model, side, distance)]
+    notes += [f"The {side} front cannot arrive: the transect ends before that distance." for side in beyond]
+    if theory.status == "persists":
+        notes.append("The population is confined to its band, and both fronts travel with that.")
+    arrivals = [x.arrival for side, x in fronts.items() if x.arrival and side not in beyond]
+    if late := [arrival for arrival in arrivals if arrival.probability < 1 - _FEW_LATE]:
+        end = (
+            "the recorded series ends there" if model.environment.records else "give a later --time to go on"
+        )
+        doubt = " The habitat may never let them." * bool(model.habitat)
+        notes.append(f"Some fronts have not arrived by t = {late[0].horizon}: {end}.{doubt}")
+    return notes
+
+
+def _paths_of_draws(
+    model: Model, horizon: int, longest: int, distance: float | None, replicates: int, pool: Workers
+) -> Paths:
+    """Draws that hardly grow may take for ever to arrive, so the wait for them is bounded."""
+    for _ in range(_MOST_ATTEMPTS):
+        paths = drawn_paths(model, horizon, replicates, pool)
+        if not (distance and paths.steps_done == horizon < longest):
+            break
+        sides = (x for side, x in paths.distances.items() if not _is_beyond_habitat(model, side, distance))
+        on_their_way = (np.isinf(arrival_times(x, distance)) & (x[:, -1] > x[:, horizon // 2]) for x in sides)
+        if all(late.mean() <= _FEW_LATE for late in on_their_way):
+            break
+        horizon = min(2 * horizon, longest)
+    return paths
 
 
 def _checked_time(model: Model, time: int | None, distance: float | None, replicates: int) -> int | None:

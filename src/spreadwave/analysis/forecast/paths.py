@@ -1,10 +1,12 @@
 """Possible futures of both fronts: many linear paths with a calibrated lag, or else a full ensemble."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
 from spreadwave.analysis.ensemble import simulate
+from spreadwave.analysis.forecast.drawn_models import simulate_drawn
 from spreadwave.analysis.running.workers import Workers
 from spreadwave.analysis.verdict.assumptions import help_from_others
 from spreadwave.analysis.verdict.linear_front import LinearFront
@@ -51,6 +53,26 @@ def ensemble_paths(model: Model, steps: int, replicates: int, pool: Workers) -> 
     )
     distances = {side: direction * (run.front(side) - run.centre) for side, direction in SIDES.items()}
     return Paths(distances, replicates, int(run.steps_done.min()), run.notes)
+
+
+def drawn_paths(model: Model, steps: int, replicates: int, pool: Workers) -> Paths:
+    """Each path has its own draw of all that the data leave open."""
+    assert model.release
+    ensemble = simulate_drawn(
+        model.with_settings({"run.steps": steps}), replicates, attrgetter("fronts", "steps_done"), pool
+    )
+    fronts, steps_done = map(np.array, zip(*ensemble.kept, strict=True))
+    distances = {
+        side: direction * (fronts[:, 0, int(side == "right")] - model.release.centre)
+        for side, direction in SIDES.items()
+    }
+    notes = ensemble.notes
+    if stopped := int((steps_done < steps).sum()):
+        notes += (
+            f"In {stopped:,} of {len(fronts):,} draws the front accelerates and outruns the grid, first "
+            f"after t = {steps_done.min()}. There is no forecast beyond that time.",
+        )
+    return Paths(distances, len(fronts), int(steps_done.min()), notes)
 
 
 def calibrated_paths(model: Model, theory: Speed, steps: int) -> Paths | None:

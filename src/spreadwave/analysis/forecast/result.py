@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from spreadwave.model.core import Model
-from spreadwave.report import DATA, Report, Rows, number
+from spreadwave.report import DATA, Report, Rows, number, rounded
 from spreadwave.theory.speed import SIDES, Speed
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -46,7 +45,11 @@ class FrontForecast:
 
 @dataclass(frozen=True, repr=False)
 class Forecast(Report):
-    """`absent_probability` is the chance that at `time` the population is below the threshold everywhere."""
+    """`absent_probability` is the chance that at `time` the population is below the threshold everywhere.
+
+    With `uncertainty`, the numbers include the draws of the `sources`, and `years_only` is the forecast of
+    the model as written. The `normal_*` numbers never include them.
+    """
 
     time: int
     distance: float | None
@@ -61,39 +64,58 @@ class Forecast(Report):
     fan_times: np.ndarray = field(metadata=DATA)
     theory: Speed = field(metadata=DATA)
     model: Model = field(metadata=DATA)
+    years_only: "Forecast | None" = None
+    sources: tuple[str, ...] = ()
+    taken_as_known: tuple[str, ...] = ()
 
     def _headline(self) -> str:
-        source = f"{self.nonlinear_runs:,} nonlinear run(s)"
-        if self.method == "calibrated":
-            source = f"{self.paths:,} linear paths, calibrated on {source}"
         absent = f"Chance that the population is below the threshold everywhere at t = {self.time}"
-        chance = "unknown" if math.isnan(self.absent_probability) else f"{self.absent_probability:.1%}"
-        return f"{self.model.title}\nForecast from {source}, seed {self.seed}\n{absent}: {chance}".strip()
+        if self.years_only:
+            lines = [
+                f"Forecast from {self.paths:,} draws of the model, each in its own years, seed {self.seed}",
+                f"The years alone: {self.years_only._origin()}",
+                f"{absent}: {self._absent()} (years alone: {self.years_only._absent()})",
+            ]
+        else:
+            lines = [
+                f"Forecast from {self._origin()}, seed {self.seed}",
+                "Its spread covers the variation between years, with the model taken as known.",
+                f"{absent}: {self._absent()}",
+            ]
+        return "\n".join([self.model.title, *lines]).strip()
+
+    def _origin(self) -> str:
+        runs = f"{self.nonlinear_runs:,} nonlinear run(s)"
+        return f"{self.paths:,} linear paths, calibrated on {runs}" if self.method == "calibrated" else runs
+
+    def _absent(self) -> str:
+        return "unknown" if math.isnan(self.absent_probability) else f"{self.absent_probability:.1%}"
 
     def _tables(self) -> list[Rows]:
-        def cells(x: Any) -> tuple[str, ...]:
-            values = (x.mean, x.sd, *x.quantiles.values(), x.normal_mean, x.normal_sd)
-            return tuple(number(value, digits=5) for value in values)
-
         header = ("mean", "sd", *(f"{q:.0%}" for q in QUANTILES), "normal mean", "normal sd")
-        fronts = {side: getattr(self, side) for side in SIDES}
         unit = f" ({self.model.units.length})" if self.model.units.length else ""
-        tables = [
-            [
-                (f"position{unit} at t = {self.time}", *header),
-                *((side, *cells(x)) for side, x in fronts.items()),
-            ]
-        ]
-        if self.right.arrival:
-            rows = ((side, *cells(x.arrival), f"{x.arrival.probability:.1%}") for side, x in fronts.items())
-            tables.append(
-                [
-                    (
-                        f"arrival at distance {self.distance:g}",
-                        *header,
-                        f"by t = {self.right.arrival.horizon}",
-                    ),
-                    *rows,
-                ]
-            )
-        return tables
+        positions: Rows = [(f"position{unit} at t = {self.time}", *header)]
+        arrivals: Rows = [(f"arrival at distance {self.distance or 0:g}", *header, "arrived")]
+        parts = (
+            {", years and data": self, ", years alone": self.years_only} if self.years_only else {"": self}
+        )
+        for side in SIDES:
+            for label, part in parts.items():
+                front, with_law = getattr(part, side), part.years_only is None
+                positions.append((side + label, *_cells(front, with_law)))
+                if arrival := front.arrival:
+                    arrived = f"{arrival.probability:.1%} by t = {arrival.horizon}"
+                    arrivals.append((side + label, *_cells(arrival, with_law), arrived))
+        lists = {"drawn": self.sources, "taken as known": self.taken_as_known}
+        columns: list[Rows] = [[(line,) for line in (title, *items)] for title, items in lists.items()]
+        return [positions, arrivals, *columns]
+
+
+def _cells(x: FrontForecast | Arrival, with_law: bool) -> list[str]:
+    """To two digits of the spread. The normal law knows only the years, so it stands beside those."""
+    spread = x.sd if math.isfinite(x.sd) else x.quantiles[0.5] - x.quantiles[0.05]
+    quantiles = [
+        number(q, digits=7) if isinstance(x, Arrival) else rounded(q, spread) for q in x.quantiles.values()
+    ]
+    law = (x.normal_mean, x.normal_sd) if with_law else (math.nan, math.nan)
+    return [rounded(x.mean, spread), rounded(x.sd, spread), *quantiles, *(rounded(y, spread) for y in law)]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from spreadwave.analysis.uncertainty.solvers import Solution
 from spreadwave.analysis.uncertainty.sources import DISTANCES_WARNING, Source, sources_of, taken_as_known
 from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
+from spreadwave.model.samples import is_sample_note
 from spreadwave.theory.result import SIDES, Speed
 from spreadwave.theory.speed import speed, theory_seed
 
@@ -69,7 +71,7 @@ def uncertainty(
         sources=_shares(drawer, drawn, pool),
         draws=draws,
         invalid_draws=len(drawn.refusals),
-        notes=(*_notes(drawn, sources, theory), *theory.notes),
+        notes=(*_notes(drawn, sources, theory), *filterfalse(is_sample_note, theory.notes)),
         growth_rates=drawn.growth_rates,
     )
 
@@ -101,7 +103,7 @@ def _without_draws(model: Model, theory: Speed) -> Uncertainty:
         taken_as_known=taken_as_known(model),
         draws=0,
         invalid_draws=0,
-        notes=(*[_HOW_TO_ADD_SOURCES] * has_theory, *theory.notes),
+        notes=(*[_HOW_TO_ADD_SOURCES] * has_theory, *filterfalse(is_sample_note, theory.notes)),
         growth_rates=np.zeros(0),
         units=model.units,
     )

@@ -17,7 +17,7 @@ from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.storage.run import Run
 from spreadwave.storage.run_parts import chunks_of
-from spreadwave.theory.result import NO_THEORY
+from spreadwave.theory.result import NO_THEORY, NO_THEORY_IN_HABITAT
 from spreadwave.theory.speed import SIDES, Speed, speed
 
 
@@ -56,7 +56,7 @@ def validate(
 def why_unpaired(model: Model, theory: Speed) -> str:
     """Why c* makes no claim about this model's front, if it makes none."""
     if theory.status == "no_linearization":
-        return "The linear theory gives no speed in this habitat." if model.habitat else NO_THEORY
+        return NO_THEORY_IN_HABITAT if model.habitat else NO_THEORY
     if theory.status == "persists":
         return "The population persists in its band and cannot leave it, so it has no speed of its own."
     if theory.status == "declines":
