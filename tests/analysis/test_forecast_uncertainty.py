@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 import spreadwave as sw
@@ -82,7 +83,7 @@ def test_draws_that_decline_are_absent_and_never_arrive(tmp_path):
     assert (
         result.right.arrival.times.tolist() == np.where(growths > 1, times[past.argmax(1)], np.inf).tolist()
     )
-    assert math.isnan(result.right.arrival.mean)
+    assert math.isnan(result.right.arrival.mean) and "may never arrive" in result.notes[-1]
     assert sw.plot(result, tmp_path / "forecast.png")[0].stat().st_size > 10_000
 
 
@@ -124,3 +125,14 @@ def test_only_a_model_that_rests_on_samples_points_to_uncertainty():
 )
 def test_digits_follow_the_error(value, error, text):
     assert number(value, error) == text
+
+
+def test_the_picture_of_an_interval_shows_its_numbers(tmp_path):
+    result = sw.uncertainty(annual(REACH), draws=40, workers=1, progress=False)
+    speeds, shares = Figure().subplots(2)
+    sw.plots.uncertainty(result, speeds)
+    span = speeds.patches[-1]
+    assert (span.get_x(), span.get_x() + span.get_width()) == pytest.approx(result.right.speed_interval)
+    assert sw.plots.uncertainty_sources(result, shares).patches[0].get_width() == pytest.approx(100)
+    assert not any("taken here as exact" in note for note in result.notes)
+    assert sw.plot(sw.uncertainty(annual()), tmp_path / "nothing.png")[0].exists()

@@ -115,3 +115,13 @@ def test_a_stored_run_keeps_the_draws_in_version_2(tmp_path):
 def test_bad_tables_are_refused(tmp_path, keys, text, message):
     with pytest.raises(sw.InputError, match=message):
         load(tmp_path, keys, a=text)
+
+
+def test_a_fitted_kernel_is_stored_as_version_2(tmp_path):
+    kernel = {"type": "gaussian", "geometry": "signed", "fit": {"column": [-1.0, 0.3, 0.5, 2.0, -0.7]}}
+    model = load(tmp_path, 'file = "a.txt"', a=STAN)
+    definition = model.with_settings({"transitions.1.kernel": kernel}).definition
+    del definition["uncertain"]
+    sw.simulate(sw.Model(**definition), tmp_path / "run.h5", progress=False)
+    with h5py.File(tmp_path / "run.h5") as file:
+        assert file.attrs["format_version"] == 2

@@ -46,6 +46,9 @@ def forecast(result: Forecast, ax: Axes | None = None, *, side: str = "right") -
     if result.theory.status == "no_linearization" and not alone:
         reason = " in this habitat" if result.model.habitat else ": no linearization"
         ax.set_title(f"no normal law{reason}", loc="right", size="small")
+    if result.absent_probability > 0:
+        absent = f"{result.absent_probability:.1%} have no front at t = {result.time}, and are left out"
+        ax.set_title(absent + "\n" * bool(ax.get_title("right")), loc="left", size="small")
     if result.time < time[-1]:
         handles[f"t = {result.time}"] = ax.axvline(result.time, color=style.GREY, linewidth=1)
     if result.distance:

@@ -65,7 +65,7 @@ def uncertainty_sources(result: Uncertainty, ax: Axes | None = None) -> Axes:
     sources = result.sources[:_MOST_SOURCES]
     quantities = {
         ("c*", style.BLUE): np.array([x.speed_share for x in sources]),
-        (_GROWTH, style.GREEN): np.array([x.growth_rate_share for x in sources]),
+        (_GROWTH, style.ORANGE): np.array([x.growth_rate_share for x in sources]),
     }
     shown = {key: shares for key, shares in quantities.items() if np.isfinite(shares).any()}
     if not shown:

@@ -18,6 +18,7 @@ from spreadwave.analysis.forecast.result import Forecast, FrontForecast
 from spreadwave.analysis.forecast.summary import arrival_times, summarise
 from spreadwave.analysis.running.resuming import seeded
 from spreadwave.analysis.running.workers import Workers
+from spreadwave.analysis.uncertainty.intervals import few_years_notes
 from spreadwave.analysis.uncertainty.sources import sources_of, taken_as_known
 from spreadwave.errors import InputError
 from spreadwave.limits import MAX_STEPS
@@ -88,7 +89,7 @@ def forecast(
         return _noting(years_only, sample_notes(theory.rests_on, _ADD_UNCERTAINTY))
     if not (sources := sources_of(model)):
         return _noting(years_only, [_NO_SOURCES])
-    notes = [*paths.notes, *[SHORT_TAIL] * (MEASURED_DISTANCES in theory.rests_on)]
+    notes = [*paths.notes, *[SHORT_TAIL] * (MEASURED_DISTANCES in theory.rests_on), *few_years_notes(sources)]
     paths = _paths_of_draws(model, horizon, longest, distance, replicates, pool)
     if model.environment.records:
         notes.append(
@@ -119,6 +120,9 @@ def _from_paths(
         float(np.isnan(paths.distances["right"][:, time]).mean()) if time <= paths.steps_done else math.nan
     )
     notes = [*notes, *paths.notes, *_caveats(model, theory, fronts, distance), *model.notes]
+    if absent > _FEW_LATE:
+        never = " The others may never arrive, however long the wait." * bool(distance)
+        notes.append(f"Positions are those of the {1 - absent:.0%} of futures that have a front.{never}")
     return Forecast(
         time=time,
         distance=distance,

@@ -174,6 +174,10 @@ def _notes(drawn: Draws, sources: tuple[Source, ...], theory: Speed) -> Iterator
         )
     if any(source.kind == "measured distances" for source in sources) and not theory.in_band:
         yield DISTANCES_WARNING
+    yield from few_years_notes(sources)
+
+
+def few_years_notes(sources: tuple[Source, ...]) -> Iterator[str]:
     for source in sources:
         if source.kind == "observed years" and (source.sample_size or 0) < _FEW_YEARS:
             yield (
