@@ -93,7 +93,7 @@ def test_shares_follow_the_squared_effects():
     assert [x.name for x in result.sources] == ["w", "R"]
     assert [x.speed_share for x in result.sources] == pytest.approx([0.8, 0.2], abs=0.1)
     assert [x.growth_rate_share for x in result.sources] == [0, 1]
-    assert "the parameters K" in result.taken_as_known
+    assert "the parameter K" in result.taken_as_known
 
 
 def test_no_source_and_no_theory_are_said():

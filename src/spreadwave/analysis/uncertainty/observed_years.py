@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from spreadwave.model.terms import FixedMatrices
 # A drawn climate lists each block in proportion to its weight. With this many, rounding hardly counts.
 _FEWEST_LISTED, _LISTED_PER_BLOCK = 512, 3
 _LEAST_CONCENTRATION = 0.1
+_LARGEST_CORRELATION = 0.9
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,27 @@ class ObservedYears:
         With a chi-squared precision, a mean spreads as Student's t does. The plain bootstrap leaves out the
         doubt about the variance, and is too narrow for few years.
         """
-        independent = self.count / self.block_length - 1
+        # For independent years this is the number of blocks that fit in the record, less one.
+        independent = self._variance_of_mean(self.block_length) / self._variance_of_mean(self.count) - 1
         freedom = independent * (1.5 if self.block_length > self.cycle else 1)  # Overlapping blocks add half.
         precision = independent * generator.chisquare(freedom) / freedom
         return generator.dirichlet(np.full(count, max(precision - 1, _LEAST_CONCENTRATION) / count))
+
+    def _variance_of_mean(self, length: int) -> float:
+        """Of consecutive years, each of variance 1. Blocks alone would miss correlations across their ends."""
+        lags = np.arange(1, length)
+        return float(1 + 2 * ((1 - lags / length) * self._correlation**lags).sum()) / length
+
+    @cached_property
+    def _correlation(self) -> float:
+        """The variables' largest lag-one rank correlation, corrected for its bias in a short series."""
+        largest = 0.0
+        for name in self.tables if self.is_ordered else ():
+            ranks = np.unique(self._column(name)[1][: self.count], return_inverse=True)[1]
+            if (centred := ranks - ranks.mean()).any():
+                found = float(centred[1:] @ centred[:-1] / (centred @ centred))
+                largest = max(largest, found + (1 + 4 * found) / self.count)
+        return min(largest, _LARGEST_CORRELATION)
 
     def _column(self, name: str) -> tuple[str, list[Any]]:
         key = "states" if "states" in self.tables[name] else "values"

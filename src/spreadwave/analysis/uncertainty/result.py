@@ -99,11 +99,9 @@ def _cells(value: float, interval: Interval) -> tuple[str, str]:
     def text(x: float) -> str:
         if not math.isfinite(x):
             return "-" if math.isnan(x) else "infinite" if x > 0 else "-infinite"
-        places = 1 - math.floor(math.log10(width)) if 0 < width < math.inf else None
+        places = 1 - math.floor(math.log10(width)) if 1e-12 * abs(high) < width < math.inf else None
         return f"{x:.3g}" if places is None or places > 9 else f"{round(x, places):.{max(places, 0)}f}"
 
-    if width <= 1e-12 * abs(value) < math.inf:
-        return f"{value:.4g}", "no source changes it"
     return text(value), "-" if math.isnan(low) else f"{text(low)} to {text(high)}"
 
 

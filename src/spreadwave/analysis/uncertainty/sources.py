@@ -61,7 +61,7 @@ def taken_as_known(model: Model) -> tuple[str, ...]:
     definition, known = model.definition, []
     numbers = (name for name, x in definition.get("parameters", {}).items() if not isinstance(x, str))
     if names := [name for name in numbers if name not in drawn]:
-        known.append(f"the parameters {', '.join(names)}")
+        known.append(f"the parameter{'s' * (len(names) > 1)} {', '.join(names)}")
     if definition.get("transitions"):
         known.append("the form of the rates, and the numbers written in them")
     if definition.get("matrices"):
@@ -73,9 +73,7 @@ def taken_as_known(model: Model) -> tuple[str, ...]:
         elif place in drawn or table.get("type") == "none":
             continue
         elif table.get("type") == "distances":
-            known.append(
-                f"the distances of {place}, which need whole `counts` above 1 in all to be resampled"
-            )
+            known.append(f"the distances of {place}, which have no sample size: give whole `counts`")
         elif table.get("type") == "mixture":
             known.append(f"the weights in {place}")
         elif "by" not in table:
