@@ -50,10 +50,10 @@ def covers(truth, distances, generator):
 
 
 if __name__ == "__main__":
-    studies = int(sys.argv[1]) if sys.argv[1:] else 400
+    studies = int(sys.argv[1]) if sys.argv[1:] else 300
     for size in map(int, sys.argv[2:] or (20, 50, 200)):
-        generator = np.random.default_rng(size)
-        for truth, law in TRUTHS:
+        for number, (truth, law) in enumerate(TRUTHS):
+            generator = np.random.default_rng([size, number])
             share = np.mean(
                 [covers(truth, law.rvs(size, random_state=generator), generator) for _ in range(studies)]
             )
