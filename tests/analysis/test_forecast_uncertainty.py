@@ -136,3 +136,9 @@ def test_the_picture_of_an_interval_shows_its_numbers(tmp_path):
     assert sw.plots.uncertainty_sources(result, shares).patches[0].get_width() == pytest.approx(100)
     assert not any("taken here as exact" in note for note in result.notes)
     assert sw.plot(sw.uncertainty(annual()), tmp_path / "nothing.png")[0].exists()
+
+
+@pytest.mark.parametrize("job", [sw.speed, sw.sensitivity, sw.uncertainty])
+def test_a_habitat_without_theory_is_named_as_the_reason(job):
+    model = annual(REACH, rate="growth * soil", habitat={"soil": {"formula": "1 + 0.3 * sin(x)"}})
+    assert repr(job(model)).startswith("The linear theory gives no speed in this habitat.")

@@ -104,6 +104,7 @@ def _without_draws(model: Model, theory: Speed) -> Uncertainty:
         draws=0,
         invalid_draws=0,
         notes=(*[_HOW_TO_ADD_SOURCES] * has_theory, *filterfalse(is_sample_note, theory.notes)),
+        in_habitat=theory.in_habitat,
         growth_rates=np.zeros(0),
         units=model.units,
     )

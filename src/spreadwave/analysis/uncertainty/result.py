@@ -8,7 +8,7 @@ import numpy as np
 
 from spreadwave.model.spec.schema import Units
 from spreadwave.report import DATA, Report, Rows
-from spreadwave.theory.result import NO_THEORY, SIDES
+from spreadwave.theory.result import NO_THEORY, NO_THEORY_IN_HABITAT, SIDES
 
 Interval = tuple[float, float]
 
@@ -61,10 +61,11 @@ class Uncertainty(Report):
     notes: tuple[str, ...]
     growth_rates: np.ndarray = field(metadata=DATA)
     units: Units = field(metadata=DATA)
+    in_habitat: bool = field(default=False, metadata=DATA)
 
     def _headline(self) -> str:
         if self.status == "no_linearization":
-            return NO_THEORY
+            return NO_THEORY_IN_HABITAT if self.in_habitat else NO_THEORY
         if self.status == "no_sources":
             return "The model names no source of uncertainty, so there is no interval. That is not certainty."
         valid = self.draws - self.invalid_draws
