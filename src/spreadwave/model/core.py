@@ -16,7 +16,8 @@ from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.habitat.habitat import Habitat
 from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.neighbourhoods import Neighbourhood
-from spreadwave.model.observation import Front, build_front, build_release
+from spreadwave.model.observation import Front, Release, build_front, build_release
+from spreadwave.model.plane_release import build_plane_release
 from spreadwave.model.residents import build_residents
 from spreadwave.model.spec import definition as plain_data
 from spreadwave.model.spec.fit_tables import FittedKernel
@@ -55,6 +56,7 @@ class Model:
         self.definition: plain_data.Definition = plain_data.copy_of(definition)
         keys = check_keys(self.definition)
         self.title: str = keys.title
+        self.is_plane = keys.space == "plane"
         self.stages: tuple[str, ...] = _checked_stages(keys)
         self.definition["stages"] = list(self.stages)
         self.parameters: Mapping[str, float] = _ReadOnly(_resolve_parameters(keys.parameters))
@@ -62,13 +64,16 @@ class Model:
         self.environment = Environment(keys.environment, keys.correlations, Scope(self.parameters))
         scope = self._build_surroundings(keys)
         # `moved` says which matrix entries each kernel would move.
-        kernels = KernelBuilder(scope, self.environment)
+        kernels = KernelBuilder(scope, self.environment, self.is_plane)
         self.terms, self.moved = build_terms(keys, self.definition, scope, kernels)
         self.fitted_kernels: tuple[FittedKernel, ...] = (*kernels.fitted, *self._fitted_neighbourhoods)
         self.seasons = build_seasons(keys.seasons, self.terms)
         self.residents = build_residents(keys.residents, scope, self.seasons, self.environment, self.habitat)
         residents = self.residents.stages
-        self.release = build_release(keys.release, scope, self.habitat, residents) if keys.release else None
+        build = build_plane_release if self.is_plane else build_release
+        self.release: Release | None = (
+            build(keys.release, scope, self.habitat, residents) if keys.release else None
+        )
         self.front = build_front(keys.front, scope, "front", residents) if keys.front else None
         self.trackers = {
             name: build_front(item, scope, f"trackers.{name}", residents)
@@ -135,7 +140,7 @@ class Model:
     def fronts_mirror(self) -> bool:
         """Whether the left front mirrors the right one, so that it needs no work of its own."""
         assert self.release
-        return self.symmetric and self.release.is_symmetric
+        return not self.is_plane and self.symmetric and self.release.is_symmetric
 
     @property
     def density_factors(self) -> set[Formula]:
@@ -168,10 +173,19 @@ class Model:
         """Builds the habitat and the neighbourhoods, and returns all the names that a rate may use."""
         of_years = Scope(self.parameters, tuple(self.environment.processes), self.environment.states)
         self.habitat = Habitat(
-            {name: build_layer(x, f"habitat.{name}", of_years) for name, x in keys.habitat.items()}
+            {
+                name: build_layer(x, f"habitat.{name}", of_years, self.is_plane)
+                for name, x in keys.habitat.items()
+            }
         )
+        for name, layer in self.habitat.maps.items():
+            if layer.grid != self.habitat.map_grid:
+                raise InputError(
+                    f"habitat.{name} has other cells than habitat.{next(iter(self.habitat.maps))}. "
+                    "Give every map the same shape, `cell` and `corner`."
+                )
         scope = replace(of_years, stages=self.stages, places=tuple(keys.habitat))
-        kernels = KernelBuilder(of_years, self.environment)
+        kernels = KernelBuilder(of_years, self.environment, self.is_plane)
         self.neighbourhoods = {
             name: Neighbourhood(
                 weights=stage_weights(table.weights, scope, f"neighbourhoods.{name}.weights"),
@@ -198,6 +212,10 @@ class Model:
     def _check_domain(self) -> None:
         if not self.domain:
             return
+        if self.is_plane:
+            raise InputError(
+                "grid.domain belongs to the line. Leave it out: a plane is bounded by its map, if any."
+            )
         left, right = self.domain
         if left >= right:
             raise InputError(

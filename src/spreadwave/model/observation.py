@@ -24,6 +24,7 @@ class Release:
     half_width: float  # Infinite for a profile that fades out by itself.
     centre: float
     habitat: Habitat  # The fields that the densities read.
+    north: float = 0.0  # On the plane, the centre's y. Its x is `centre`.
 
     @property
     def is_uniform(self) -> bool:
@@ -83,32 +84,45 @@ class Front:
 
 
 def build_release(keys: ReleaseKeys, scope: Scope, habitat: Habitat, residents: np.ndarray) -> Release:
-    parameters = {name: value for name, value in scope.parameters.items() if name != "x"}
-    of_position = Scope(parameters, places=(*scope.places, "x"))
-    densities = tuple(
-        of_position.formula(*item)
-        for item in per_stage(keys.density, scope.stages, "release.density", residents)
-    )
+    if keys.radius is not None or keys.points is not None:
+        raise InputError(
+            'release.radius and release.points need space = "plane". On the line, give `half_width`.'
+        )
+    densities, read = release_densities(keys, scope, habitat, residents, coordinates=("x",))
     half_width = np.inf
     if keys.half_width is not None:
         half_width = check(
             scope.number(keys.half_width, "release.half_width"), "positive", "release.half_width"
         )
+    if keys.half_width is None and any(formula.constant for formula in densities):
+        raise InputError("release.half_width is missing. Give the half-width of the released patch.")
+    release = Release(densities, half_width, scope.number(keys.centre, "release.centre"), read)
+    check_released(release, residents)
+    return release
+
+
+def release_densities(
+    keys: ReleaseKeys, scope: Scope, habitat: Habitat, residents: np.ndarray, coordinates: tuple[str, ...]
+) -> tuple[tuple[Formula, ...], Habitat]:
+    """A formula for each stage, and the fields of the habitat that they read."""
+    parameters = {name: value for name, value in scope.parameters.items() if name != "x"}
+    of_position = Scope(parameters, places=(*scope.places, *coordinates))
+    items = per_stage(keys.density, scope.stages, "release.density", residents)
+    densities = tuple(of_position.formula(*item) for item in items)
+    for formula in densities:
+        check(formula.constant or 0.0, "zero or more", formula.place)
     read = {name: x for name, x in habitat.layers.items() if any(name in f.places for f in densities)}
     for name in (name for name, layer in read.items() if layer.names):
         raise InputError(
             f"release.density reads habitat.{name}, which differs between years. Use a field that does not."
         )
-    release = Release(densities, half_width, scope.number(keys.centre, "release.centre"), Habitat(read))
-    for formula in densities:
-        if formula.constant is not None:
-            check(formula.constant, "zero or more", formula.place)
-    if keys.half_width is None and any(formula.constant for formula in densities):
-        raise InputError("release.half_width is missing. Give the half-width of the released patch.")
+    return densities, Habitat(read)
+
+
+def check_released(release: Release, residents: np.ndarray) -> None:
     if not release.peaks()[~residents].any():
         others = " but the residents" if residents.any() else ""
         raise InputError(f"release.density is 0 for every stage{others}. Release something.")
-    return release
 
 
 def build_front(keys: FrontKeys, scope: Scope, place: str, residents: np.ndarray) -> Front:

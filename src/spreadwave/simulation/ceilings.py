@@ -91,7 +91,7 @@ class Lookout:
         assert model.release
         reach = _WIDTHS_A_STEP * (steps + _SPARE_STEPS) * kernel_lengths(model).longest
         place = model.habitat.possible_places(
-            model.release.centre - reach, model.release.centre + reach, years, steps
+            model.release.centre - reach, model.release.centre + reach, years, steps, model.release.north
         )
         points = max(map(len, place.values()), default=1)
         logs = np.full((len(model.stages), points), _LOG_FAINT)

@@ -5,9 +5,9 @@ from dataclasses import replace
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
 from spreadwave.simulation.moving_window.simulator import MovingWindow, why_not_window
-from spreadwave.simulation.plain_run import PlainRun
+from spreadwave.simulation.plain_run import plain_run
 from spreadwave.simulation.plan import Plan
-from spreadwave.simulation.replicate import Replicate, Uncertified
+from spreadwave.simulation.replicate import Job, Replicate, Uncertified
 
 
 class Simulator:
@@ -37,7 +37,7 @@ class Simulator:
         whole = self._on_window(years, steps, when, snapshots) if fronts_only else None
         if whole is None:
             self._used_plain = True
-            whole = PlainRun(self.model, self.plan, years, steps, when, snapshots).result(trial)
+            whole = plain_run(Job(self.model, self.plan, years, steps, when, snapshots), trial)
         # Profiles take a run of their own, so that asking for them changes no bit of the fronts.
         return (
             replace(fronts_only, profiles=whole.profiles, abundance=whole.abundance) if fronts_only else whole

@@ -2,9 +2,9 @@
 
     n_i(x, t + 1) = sum over j of  integral  K_ij,t(x - y)  B_ij,t(n(y, t))  n_j(y, t)  dy
 
-B(n) is `Season.rates` in model/life_cycle.py, the integral is `Line.convolve` in space/line.py, and the front
-X_t is found by `FrontObserver` in observers.py, to which plain_run.py hands each n(x, t). Every density is
-held as its logarithm, so the leading edge that pulls a front keeps its digits however faint it is.
+B(n) is `Season.rates` in model/life_cycle.py, and the integral is `convolve` in space/line.py or plane.py.
+The front X_t is found by `FrontObserver` in line/observers.py, to which plain_run.py hands each n(x, t).
+Densities are held as logarithms, so the leading edge that pulls a front keeps its digits however faint it is.
 """
 
 from collections.abc import Iterator
@@ -12,10 +12,10 @@ from collections.abc import Iterator
 from spreadwave.model.core import Model
 from spreadwave.model.life_cycle import flows
 from spreadwave.simulation.floor import Floor
-from spreadwave.simulation.landscape import Landscape
 from spreadwave.simulation.local_kernels import moves
+from spreadwave.simulation.scene import Landscape
 from spreadwave.simulation.years import Year
-from spreadwave.space.line import Field
+from spreadwave.space.field import Field
 
 
 def step(model: Model, landscape: Landscape, n: Field, year: Year, floor: Floor) -> Field:

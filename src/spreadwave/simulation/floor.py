@@ -9,6 +9,7 @@ that could matter. So no result depends on the guess.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +17,19 @@ from spreadwave.model.core import Model
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.life_cycle import Rates
 from spreadwave.simulation.ceilings import Lookout, ceilings, grown, higher
-from spreadwave.space.line import Field
+from spreadwave.space.field import Field
 
-_MARGIN = 36.0  # In ln density: the floor is 2e-16 of what could just reach the threshold.
-_LOG_ALLOWED = math.log(1e-6)  # What was left out may grow to this share of the threshold.
 _STEPS_TO_JUDGE_A_GUESS = 24
 _CAUTION = 1.2
+
+
+class _Strictness(NamedTuple):
+    margin: float  # In ln density: how far the floor is below what could just reach the threshold.
+    log_allowed: float  # What was left out may grow to this share of the threshold.
+
+
+# On the plane every further layer of depth costs two transforms.
+_ON_THE_LINE, _ON_THE_PLANE = _Strictness(36.0, math.log(1e-6)), _Strictness(17.0, math.log(1e-3))
 
 
 @dataclass(frozen=True)
@@ -38,12 +46,14 @@ class FloorTooHigh(Exception):
 
 
 class Floor:
-    def __init__(self, model: Model, lookout: Lookout, log_threshold: float, extra: Allowance) -> None:
-        self._lookout, log_sizes = lookout, lookout.log_sizes
-        self._extra, self._log_threshold, self._last = extra, log_threshold, len(log_sizes) - 1
+    def __init__(self, model: Model, lookout: Lookout, extra: Allowance) -> None:
+        self._model, self._lookout, log_sizes = model, lookout, lookout.log_sizes
+        self._margin, self._log_allowed = _ON_THE_PLANE if model.is_plane else _ON_THE_LINE
+        log_threshold = min(math.log(x.threshold) - math.log(x.weights.sum()) for x in model.fronts)
+        self.extra, self._log_threshold, self._last = extra, log_threshold, len(log_sizes) - 1
         sizes = log_sizes + extra.each_step * np.arange(len(log_sizes))
         self._to_come = np.maximum.accumulate(sizes[::-1])[::-1] - sizes
-        self._levels = log_threshold - _MARGIN - extra.once - self._to_come
+        self._levels = log_threshold - self._margin - extra.once - self._to_come
         self._log_cuts = math.log(len(model.terms) + 1)  # Each flow may be cut, and so may their sum.
         # ln of a bound on the density of what was left out, and of its descendants, by stage.
         self._left_out = np.full(len(model.stages), self.of_release)
@@ -51,13 +61,19 @@ class Floor:
 
     @property
     def of_release(self) -> float:
-        return float(self._levels[0])
+        return self.level_at(0)
+
+    def anew(self, extra: Allowance) -> "Floor":
+        return Floor(self._model, self._lookout, extra)
+
+    def level_at(self, time: int) -> float:
+        return float(self._levels[time])
 
     def log_level_after(self, step: int, n: Field) -> float:
         """ln of the floor for this step's result. It follows a dwindling population down."""
         peak = float(n.logs.max())
-        level = float(self._levels[step + 1])
-        return min(level, peak - _MARGIN) if peak > -np.inf else level
+        level = self.level_at(step + 1)
+        return min(level, peak - self._margin) if peak > -np.inf else level
 
     def check_growth(self, rates: Sequence[Rates], conditions: Conditions, step: int, season: int) -> None:
         """Let what was left out so far multiply at the highest of these rates, and check the outcome."""
@@ -68,20 +84,20 @@ class Floor:
         self._left_out = grown(self._left_out, highest, residents, plus=self._levels[time] + self._log_cuts)
         threat = self._left_out.max() + self._to_come[time] - self._log_threshold
         self._threats[time] = max(threat, self._threats[step], self._threats[time])
-        if self._threats[time] > _LOG_ALLOWED and time >= min(_STEPS_TO_JUDGE_A_GUESS, self._last):
+        if self._threats[time] > self._log_allowed and time >= min(_STEPS_TO_JUDGE_A_GUESS, self._last):
             raise FloorTooHigh(self._needed(time))
 
     def confirm(self, time: int) -> None:
         """For a run that ends early."""
-        if self._threats[time] > _LOG_ALLOWED:
+        if self._threats[time] > self._log_allowed:
             raise FloorTooHigh(self._needed(time))
 
     def _needed(self, time: int) -> Allowance:
         """The recent excess of growth is taken to go on, and the rest to have been a transient."""
         half = max(time // 2, 1)
         trend = (self._threats[time] - self._threats[half]) / max(time - half, 1)
-        transient = max(self._threats[time] + _MARGIN - trend * time, 0.0)
+        transient = max(self._threats[time] + self._margin - trend * time, 0.0)
         return Allowance(
-            each_step=_CAUTION * (self._extra.each_step + trend),
-            once=_CAUTION * (self._extra.once + transient),
+            each_step=_CAUTION * (self.extra.each_step + trend),
+            once=_CAUTION * (self.extra.once + transient),
         )

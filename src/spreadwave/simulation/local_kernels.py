@@ -57,7 +57,8 @@ def _uniform_parts(
     """Parts with plain numbers, and the share of each point's flow that takes each."""
     width = max(float(np.median(part.shape.width(**part.settings))), spacing)
     step = min(max(spacing / width / _RUNGS_A_CELL, _FINEST_STEP), _COARSEST_STEP)
-    ladders = [_rungs(np.broadcast_to(part.shift, points), faintest, step * width, is_length=False)]
+    shifts = (np.broadcast_to(shift, points) for shift in (part.shift, part.north))
+    ladders = [_rungs(shift, faintest, step * width, is_length=False) for shift in shifts]
     for name, values in part.settings.items():
         ladders.append(_rungs(np.broadcast_to(values, points), faintest, step, is_length=name != "meanlog"))
     corners = list(itertools.product(*ladders))
@@ -70,10 +71,14 @@ def _uniform_parts(
             f"A kernel takes {len(distinct):,} different settings at step {year.step + 1} {year.when}. "
             "Bound them with min(...) and max(...), or let fewer of them vary with the place."
         )
-    for k, (shift, *settings) in enumerate(distinct.tolist()):
+    for k, (shift, north, *settings) in enumerate(distinct.tolist()):
         own = used[which.ravel() == k]
         uniform = replace(
-            part, settings=dict(zip(part.settings, settings, strict=True)), shift=shift, weight=1.0
+            part,
+            settings=dict(zip(part.settings, settings, strict=True)),
+            shift=shift,
+            north=north,
+            weight=1.0,
         )
         yield uniform, np.bincount(own % points, shares[own], points)
 

@@ -45,8 +45,8 @@ def kernel_lengths(model: Model) -> Lengths:
         mean_square = 0.0
         for part in kernel:
             width, weight = np.broadcast_arrays(part.shape.width(**part.settings), part.weight)
-            longest = max(longest, float(np.max((width + np.abs(part.shift)) * (weight > 0))))
-            width = np.where(width > 0, width, np.abs(part.shift))
+            longest = max(longest, float(np.max((width + np.hypot(part.shift, part.north)) * (weight > 0))))
+            width = np.where(width > 0, width, np.hypot(part.shift, part.north))
             mean_square = mean_square + weight * width**2
             finest = min(finest, _low_end(width[weight > 0]))
         narrowest = min(narrowest, _low_end(np.sqrt(mean_square)))
@@ -66,7 +66,7 @@ def _low_end(lengths: np.ndarray) -> float:
 
 def hints(model: Model) -> Plan:
     """A plan that lacks only its spacing."""
-    if not model.is_classic:  # Only the plain engine runs it, and that needs no tilts.
+    if model.is_plane or not model.is_classic:  # Only the plain engine runs it, and that needs no tilts.
         kernels = sampled_kernels(model, model.every_kernel, some_years(model, 256)[0])
         parts = (part for kernel in kernels for part in kernel)
         is_fat = any(np.any(x.shape.limit(side, **x.settings) == 0) for x in parts for side in (-1, 1))

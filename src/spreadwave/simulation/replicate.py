@@ -1,4 +1,4 @@
-"""What an engine returns for one run of years."""
+"""What an engine is asked for one run of years, and what it returns."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,6 +9,24 @@ import numpy as np
 from spreadwave.errors import RunError
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
+from spreadwave.simulation.plan import Plan
+from spreadwave.space.box import Box
+
+DIRECTIONS = np.arange(0, 360, 5)  # Of the rays from a disc, in degrees from east, anticlockwise.
+
+
+@dataclass(frozen=True)
+class Job:
+    model: Model
+    plan: Plan
+    years: Years
+    steps: int
+    when: str  # Whose years they are, for messages.
+    snapshots: tuple[int, ...] = ()
+
+    @property
+    def first_year(self) -> dict[str, float]:
+        return {name: values[0] for name, values in self.years.items()}
 
 
 class Engine(IntEnum):
@@ -28,6 +46,22 @@ class Profile:
     densities: np.ndarray  # (stage, cell)
 
 
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Values on a box of the map's cells, or without a map of the grid's own (see plane/grid.py)."""
+
+    box: Box
+    values: np.ndarray  # (..., row, column)
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneRecord:
+    area: np.ndarray  # (time)
+    distances: np.ndarray | None  # (time, direction): of the front from the centre, if the release is a disc.
+    arrival: Raster  # The first time occupied, or -1.
+    profiles: dict[int, Raster]  # (stage, row, column)
+
+
 @dataclass
 class Replicate:
     years: Years
@@ -36,6 +70,7 @@ class Replicate:
     engine: Engine
     profiles: dict[int, Profile] = field(default_factory=dict)
     abundance: np.ndarray | None = None  # (time, stage), if the whole population was simulated.
+    plane: PlaneRecord | None = None
 
 
 def engines_used(engines: Iterable[int]) -> str:

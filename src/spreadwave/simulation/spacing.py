@@ -11,9 +11,10 @@ from spreadwave.model.environment.variables import Years
 from spreadwave.model.habitat.layers import Band
 from spreadwave.model.probes import some_years
 from spreadwave.simulation.engines import Simulator
+from spreadwave.simulation.line.release import core_width
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths
+from spreadwave.simulation.plane.grid import choose_spacing
 from spreadwave.simulation.rate_probes import sharpness
-from spreadwave.simulation.release import core_width
 from spreadwave.simulation.tolerance import projected_share, share_of_tolerance
 from spreadwave.space.yearly_stencils import grid_log_mgf
 from spreadwave.theory.background.settling import check_residents
@@ -44,6 +45,8 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
     lengths = kernel_lengths(model)
     sharp = sharpness(model)
     plan = replace(hints(model), jumps=sharp > _SHARPNESS_OF_A_JUMP)
+    if model.is_plane:
+        return _on_the_plane(model, plan, sharp)
     if plan.jumps:
         note = "A rate jumps with density, so a pushed front's speed may be off by up to half a cell a step."
         plan = replace(plan, notes=(note,))
@@ -52,10 +55,7 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
         Simulator(model, plan).run(_first(years, 1), 1, "of replicate 0", trial=True)
         error = _linear_speed_error(model, plan)
         coarse = error > 2e-4 or model.spacing > lengths.narrowest
-        note = (
-            f"grid.spacing = {model.spacing:g} is coarse for kernels of scale {lengths.narrowest:.3g}. "
-            "Leave it out, or see what it costs with `spreadwave convergence`."
-        )
+        note = _coarse(model.spacing, lengths.narrowest)
         return replace(plan, notes=(*plan.notes, note) if coarse else plan.notes)
     cells = _CELLS_A_SCALE_WITH_JUMPS if plan.jumps else max(_CELLS_A_SCALE, 2 * sharp)
     if any(not isinstance(layer, Band) for layer in model.habitat.layers.values()):
@@ -69,6 +69,23 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
             break
         plan = replace(plan, spacing=plan.spacing / math.sqrt(2))
     return _refined(model, plan, years, steps)
+
+
+def _on_the_plane(model: Model, plan: Plan, sharpness: float) -> Plan:
+    """A trial on a finer grid would cost more than most runs, so the spacing follows from the kernels."""
+    spacing, notes = choose_spacing(model, sharpness)
+    if plan.jumps:
+        notes += ("A rate jumps with density, so the front's speed may be off by up to half a cell a step.",)
+    if spacing > (narrowest := kernel_lengths(model).narrowest):
+        notes += (_coarse(spacing, narrowest),)
+    return replace(plan, spacing=spacing, notes=notes)
+
+
+def _coarse(spacing: float, narrowest: float) -> str:
+    return (
+        f"grid.spacing = {spacing:g} is coarse for kernels of scale {narrowest:.3g}. "
+        "Leave it out, or see what it costs with `spreadwave convergence`."
+    )
 
 
 def _first(years: Years, steps: int) -> Years:

@@ -7,7 +7,8 @@ import numpy as np
 
 from spreadwave.model.kernels.kernel import KernelValues
 from spreadwave.space.disperser import Disperser, disperser_for
-from spreadwave.space.line import Field, Line
+from spreadwave.space.field import Field
+from spreadwave.space.line import Line
 from spreadwave.space.stretch import Stretch
 
 _FLAT = 1e-10  # In ln density. An end that is as even as this is left out.

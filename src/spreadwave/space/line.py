@@ -2,15 +2,15 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from spreadwave.logs import exp_or_zero, log_add
+from spreadwave.logs import log_add
 from spreadwave.model.kernels.kernel import KernelValues, PartValues
 from spreadwave.space.disperser import disperser_for
+from spreadwave.space.field import Field
 from spreadwave.space.room import check_room
 from spreadwave.space.stretch import CLOSEST_EDGES, Stretch
 
@@ -18,21 +18,6 @@ from spreadwave.space.stretch import CLOSEST_EDGES, Stretch
 _BLOCK = 64
 _SMOOTH_CELLS = 2.0
 _ARRAYS_A_ROW = 4  # A step holds the densities, their logarithms, the flows and the arrivals.
-
-
-@dataclass(frozen=True, eq=False)
-class Field:
-    """Densities as logarithms, of shape (row, point), so that none is too faint. They are 0 elsewhere.
-
-    A point is a cell of the grid, or one piece of a cell that an edge cuts.
-    """
-
-    stretch: Stretch
-    logs: np.ndarray
-
-    @cached_property
-    def values(self) -> np.ndarray:
-        return exp_or_zero(self.logs)
 
 
 class Line:

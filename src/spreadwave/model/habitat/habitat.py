@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from spreadwave.model.formulas.bounds import Interval
 from spreadwave.model.formulas.conditions import Values
 from spreadwave.model.habitat.layers import Layer
+from spreadwave.model.habitat.maps import MapGrid, MapLayer
 
 _MOST_COMBINATIONS = 512
 
@@ -32,9 +35,35 @@ class Habitat:
     def at(self, x: np.ndarray, time: int, year: Values) -> dict[str, np.ndarray]:
         return {name: layer.at(x, time, year) for name, layer in self.layers.items()}
 
-    def possible_places(self, low: float, high: float, years: Values, steps: int) -> dict[str, np.ndarray]:
-        """Combinations of the fields' values between `low` and `high`: all of them, or a fair sample."""
-        values = [layer.possible_values(low, high, years, steps) for layer in self.layers.values()]
+    def on_plane(self, x: np.ndarray, y: np.ndarray, time: int, year: Values) -> dict[str, np.ndarray]:
+        return {name: layer.on_plane(x, y, time, year) for name, layer in self.layers.items()}
+
+    @cached_property
+    def maps(self) -> dict[str, MapLayer]:
+        return {name: layer for name, layer in self.layers.items() if isinstance(layer, MapLayer)}
+
+    @property
+    def map_grid(self) -> MapGrid | None:
+        """That of all the maps, if there are any."""
+        return next((layer.grid for layer in self.maps.values()), None)
+
+    def has_data(self, x: np.ndarray, y: np.ndarray, time: int) -> np.ndarray:
+        """Whether every map has a value there."""
+        found = np.ones(np.broadcast_shapes(x.shape, y.shape), dtype=bool)
+        for layer in self.maps.values():
+            found &= np.isfinite(layer.on_plane(x, y, time, {}))
+        return found
+
+    def possible_places(
+        self, low: float, high: float, years: Values, steps: int, north: float = 0.0
+    ) -> dict[str, np.ndarray]:
+        """Combinations of the fields' values between `low` and `high`: all of them, or a fair sample.
+
+        On the plane they are those of the map, or else of a square whose middle has the y of `north`.
+        """
+        half, grid = (high - low) / 2, self.map_grid
+        region = (grid.x, grid.y) if grid else (Interval(low, high), Interval(north - half, north + half))
+        values = [layer.possible_values(*region, years, steps) for layer in self.layers.values()]
         sizes = [len(x) for x in values]
         if math.prod(sizes) <= _MOST_COMBINATIONS:
             picks = list(np.indices(sizes).reshape(len(sizes), -1)) if sizes else []

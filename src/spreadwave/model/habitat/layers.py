@@ -1,4 +1,4 @@
-"""The kinds of habitat field on the line."""
+"""The kinds of habitat field, other than maps."""
 
 from dataclasses import dataclass
 
@@ -22,11 +22,15 @@ class Layer:
     def at(self, x: np.ndarray, time: int, year: Values) -> np.ndarray:
         raise NotImplementedError
 
+    def on_plane(self, x: np.ndarray, y: np.ndarray, time: int, year: Values) -> np.ndarray:
+        """An array that broadcasts with x and y. Patches and bands run from south to north."""
+        return self.at(x, time, year)
+
     def edges(self, low: float, high: float, time: int) -> np.ndarray | None:
         """At least its jumps between `low` and `high`, or None if they must be searched for."""
         raise NotImplementedError
 
-    def possible_values(self, low: float, high: float, years: Values, steps: int) -> np.ndarray:
+    def possible_values(self, x: Interval, y: Interval, years: Values, steps: int) -> np.ndarray:
         """The values that it takes there during a run. Of a continuous range, some that span it."""
         raise NotImplementedError
 
@@ -50,7 +54,7 @@ class Patches(Layer):
         periods = np.arange(np.floor(low / self.period), np.ceil(high / self.period) + 1)
         return np.add.outer(self.period * periods, starts).ravel()
 
-    def possible_values(self, low: float, high: float, years: Values, steps: int) -> np.ndarray:
+    def possible_values(self, x: Interval, y: Interval, years: Values, steps: int) -> np.ndarray:
         return np.unique(self.values)
 
 
@@ -71,7 +75,7 @@ class Band(Layer):
     def edges(self, low: float, high: float, time: int) -> np.ndarray:
         return self.velocity * time + np.array([-self.length, self.length]) / 2
 
-    def possible_values(self, low: float, high: float, years: Values, steps: int) -> np.ndarray:
+    def possible_values(self, x: Interval, y: Interval, years: Values, steps: int) -> np.ndarray:
         return np.array([0.0, 1.0])
 
 
@@ -102,8 +106,8 @@ class Transect(Layer):
         bends = ~np.isclose(slopes[:, 1:], slopes[:, :-1], rtol=1e-9, atol=0).all(axis=0)
         return self.positions[np.concatenate([[True], bends | (gaps[1:] == 0), [True]])]
 
-    def possible_values(self, low: float, high: float, years: Values, steps: int) -> np.ndarray:
-        return _spanning(self.values)
+    def possible_values(self, x: Interval, y: Interval, years: Values, steps: int) -> np.ndarray:
+        return spanning(self.values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,25 +123,27 @@ class FormulaLayer(Layer):
         return not self.names and "t" not in self.formula.places
 
     def at(self, x: np.ndarray, time: int, year: Values) -> np.ndarray:
-        value = self.formula.evaluate(Conditions(year, place={"x": x, "t": float(time)}))
+        return self.on_plane(x, np.zeros(1), time, year)
+
+    def on_plane(self, x: np.ndarray, y: np.ndarray, time: int, year: Values) -> np.ndarray:
+        x, y = np.broadcast_arrays(x, y)
+        value = self.formula.evaluate(Conditions(year, place={"x": x, "y": y, "t": float(time)}))
         return np.broadcast_to(value, x.shape)
 
     def edges(self, low: float, high: float, time: int) -> np.ndarray | None:
         return None if "x" in self.formula.places else np.zeros(0)
 
-    def possible_values(self, low: float, high: float, years: Values, steps: int) -> np.ndarray:
+    def possible_values(self, x: Interval, y: Interval, years: Values, steps: int) -> np.ndarray:
         """Samples could miss a narrow feature, so they are joined by the ends of a proved range."""
-        x, times = (
-            np.linspace(low, high, _SAMPLED_PLACES),
-            np.linspace(0, steps - 1, _SAMPLED_TIMES).astype(int),
-        )
-        found = [self.at(x, t, {name: years[name][t] for name in self.names}) for t in np.unique(times)]
-        everywhere = {("place", "x"): Interval(low, high), ("place", "t"): Interval(0.0, steps - 1.0)}
+        east, north = np.linspace(*x, _SAMPLED_PLACES), np.random.default_rng(0).uniform(*y, _SAMPLED_PLACES)
+        times = np.unique(np.linspace(0, steps - 1, _SAMPLED_TIMES).astype(int))
+        found = [self.on_plane(east, north, t, {name: years[name][t] for name in self.names}) for t in times]
+        everywhere = {("place", "x"): x, ("place", "y"): y, ("place", "t"): Interval(0.0, steps - 1.0)}
         found += map(np.ravel, bounds(self.formula, years, Interval(0.0, 0.0), everywhere))
-        return _spanning(np.concatenate(found))
+        return spanning(np.concatenate(found))
 
 
-def _spanning(values: np.ndarray) -> np.ndarray:
+def spanning(values: np.ndarray) -> np.ndarray:
     distinct = np.unique(values[np.isfinite(values)])
     if len(distinct) <= _VALUES_IN_A_RANGE:
         return distinct

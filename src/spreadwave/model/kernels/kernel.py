@@ -44,12 +44,14 @@ class Part:
     shift: Formula = ZERO
     weight: Formula = ONE
     continuous: frozenset[str] = frozenset()  # The settings that follow a continuous variable.
+    north: Formula = ZERO  # On the plane, where `shift` is to the east.
 
-    def within(self, weight: Formula, shift: Formula) -> "Part":
+    def within(self, weight: Formula, shift: Formula, north: Formula = ZERO) -> "Part":
         return replace(
             self,
             weight=self.weight.combine("*", weight),
             shift=self.shift.combine("+", shift) if shift != ZERO else self.shift,
+            north=self.north.combine("+", north) if north != ZERO else self.north,
         )
 
     def with_leaves(self, replacements: Mapping[Tree, Tree]) -> "Part":
@@ -57,12 +59,13 @@ class Part:
             self,
             settings=tuple((key, formula.with_leaves(replacements)) for key, formula in self.settings),
             shift=self.shift.with_leaves(replacements),
+            north=self.north.with_leaves(replacements),
             weight=self.weight.with_leaves(replacements),
         )
 
     @property
     def formulas(self) -> list[Formula]:
-        return [self.weight, self.shift, *(formula for _, formula in self.settings)]
+        return [self.weight, self.shift, self.north, *(formula for _, formula in self.settings)]
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class PartValues:
     shift: Any
     weight: Any
     continuous: frozenset[str] = frozenset()
+    north: Any = 0.0
 
     @property
     def numbers(self) -> list[Any]:
@@ -82,7 +86,11 @@ class PartValues:
     def select(self, index: Any) -> "PartValues":
         weight, shift, *settings = (x[index] if np.ndim(x) else x for x in self.numbers)
         return replace(
-            self, settings=dict(zip(self.settings, settings, strict=True)), shift=shift, weight=weight
+            self,
+            settings=dict(zip(self.settings, settings, strict=True)),
+            shift=shift,
+            weight=weight,
+            north=self.north[index] if np.ndim(self.north) else self.north,
         )
 
     def log_mgf(self, s: float) -> Any:
@@ -142,7 +150,8 @@ class Kernel:
                     key: np.where(weight > 0, x, 1.0) if np.ndim(x) else x for key, x in settings.items()
                 }
             shift = checked(part.shift, "finite", conditions, when, step=step)
-            values.append(PartValues(part.shape, settings, shift, weight, part.continuous))
+            north = checked(part.north, "finite", conditions, when, step=step)
+            values.append(PartValues(part.shape, settings, shift, weight, part.continuous, north))
         total = np.atleast_1d(sum(part.weight for part in values))
         wrong = np.abs(total - 1) > SUM_TOLERANCE
         if wrong.any():

@@ -9,19 +9,28 @@ import numpy as np
 from spreadwave.errors import InputError
 from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.habitat.layers import Band, FormulaLayer, Layer, Patches, Transect
+from spreadwave.model.habitat.maps import MapGrid, MapLayer
 from spreadwave.model.spec.schema import as_list, as_table, check, require
 
 
-def build_layer(table: Any, place: str, scope: Scope) -> Layer:
+def build_layer(table: Any, place: str, scope: Scope, is_plane: bool) -> Layer:
     """`scope` has the parameters and the environment variables."""
     keys = set(as_table(table, place))
     if "file" in keys:
-        raise InputError(
-            f"{place}.file: only a model file reads files. In Python give `position` and `values`."
-        )
+        raise InputError(f"{place}.file: only a model file reads files. In Python give arrays.")
     if "formula" in keys:
         require(table, place, ["formula"])
-        return FormulaLayer(replace(scope, places=("x", "t")).formula(table["formula"], f"{place}.formula"))
+        return FormulaLayer(
+            replace(scope, places=("x", "y", "t") if is_plane else ("x", "t")).formula(
+                table["formula"], f"{place}.formula"
+            )
+        )
+    if ("position" in keys and is_plane) or ("cell" in keys and not is_plane):
+        raise InputError(
+            f'{place}: a transect needs space = "line", and a map needs space = "plane". Change one.'
+        )
+    if "cell" in keys:
+        return _map(table, place, scope)
     if "position" in keys:
         return _transect(table, place, scope)
     if keys & {"length", "velocity"}:
@@ -84,6 +93,37 @@ def _transect(table: Mapping[str, Any], place: str, scope: Scope) -> Transect:
         positions = np.concatenate([positions[:1], halfway.repeat(2), positions[-1:]])
         values = values.repeat(2, axis=1)
     return Transect(positions, values, times)
+
+
+def _map(table: Mapping[str, Any], place: str, scope: Scope) -> MapLayer:
+    """The first row of `values` is the northernmost, as in a picture. NaN marks a cell with no data."""
+    require(table, place, ["values", "cell"], ["corner", "crs", "crs_units", "times", "classes"])
+    try:
+        values = np.array(table["values"], dtype=float, ndmin=3)[:, ::-1]
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.ndim != 3 or not np.isfinite(values).any() or np.isinf(values).any():
+        raise InputError(f"{place}.values is no map. Give rows of equal length, of finite numbers or NaN.")
+    if "classes" in table:
+        has_data = ~np.isnan(values)
+        codes, which = np.unique(values[has_data], return_inverse=True)
+        values[has_data] = np.array(class_values(codes, table["classes"], place, scope))[which]
+    cell = table["cell"] if np.ndim(table["cell"]) else [table["cell"]] * 2
+    sides = _numbers(cell, "positive", f"{place}.cell", scope)
+    corner = _numbers(table.get("corner", [0.0, 0.0]), "finite", f"{place}.corner", scope)
+    if len(sides) != 2 or len(corner) != 2:
+        raise InputError(f"{place}: give `cell` as [width, height], and the south-west `corner` as [x, y].")
+    grid = MapGrid(
+        west=float(corner[0]),
+        south=float(corner[1]),
+        cell_width=float(sides[0]),
+        cell_height=float(sides[1]),
+        rows=values.shape[1],
+        columns=values.shape[2],
+        crs=str(table.get("crs", "")),
+        crs_units=scope.number(table.get("crs_units", 1.0), f"{place}.crs_units"),
+    )
+    return MapLayer(grid, values, survey_times(table, len(values), place, scope))
 
 
 def survey_times(table: Mapping[str, Any], count: int, place: str, scope: Scope) -> np.ndarray:

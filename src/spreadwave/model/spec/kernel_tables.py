@@ -14,6 +14,7 @@ from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.kernels import distances, shapes
 from spreadwave.model.kernels.custom_shape import Custom
 from spreadwave.model.kernels.kernel import Kernel, Part
+from spreadwave.model.kernels.round_forms import law_of_distance, nearest_round_kernel
 from spreadwave.model.spec.fit_tables import FittedKernel, fit_kernel
 from spreadwave.model.spec.schema import RULES, as_list, as_table, check, check_sum, choose, require
 
@@ -40,8 +41,8 @@ _TYPES = [*_DISPLACEMENTS, *_DISTANCES, "distances", "mixture", "custom"]
 class KernelBuilder:
     """Equal tables give equal kernels, so that their transitions can share one convolution."""
 
-    def __init__(self, scope: Scope, environment: Environment) -> None:
-        self.scope = scope
+    def __init__(self, scope: Scope, environment: Environment, is_plane: bool = False) -> None:
+        self.scope, self.is_plane = scope, is_plane
         self.environment = environment
         self.fitted: list[FittedKernel] = []
         self._shapes: dict[Any, shapes.Shape] = {}
@@ -50,8 +51,16 @@ class KernelBuilder:
         if table is None:
             return None
         parts = [part for part in self._parts(table, place, 0) if part.weight.constant != 0]
-        if all(isinstance(part.shape, shapes.Stay) and part.shift.constant == 0 for part in parts):
+        if all(
+            isinstance(part.shape, shapes.Stay) and part.shift.constant == part.north.constant == 0
+            for part in parts
+        ):
             return None
+        for part in parts:
+            if self.is_plane and law_of_distance(part.shape) is None:
+                raise InputError(
+                    f"{place} has no round form on the plane. {nearest_round_kernel(part.shape)}"
+                )
         continuous = {name for name, process in self.environment.processes.items() if process.levels is None}
         marks = (frozenset(key for key, x in part.settings if x.names & continuous) for part in parts)
         return Kernel(tuple(replace(part, continuous=x) for part, x in zip(parts, marks, strict=True)))
@@ -64,14 +73,24 @@ class KernelBuilder:
         if hasattr(table, "logpdf") or callable(table):
             table = {"type": "custom", "density": table}
         own = self._with_fit(table, place, in_mixture=False)
-        shift = self.scope.formula(own.get("shift", 0.0), f"{place}.shift")
+        shifts = self._shifts(own.get("shift", 0.0), f"{place}.shift")
         if "by" in own:
             weighted = self._by_state(own, place, depth)
         elif choose(own, "type", _TYPES, place) == "mixture":
             weighted = self._mixture(own, place, depth)
         else:
             weighted = [(ONE, [self._single(own, place)])]
-        return [part.within(weight, shift) for weight, parts in weighted for part in parts]
+        return [part.within(weight, *shifts) for weight, parts in weighted for part in parts]
+
+    def _shifts(self, source: Any, place: str) -> list[Formula]:
+        """To the east, and on the plane also to the north."""
+        if not isinstance(source, list | np.ndarray):
+            return [self.scope.formula(source, place)]
+        if not self.is_plane or len(source) != 2:
+            raise InputError(
+                f'{place}: got {source!r}. Give a number, or with space = "plane", [east, north].'
+            )
+        return [self.scope.formula(item, f"{place}.{i}") for i, item in enumerate(source, 1)]
 
     def _with_fit(self, table: Any, place: str, *, in_mixture: bool) -> dict[str, Any]:
         """A copy of the table, with the fitted settings in place of any `fit`."""

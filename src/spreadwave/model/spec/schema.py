@@ -79,6 +79,8 @@ class ReleaseKeys(_Table):
     density: Any
     half_width: Any = None
     centre: Any = 0.0
+    radius: Any = None
+    points: Any = None
 
 
 class FrontKeys(_Table):
@@ -108,6 +110,7 @@ class Units(_Table):
 
 class ModelKeys(_Table):
     title: str = ""
+    space: Literal["line", "plane"] = "line"
     stages: Items[str] | None = None
     seasons: Items[str] = []
     parameters: dict[str, Any] = {}

@@ -11,17 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from spreadwave._compiled import compiled
-from spreadwave.space.convolution.transforms import ROUND_OFF, TRUSTED, transform_for
+from spreadwave.space.convolution.transforms import ROUND_OFF, transform_for
 
-# E-folds in a layer. exp(-2 * _THICKNESS) exceeds twice the round-off for arrays of up to 1e8 cells.
-_THICKNESS = 7.0
 _NEGLIGIBLE = -100.0
+_THINNEST = 7.0
+_TRUSTED = 1e3  # A value this many times the bound on its error is kept.
+
+
+class Layering(NamedTuple):
+    layers: int
+    thickness: float  # In e-folds.
 
 
 class Layers(NamedTuple):
-    """Layer i is scaled by exp(peak - i * _THICKNESS). An empty one has no spectrum."""
+    """Layer i is scaled by exp(peak - i * thickness). An empty one has no spectrum."""
 
     shape: tuple[int, ...]
+    thickness: float
     peak: float
     spectra: dict[int, np.ndarray]
     norms: np.ndarray
@@ -31,18 +37,24 @@ class Layers(NamedTuple):
         return sum(spectrum.nbytes for spectrum in self.spectra.values())
 
 
-def layers_needed(depth: float, source_cells: int, kernel_cells: int) -> int:
-    """For results down to `depth` e-folds below the product of the two peaks."""
-    depth_of_one = -math.log(TRUSTED * ROUND_OFF * math.sqrt(source_cells * kernel_cells))
-    return 1 + max(math.ceil((depth - depth_of_one) / _THICKNESS), 0)
+def layering(depth: float, shape: tuple[int, ...], log_kernel: np.ndarray, strict: bool) -> Layering:
+    """For results down to `depth` e-folds below the source's peak.
+
+    Layers are as thick as they can be while their smallest product is above round-off. `strict` ones are
+    thinner and go deeper, which leaves fewer cells in doubt.
+    """
+    round_off = ROUND_OFF * math.sqrt(math.prod(shape) * log_kernel.size)
+    thickness = min(-math.log(4 * round_off) / 2, _THINNEST if strict else math.inf)
+    depth_of_one = -math.log(round_off) + (-3.0 if strict else 2.0)
+    return Layering(1 + max(math.ceil((depth + log_kernel.max() - depth_of_one) / thickness), 0), thickness)
 
 
-def split(logs: np.ndarray, count: int, shape: tuple[int, ...]) -> Layers:
-    """`count` layers of logs that are not all -inf, padded to `shape` and transformed."""
+def split(logs: np.ndarray, layers: Layering, shape: tuple[int, ...]) -> Layers:
+    """The layers of logs that are not all -inf, padded to `shape` and transformed."""
     transform, peak = transform_for(shape, len(shape)), float(logs.max())
-    depths = peak - logs
-    layer = np.minimum(depths / _THICKNESS, count - 1).astype(np.int32)
-    values = np.exp(np.maximum(layer * _THICKNESS - depths, _NEGLIGIBLE))
+    depths, (count, thickness) = peak - logs, layers
+    layer = np.minimum(depths / thickness, count - 1).astype(np.int32)
+    values = np.exp(np.maximum(layer * thickness - depths, _NEGLIGIBLE))
     norms = np.sqrt(np.bincount(layer.ravel(), np.square(values).ravel(), count))
     spectra = {}
     for i in np.flatnonzero(norms).tolist():
@@ -50,15 +62,15 @@ def split(logs: np.ndarray, count: int, shape: tuple[int, ...]) -> Layers:
         np.copyto(transform.real[tuple(map(slice, logs.shape))], values, where=layer == i)
         transform.forward()
         spectra[i] = transform.spectrum.copy()
-    return Layers(shape, peak, spectra, norms)
+    return Layers(shape, thickness, peak, spectra, norms)
 
 
-def convolve(source: Layers, kernel: Layers, wanted: tuple[slice, ...], log_floor: float) -> np.ndarray:
-    """ln of the wanted cells of the circular convolution, with NaN where they are not certified."""
+def convolve(source: Layers, kernel: Layers, wanted: tuple[np.ndarray, ...], log_floor: float) -> np.ndarray:
+    """ln of the circular convolution in the `wanted` cells (see np.ix_), and NaN where not certified."""
     transform, last = transform_for(source.shape, len(source.shape)), len(source.norms) - 1
-    result, spectrum = transform.real[wanted], transform.spectrum.ravel()
-    totals, errors, tops = np.zeros(result.size), np.zeros(result.size), np.full(result.size, last)
-    ratios = np.exp(np.maximum(-_THICKNESS * np.arange(last + 2), _NEGLIGIBLE))
+    cells, spectrum = np.ravel_multi_index(wanted, source.shape), transform.spectrum.ravel()
+    totals, errors, tops = np.zeros(cells.size), np.zeros(cells.size), np.full(cells.size, last)
+    ratios = np.exp(np.maximum(-source.thickness * np.arange(last + 2), _NEGLIGIBLE))
     for level in range(last + 1):
         spectrum[:] = 0
         bound = 0.0
@@ -77,13 +89,15 @@ def convolve(source: Layers, kernel: Layers, wanted: tuple[slice, ...], log_floo
             transform.backward()
             # The last term covers what `split` raised to _NEGLIGIBLE.
             bound += math.exp(_NEGLIGIBLE) * transform.size**2
-            _add_level(result.ravel(), bound, level, level == last, ratios, totals, errors, tops)
-    scales = source.peak + kernel.peak - math.log(transform.size) - _THICKNESS * tops
+            _add_level(
+                transform.real.take(cells.ravel()), bound, level, level == last, ratios, totals, errors, tops
+            )
+    scales = source.peak + kernel.peak - math.log(transform.size) - source.thickness * tops
     with np.errstate(divide="ignore"):
         logs = np.log(totals) + scales
-        doubtful = np.flatnonzero(totals < TRUSTED * errors)
+        doubtful = np.flatnonzero(totals < _TRUSTED * errors)
         logs[doubtful[np.log(3 * errors[doubtful]) + scales[doubtful] > log_floor]] = np.nan
-    return logs.reshape(result.shape)
+    return logs.reshape(cells.shape)
 
 
 @compiled

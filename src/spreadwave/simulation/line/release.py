@@ -10,9 +10,10 @@ from spreadwave.model.core import Model
 from spreadwave.model.formulas.conditions import Values
 from spreadwave.model.kernels.quadrature import gauss_legendre, log_sum
 from spreadwave.model.observation import Release
-from spreadwave.simulation.landscape import Landscape
+from spreadwave.simulation.line.landscape import LineLandscape
+from spreadwave.space.field import Field
 from spreadwave.space.filled_line import FilledLine
-from spreadwave.space.line import Field, Line
+from spreadwave.space.line import Line
 from spreadwave.space.stretch import Stretch
 
 _NODES_A_CELL = 8
@@ -46,7 +47,9 @@ def extent(release: Release, log_floor: float) -> float:
     return min(1.03 * float(above.max()), release.half_width)
 
 
-def starting_population(model: Model, half_width: float, landscape: Landscape, first_year: Values) -> Field:
+def starting_population(
+    model: Model, half_width: float, landscape: LineLandscape, first_year: Values
+) -> Field:
     """n(x, 0): the release, among the residents. The line must have an edge at each end of the release."""
     assert model.release
     line, reach = landscape.space, math.ceil(half_width / landscape.space.spacing) + 2

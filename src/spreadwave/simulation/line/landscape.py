@@ -10,14 +10,15 @@ from spreadwave.model.formulas.conditions import Conditions, Values
 from spreadwave.model.habitat.layers import Layer
 from spreadwave.simulation.years import Year
 from spreadwave.space.edges import find_edges
+from spreadwave.space.field import Field
 from spreadwave.space.filled_line import FilledLine
-from spreadwave.space.line import Field, Line
+from spreadwave.space.line import Line
 from spreadwave.space.stretch import Stretch
 
 _CELLS_SURVEYED_AT_ONCE = 512
 
 
-class Landscape:
+class LineLandscape:
     def __init__(self, model: Model, line: Line) -> None:
         assert model.release
         self._model, self.space, self._centre = model, line, model.release.centre

@@ -8,9 +8,9 @@ from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
 from spreadwave.model.probes import some_kernels
 from spreadwave.space.disperser import disperser_for
-from spreadwave.space.line import Field, Line
+from spreadwave.space.field import Field
+from spreadwave.space.line import Line
 
-FAT_WIDTHS = (1 << 11, 1 << 14, 1 << 17)  # Cells on each side of the release.
 _ALLOWED_SHARE = 1e-4  # Of the density at the front.
 _ROUNDING = 128  # Cells. The chance of a jump takes quadrature, so steps share it.
 

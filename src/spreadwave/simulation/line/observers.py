@@ -2,21 +2,17 @@
 
 import math
 from collections.abc import Collection, Sequence
-from typing import Protocol
 
 import numpy as np
 
 from spreadwave.logs import exp_or_zero
 from spreadwave.model.observation import Front
 from spreadwave.simulation.replicate import Profile
-from spreadwave.space.line import Field, Line
+from spreadwave.space.field import Field
+from spreadwave.space.line import Line
 from spreadwave.space.stretch import Stretch
 
 _SMALLEST_JUMP = 0.01  # As a share of the density.
-
-
-class Observer(Protocol):
-    def record(self, time: int, n: Field) -> None: ...
 
 
 class FrontObserver:

@@ -1,0 +1,84 @@
+"""The plane's grid. It is as fine as the kernels need, and its cells fit exactly into those of a map."""
+
+import math
+
+import numpy as np
+
+from spreadwave.model.core import Model
+from spreadwave.model.habitat.layers import Band, FormulaLayer, Patches
+from spreadwave.model.plane_release import PlaneRelease
+from spreadwave.simulation.plan import kernel_lengths
+from spreadwave.space.box import Box
+from spreadwave.space.plane import PlaneGrid
+
+_CELLS_A_SCALE = 2.5
+_FEWEST_CELLS_A_RADIUS = 2
+_MOST_REFINEMENT = 2  # For the sake of the release or of the habitat's edges.
+_ENDLESS = 1 << 20
+CUT_CELLS = (
+    "The habitat has edges that run through the grid's cells, which costs an error in proportion to the "
+    "spacing. Check it with `spreadwave convergence`, or give the habitat as a map."
+)
+
+
+def choose_spacing(model: Model, sharpness: float) -> tuple[float, tuple[str, ...]]:
+    """The longer side of a cell, and any notes on it. `sharpness` is that of the rates in density."""
+    assert model.release
+    spacing = model.spacing
+    if spacing is None:
+        spacing = kernel_lengths(model).narrowest / min(
+            max(_CELLS_A_SCALE, 2 * sharpness), 4 * _CELLS_A_SCALE
+        )
+        spacing = max(
+            min(spacing, model.release.half_width / _FEWEST_CELLS_A_RADIUS), spacing / _MOST_REFINEMENT
+        )
+    lengths = _edge_lengths(model)
+    if len(lengths) and model.spacing is None and not model.habitat.map_grid:
+        least = math.ceil(lengths.min() / spacing - 1e-9)
+        candidates = lengths.min() / np.arange(least, _MOST_REFINEMENT * least + 1)
+        spacing = next((float(x) for x in candidates if _divides(x, lengths)), spacing)
+    grid = grid_for(model, spacing)
+    has_branches = any(
+        isinstance(layer, FormulaLayer)
+        and any(node[0] in ("<", "<=", ">", ">=") for node in layer.formula.nodes)
+        for layer in model.habitat.layers.values()
+    )
+    is_cut = has_branches or (len(lengths) and not _divides(grid.cell_width, np.append(lengths, grid.west)))
+    return max(grid.cell_width, grid.cell_height), (CUT_CELLS,) if is_cut else ()
+
+
+def grid_for(model: Model, spacing: float) -> PlaneGrid:
+    """No side of its cells is longer than `spacing`."""
+    assert isinstance(model.release, PlaneRelease)
+    if grid := model.habitat.map_grid:
+        rows, columns = (math.ceil(side / spacing - 1e-6) for side in (grid.cell_height, grid.cell_width))
+        return PlaneGrid(
+            grid.west, grid.south, grid.cell_width / columns, grid.cell_height / rows, (rows, columns)
+        )
+    # The release is centred on a corner, unless the habitat's edges need the corners.
+    west, south = model.release.centres.mean(axis=0)
+    return PlaneGrid(
+        spacing * round(west / spacing) if len(_edge_lengths(model)) else west, south, spacing, spacing
+    )
+
+
+def bounds_of(model: Model, grid: PlaneGrid, width: int | None) -> Box:
+    """The map, or else `width` cells on each side of the grid's origin, or else no bound."""
+    if area := model.habitat.map_grid:
+        return Box(range(area.rows * grid.splits[0]), range(area.columns * grid.splits[1]))
+    return Box(*[range(-(width or _ENDLESS), width or _ENDLESS)] * 2)
+
+
+def _edge_lengths(model: Model) -> np.ndarray:
+    """The edges of patches and bands all lie at sums of whole multiples of these."""
+    lengths: list[float] = []
+    for layer in model.habitat.layers.values():
+        if isinstance(layer, Patches) and np.ptp(layer.values):
+            lengths += layer.widths.tolist()
+        elif isinstance(layer, Band):
+            lengths += filter(None, [layer.length / 2, abs(layer.velocity)])
+    return np.array(lengths)
+
+
+def _divides(spacing: float, lengths: np.ndarray) -> bool:
+    return bool(np.allclose(lengths / spacing, np.round(lengths / spacing), rtol=0, atol=1e-6))

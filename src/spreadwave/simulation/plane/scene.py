@@ -1,0 +1,99 @@
+"""One attempt at a replicate on the plane."""
+
+import numpy as np
+
+from spreadwave.model.plane_release import PlaneRelease
+from spreadwave.model.probes import some_kernels
+from spreadwave.simulation.plane.grid import bounds_of, grid_for
+from spreadwave.simulation.plane.landscape import PlaneLandscape
+from spreadwave.simulation.plane.observers import ArrivalObserver, PlaneFrontObserver, PlaneProfileObserver
+from spreadwave.simulation.plane.release import starting_population
+from spreadwave.simulation.replicate import Engine, Job, PlaneRecord, Replicate
+from spreadwave.simulation.scene import Observer, TooNarrow
+from spreadwave.space.disperser import disperser_for
+from spreadwave.space.field import Field
+from spreadwave.space.plane import Plane
+
+_FEWEST_HELD_CELLS = 128
+_ALLOWED_SHARE = 1e-3  # Of the density at the front, that a fat tail may lose beyond the grid.
+
+
+class PlaneScene:
+    FAT_WIDTHS = (128, 256, 512)  # Cells on each side of the release.
+
+    def __init__(self, job: Job, log_floor: float, width: int | None) -> None:
+        """Without a map, `width` bounds the plane, in cells on each side, for a fat tail or for residents."""
+        model, release = job.model, job.model.release
+        assert isinstance(release, PlaneRelease) and model.front
+        self._job, self._grid = job, grid_for(model, job.plan.spacing)
+        self._is_open = not model.habitat.map_grid
+        self._is_fat, is_filled = (
+            self._is_open and job.plan.tail == "fat",
+            self._is_open and bool(model.residents),
+        )
+        if self._is_fat or is_filled:
+            extent = np.ptp(release.centres, axis=0).max() + release.half_width
+            width = max(width or _FEWEST_HELD_CELLS, 32 * int(extent / job.plan.spacing / 8))
+        self._plane = Plane(self._grid, bounds_of(model, self._grid, width), is_filled=is_filled)
+        self.landscape = PlaneLandscape(model, self._plane)
+        centre = release.centres[0] if release.is_disc else None
+        self._fronts = PlaneFrontObserver(model.fronts, self._grid, centre, job.steps)
+        self._arrivals = ArrivalObserver(model.front, self._grid, job.steps)
+        self._profiles = PlaneProfileObserver(job.snapshots, self._grid)
+        self._observers: list[Observer] = [self._fronts, self._arrivals, self._profiles]
+        self._abundance = np.full((job.steps + 1, len(model.stages)), np.nan)
+
+    def start(self) -> Field:
+        return starting_population(self._job.model, self.landscape, self._job.first_year)
+
+    def record(self, time: int, n: Field, log_floor: float) -> bool:
+        if self._is_fat and time and self._is_outrun(time, n):
+            return False
+        if self._plane.is_filled and not self._is_fat:
+            needed = self._furthest(n, log_floor) + self._plane.margin
+            if needed >= self._plane.within.rows.stop - 1:
+                raise TooNarrow(max(needed, 2 * self._plane.within.rows.stop))
+        for observer in self._observers:
+            observer.record(time, n)
+        self._abundance[time] = n.values.sum(axis=1) * self._grid.cell_area
+        return True
+
+    def replicate(self, steps_done: int) -> Replicate:
+        return Replicate(
+            years=self._job.years,
+            fronts=self._fronts.positions,
+            steps_done=steps_done,
+            engine=Engine.PLAIN,
+            abundance=np.where(self._job.model.residents.stages & self._is_open, np.nan, self._abundance),
+            plane=PlaneRecord(
+                area=self._arrivals.area,
+                distances=self._fronts.distances,
+                arrival=self._arrivals.arrival,
+                profiles=self._profiles.kept,
+            ),
+        )
+
+    def _invader(self, n: Field) -> np.ndarray:
+        return n.logs[~self._job.model.residents.stages].max(axis=0).reshape(n.stretch.shape)
+
+    def _furthest(self, n: Field, log_level: float) -> int:
+        """The most cells from the origin, along either axis, at which the invader is above this level."""
+        above = self._invader(n) > log_level
+        rows, columns = (
+            np.array(n.stretch.rows)[above.any(axis=1)],
+            np.array(n.stretch.columns)[above.any(axis=0)],
+        )
+        return int(np.abs(np.concatenate([rows, columns])).max(initial=0))
+
+    def _is_outrun(self, time: int, n: Field) -> bool:
+        """As on the line: a front is halfway out, or may be missing those lost beyond the grid."""
+        model, widest = self._job.model, self._plane.within.rows.stop
+        threshold = min(front.threshold / front.weights.sum() for front in model.fronts)
+        if self._furthest(n, np.log(threshold)) >= widest / 2:
+            return True
+        year = {name: values[time - 1] for name, values in self._job.years.items()}
+        kernels = (variant.in_years(year, "") for x in model.kernels for variant in some_kernels(model, x))
+        jump = 2 * max(
+            disperser_for(x, self._plane.spacing, False).chance_beyond(widest // 2) for x in kernels
+        )
+        return self._furthest(n, np.log(_ALLOWED_SHARE * threshold / (time * jump or 1e-300))) >= widest - 2

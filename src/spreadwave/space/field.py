@@ -1,0 +1,34 @@
+"""Densities over part of a line or a plane, and what the equation needs of either space."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from spreadwave.logs import exp_or_zero
+from spreadwave.model.kernels.kernel import KernelValues
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Densities as logarithms, of shape (row, point), so that none is too faint. They are 0 elsewhere.
+
+    A point is a cell of the grid, or on the line one piece of a cell that an edge cuts.
+    """
+
+    stretch: Any  # The cells that it covers: a Stretch of the line, or a Box of the plane.
+    logs: np.ndarray
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return exp_or_zero(self.logs)
+
+
+class Space(Protocol):
+    spacing: float
+
+    def convolve(self, kernel: KernelValues, field: Field, log_floor: float) -> Field: ...
+
+    def add_up(self, parts: Sequence[tuple[Sequence[int], Field]], rows: int, log_floor: float) -> Field: ...

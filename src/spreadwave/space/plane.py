@@ -1,0 +1,134 @@
+"""The plane: densities on a box of cells that grows with them, and their dispersal."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import or_
+from typing import Any
+
+import numpy as np
+
+from spreadwave.logs import log_add
+from spreadwave.model.kernels.kernel import KernelValues
+from spreadwave.space.box import Box
+from spreadwave.space.disperser import disperser_for
+from spreadwave.space.field import Field
+from spreadwave.space.plane_disperser import PlaneDisperser
+from spreadwave.space.room import check_room
+
+_BLOCK = 8  # Boxes end at multiples of at least this many cells, so that one serves for several steps.
+_ARRAYS_A_ROW = 2
+_NEGLIGIBLE_CHANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class PlaneGrid:
+    """Cell (0, 0) has its south-west corner at (`west`, `south`). Results are means over a map's cells."""
+
+    west: float
+    south: float
+    cell_width: float
+    cell_height: float
+    splits: tuple[int, int] = (1, 1)  # Rows and columns of cells in one cell of a map.
+
+    @property
+    def cell_area(self) -> float:
+        return self.cell_width * self.cell_height
+
+    def centres(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
+        """x as a row and y as a column, which broadcast to the box's shape."""
+        x = self.west + self.cell_width * (np.array(box.columns) + 0.5)
+        return x, self.south + self.cell_height * (np.array(box.rows)[:, None] + 0.5)
+
+
+class Plane:
+    """What lands outside the box `within` is lost.
+
+    If the plane `is_filled`, every field covers that whole box, and goes on beyond it as at its sides.
+    """
+
+    def __init__(self, grid: PlaneGrid, within: Box, *, is_filled: bool = False) -> None:
+        self.grid, self.within, self.is_filled = grid, within, is_filled
+        self.spacing = max(grid.cell_width, grid.cell_height)
+        self.margin = 0  # The longest move so far from beyond the sides, in cells.
+        self._blocks = [split * -(-_BLOCK // split) for split in grid.splits]
+
+    def box(self, around: Box, rows: int = 1) -> Box:
+        """A box of whole blocks that holds `around`, if there is room for so many rows on it."""
+        ends = zip((around.rows, around.columns), self._blocks, strict=True)
+        box = Box(*(range(x.start // n * n, -(-x.stop // n) * n) for x, n in ends)) & self.within
+        box = self.within if self.is_filled else box
+        check_room(_ARRAYS_A_ROW * rows, box.size, self.spacing)
+        return box
+
+    def convolve(self, kernel: KernelValues, field: Field, log_floor: float) -> Field:
+        """Each row, moved by the kernel. Only below exp(log_floor) may a density be inexact or left out."""
+        disperser = PlaneDisperser(kernel, (self.grid.cell_height, self.grid.cell_width), self.within)
+        parts = []
+        for row, logs in enumerate(field.logs):
+            box, source = field.stretch, logs.reshape(field.stretch.shape)
+            goes_on = self.is_filled and max(source[[0, -1]].max(), source[:, [0, -1]].max()) > log_floor
+            if goes_on:
+                box, source = self._continued(box, source, kernel)
+            if moved := disperser(box, source, log_floor):
+                if goes_on and self.margin >= min(self.within.shape):
+                    # A fat tail: those who come from further away are like those who do not.
+                    even = disperser(box, np.zeros_like(source), log_floor)
+                    assert even
+                    moved = moved[0], moved[1] - even[1][even[0].part(moved[0])]
+                parts.append(([row], Field(moved[0], moved[1].reshape(1, -1))))
+        if len(field.logs) == 1 and parts and not self.is_filled:
+            return parts[0][1]
+        return self._sum(parts, len(field.logs), around=field.stretch)
+
+    def add_up(self, parts: Sequence[tuple[Sequence[int], Field]], rows: int, log_floor: float) -> Field:
+        """The sum of fields, each into the given rows, without the sides that are below exp(log_floor)."""
+        return self._sum(parts, rows, around=parts[0][1].stretch, log_floor=log_floor)
+
+    def on(self, field: Field, box: Box) -> Field:
+        """The field on any other box."""
+        logs = np.full((len(field.logs), *box.shape), -np.inf)
+        if (both := box & field.stretch).size:
+            logs[:, *box.part(both)] = field.logs.reshape(-1, *field.stretch.shape)[
+                :, *field.stretch.part(both)
+            ]
+        return Field(box, logs.reshape(len(logs), -1))
+
+    def _sum(
+        self, parts: Sequence[tuple[Any, Field]], rows: int, around: Box, log_floor: float = -np.inf
+    ) -> Field:
+        """Where all is empty, the result lies on a corner of `around`."""
+        occupied = list(filter(None, (_occupied(field, log_floor) for _, field in parts)))
+        box = self.box(reduce(or_, occupied) if occupied else Box(around.rows[:1], around.columns[:1]), rows)
+        logs, filled = np.full((rows, *box.shape), -np.inf), set()
+        for targets, field in parts:
+            both = box & field.stretch
+            for row, part in zip(targets, field.logs, strict=True) if both.size else ():
+                cells, own = (
+                    logs[row][box.part(both)],
+                    part.reshape(field.stretch.shape)[field.stretch.part(both)],
+                )
+                cells[:] = log_add(cells, own) if row in filled else own
+                filled.add(row)
+        return Field(box, logs.reshape(rows, -1))
+
+    def _continued(self, box: Box, source: np.ndarray, kernel: KernelValues) -> tuple[Box, np.ndarray]:
+        finest = min(self.grid.cell_width, self.grid.cell_height)
+        along, reach = disperser_for(kernel, finest, force_fft=False), _BLOCK
+        while reach < min(box.shape) and along.chance_beyond(reach) > _NEGLIGIBLE_CHANCE:
+            reach += reach // 2
+        reach = min(reach + math.ceil(max(abs(part.north) for part in kernel) / finest), *box.shape)
+        self.margin = max(self.margin, reach)
+        wider = Box(*(range(x.start - reach, x.stop + reach) for x in (box.rows, box.columns)))
+        return wider, np.pad(source, reach, mode="edge")
+
+
+def _occupied(field: Field, log_floor: float) -> Box | None:
+    above = (field.logs > log_floor).any(axis=0).reshape(field.stretch.shape)
+    rows, columns = np.flatnonzero(above.any(axis=1)), np.flatnonzero(above.any(axis=0))
+    if not len(rows):
+        return None
+    return Box(
+        field.stretch.rows[rows[0] : rows[-1] + 1], field.stretch.columns[columns[0] : columns[-1] + 1]
+    )
