@@ -1,10 +1,12 @@
-"""Baseline loops for the models in tests/reference/wider, each written for that model alone.
+"""Baseline loops for the models in tests/reference/wider and plane, each written for that model alone.
 
-They have ten cells to the kernel's scale, and a domain a third longer than the front's path.
+On the line they have ten cells to the kernel's scale, and a domain a third longer than the front's path.
 """
 
 import numpy as np
 from baseline import CUT, Convolution, front
+from scipy import fft
+from scipy.special import k0
 
 SPACING = 0.1
 
@@ -83,6 +85,23 @@ def climate():
         return move((3.0, 1.5)[t % 2] * (np.abs(x - t / 2) < 4) * n / (1 + n))
 
     return _fronts(x, 1.0 * (np.abs(x) < 1), step, 100)
+
+
+def disc(spacing=0.4, half_domain=122.0):
+    """The radius of tests/reference/plane/disc.toml, with the Bessel kernel sampled out to 36 scales."""
+    x = spacing * np.arange(-round(half_domain / spacing), round(half_domain / spacing) + 1)
+    reach, distances = round(36 / spacing), np.hypot(x[:, None], x)
+    centre = slice(len(x) // 2 - reach, len(x) // 2 + reach + 1)
+    weights = k0(np.maximum(distances[centre, centre], 0.25 * spacing))
+    shape, kept = [fft.next_fast_len(len(x) + reach, real=True)] * 2, slice(reach, reach + len(x))
+    transform = fft.rfft2(weights / weights.sum(), shape)
+    n, radii = np.array([1.0 * (distances < 2)] * 2), []
+    for t in range(81):
+        radii.append(front(x, n[:, len(x) // 2].sum(axis=0), 1e-3))
+        seeds = fft.irfft2(fft.rfft2((12.0, 3.0, 7.0)[t % 3] * n[1] / (1 + n[1]), shape) * transform, shape)
+        n[1], n[0] = 0.3 * n[0] + 0.4 * n[1], seeds[kept, kept]
+        n[n < CUT] = 0
+    return np.array(radii)
 
 
 LOOPS = {loop.__name__: loop for loop in (seasons, competitors, neighbours, patches, climate)}

@@ -20,7 +20,10 @@ def log_add(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def exp_or_zero(logs: np.ndarray) -> np.ndarray:
     """exp, with 0 for what is below the range of floating point."""
-    return np.exp(np.maximum(logs, LOG_SMALLEST)) * (logs > LOG_SMALLEST)
+    values = np.maximum(logs, LOG_SMALLEST)
+    np.exp(values, out=values)
+    values *= logs > LOG_SMALLEST
+    return values
 
 
 def log_product(matrices: np.ndarray, logs: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from spreadwave.space.room import check_room
 # In cells: sharing gives way to sampling about here, or at three widths if that is further.
 _NEAR, _FURTHEST_NEAR, _BLEND = 6.0, 40.0, 6.0
 _ANGLES_A_CELL = 4
+_MOST_EXCESS = 0.5  # Of the variance. More is that of a kernel much narrower than a cell.
 _ATOMS_AT_ONCE = 1 << 18
 
 
@@ -58,25 +59,29 @@ def _part_stencil(part: PartValues, cell: np.ndarray, depth: float, widest: np.n
     is_smooth = isinstance(part.shape, Gaussian) and width >= size
     near = min(max(_NEAR * size, 3 * width), _FURTHEST_NEAR * size)
     reach = end if math.isfinite(end) else _reach(law, part, width, depth - math.log(cell.prod()))
-    shared_to = 0.0 if is_smooth else end if math.isfinite(end) else min(near + _BLEND * size, reach)
     wanted_first, wanted_last = np.floor((centre - reach) / cell) - 1, np.ceil((centre + reach) / cell) + 1
     first, last = (np.clip(x, -widest, widest).astype(int) for x in (wanted_first, wanted_last))
     check_room(4, float(np.prod(last - first + 1)), size)
     north, east = (np.arange(a, b + 1) * h - c for a, b, h, c in zip(first, last, cell, centre, strict=True))
     logs = np.full((len(north), len(east)), -np.inf)
-    if not math.isfinite(end):
+    if math.isfinite(end):
+        radii, log_masses = law.atoms(np.linspace(0, end or size, 2 + int(end / size)), **settings)
+        masses = np.exp(log_masses)
+        _share_out(logs, centre / cell - first, radii, masses, cell)
+        # At a sharp rim some of the variance that sharing adds cannot be drawn back in. Shrink the rings.
+        excess = np.sum(np.exp(logs) * (north[:, None] ** 2 + east**2)) / (masses @ radii**2 or math.inf) - 1
+        if 0 < excess < _MOST_EXCESS:
+            logs[:] = -np.inf
+            _share_out(logs, centre / cell - first, radii * math.sqrt(1 - excess), masses, cell)
+    else:
         radii = np.maximum(np.hypot(north[:, None], east), 1e-9 * size)
         logs = law.log_density(radii.ravel(), **settings).reshape(radii.shape)
         logs += np.log(cell.prod() / (2 * np.pi * radii))
         if not is_smooth:
             logs += _log_far_share((radii - near) / size) + np.where(radii < 0.5 * size, -np.inf, 0.0)
-    if not is_smooth:
-        radii, log_masses = law.atoms(
-            np.linspace(0, shared_to or size, 2 + int(shared_to / size)), **settings
-        )
-        if not math.isfinite(end):
-            log_masses = log_masses + _log_far_share((near - radii) / size)
-        _share_out(logs, centre / cell - first, radii, np.exp(log_masses), cell)
+            radii, log_masses = law.atoms(size * np.arange(math.ceil(near / size + _BLEND) + 1), **settings)
+            masses = np.exp(log_masses + _log_far_share((near - radii) / size))
+            _share_out(logs, centre / cell - first, radii, masses, cell)
     is_whole = (first == wanted_first).all() and (last == wanted_last).all()
     if is_whole:
         logs -= math.log(np.exp(np.maximum(logs, -700)).sum())

@@ -6,12 +6,14 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.habitat.layers import Band, FormulaLayer, Patches
+from spreadwave.model.kernels.distances import Measured
+from spreadwave.model.kernels.shapes import Uniform
 from spreadwave.model.plane_release import PlaneRelease
 from spreadwave.simulation.plan import kernel_lengths
 from spreadwave.space.box import Box
 from spreadwave.space.plane import PlaneGrid
 
-_CELLS_A_SCALE = 2.5
+_CELLS_A_SCALE, _CELLS_A_SCALE_WITH_A_RIM, _MOST_CELLS_A_SCALE = 2.5, 5.0, 10.0
 _FEWEST_CELLS_A_RADIUS = 2
 _MOST_REFINEMENT = 2  # For the sake of the release or of the habitat's edges.
 _ENDLESS = 1 << 20
@@ -26,9 +28,11 @@ def choose_spacing(model: Model, sharpness: float) -> tuple[float, tuple[str, ..
     assert model.release
     spacing = model.spacing
     if spacing is None:
-        spacing = kernel_lengths(model).narrowest / min(
-            max(_CELLS_A_SCALE, 2 * sharpness), 4 * _CELLS_A_SCALE
+        has_rim = any(
+            isinstance(x.shape, Measured | Uniform) for kernel in model.kernels for x in kernel.parts
         )
+        cells = _CELLS_A_SCALE_WITH_A_RIM if has_rim else _CELLS_A_SCALE
+        spacing = kernel_lengths(model).narrowest / min(max(cells, 2 * sharpness), _MOST_CELLS_A_SCALE)
         spacing = max(
             min(spacing, model.release.half_width / _FEWEST_CELLS_A_RADIUS), spacing / _MOST_REFINEMENT
         )

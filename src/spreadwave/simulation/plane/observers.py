@@ -67,13 +67,18 @@ class PlaneFrontObserver:
             above = density >= tracker.threshold
             if not above.any():
                 continue
+            rows, columns = np.flatnonzero(above.any(axis=1)), np.flatnonzero(above.any(axis=0))
             x, y = self._grid.centres(n.stretch)
-            x, y = x[above.any(axis=0)], y[above.any(axis=1), 0]
+            x, y = x[columns], y[rows, 0]
             if self._centre is None or self.distances is None:
                 self.positions[k, :, time] = x[[0, -1]] + np.array([-0.5, 0.5]) * self._grid.cell_width
                 continue
             furthest = np.hypot(*(np.abs(v - c).max() for v, c in zip((x, y), self._centre, strict=True)))
-            distances = self._along_rays(n.stretch, density, tracker.threshold, furthest)
+            near = Box(
+                n.stretch.rows[max(rows[0] - 3, 0) : rows[-1] + 4],
+                n.stretch.columns[max(columns[0] - 3, 0) : columns[-1] + 4],
+            )
+            distances = self._along_rays(near, density[n.stretch.part(near)], tracker.threshold, furthest)
             self.positions[k, :, time] = self._centre[0] + np.array(
                 [-distances[len(DIRECTIONS) // 2], distances[0]]
             )
