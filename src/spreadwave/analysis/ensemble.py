@@ -143,7 +143,8 @@ def _check_kept_years(
 
 def _run_missing(simulator: Simulator, wanted: range, checkpoints: Checkpoints, pool: Workers) -> None:
     seconds = _seconds_a_replicate(simulator) if len(wanted) > 1 else 0.0
-    size = 1 if simulator.model.run.snapshots and seconds > 0.02 else pool.batch_size(len(wanted), seconds)
+    is_bulky = simulator.model.run.snapshots or simulator.model.is_plane
+    size = 1 if is_bulky and seconds > 0.02 else pool.batch_size(len(wanted), seconds)
     batches = list(checkpoints.missing(wanted, size))
     job = partial(_run_batch, simulator)
 

@@ -13,7 +13,7 @@ _CAUTION = 0.8  # The trial's speed is rough. A run that turns out too large is 
 
 
 def check_profiles(model: Model, plan: Plan) -> None:
-    if not model.run.snapshots:
+    if not model.run.snapshots or model.is_plane:
         return
     times, stages = len(set(model.run.snapshots)), len(model.stages)
     length = model.domain[1] - model.domain[0] if model.domain else _length_reached(model, plan)

@@ -16,7 +16,7 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
-from spreadwave.model.spec.definition import PYTHON_OBJECT, to_json
+from spreadwave.model.spec.definition import PYTHON_OBJECT, copy_of, maps_of, to_json
 from spreadwave.report import Report
 from spreadwave.storage.checkpoints import partial_folder
 from spreadwave.storage.output import check_free, replacing
@@ -60,6 +60,14 @@ def creating(target: Source, kind: str, model: Model, scratch: Path | None) -> I
             with h5py.File(stream, "w") as file:
                 file.attrs.update(format=f"spreadwave {kind}", format_version=_version_for(model))
                 file.attrs.update(title=model.title.replace("\0", " "), model=to_json(model.definition))
+                for name, values in maps_of(model.definition).items():
+                    file.create_dataset(
+                        f"maps/{name}",
+                        data=np.asarray(values, dtype=float),
+                        compression="gzip",
+                        shuffle=True,
+                        fletcher32=True,
+                    )
                 if model.data_notes:
                     file.attrs["data_notes"] = json.dumps(model.data_notes)
                 yield file
@@ -74,7 +82,8 @@ def _version_for(model: Model) -> int:
         model.definition.get(key)
         for key in ("seasons", "residents", "neighbourhoods", "habitat", "uncertain")
     )
-    return 1 if model.is_classic and not (has_new_keys or model.fitted_kernels) else FORMAT_VERSION
+    has_more = has_new_keys or model.fitted_kernels or model.is_plane
+    return 1 if model.is_classic and not has_more else FORMAT_VERSION
 
 
 def add_axis(group: h5py.Group, name: str, values: Any, units: str = "") -> h5py.Dataset:
@@ -171,7 +180,10 @@ class Stored(Report):
                 f"The model of {self.path} has Python functions, and a stored file holds no code. "
                 f"In Python, pass the model again: spreadwave.open_{self._kind}(path, model)."
             )
-        return Model(**self._definition).noting(doubts)
+        definition = copy_of(self._definition)
+        for name in maps_of(definition):
+            definition["habitat"][name]["values"] = self._read(f"maps/{name}")
+        return Model(**definition).noting(doubts)
 
     def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
         """Write a copy. An existing file is replaced only with `force`."""

@@ -20,11 +20,12 @@ from spreadwave.storage.run_writer import SIDES, front_names
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """One replicate's whole profiles. `density` has the axes (time, stage, x)."""
+    """One replicate's whole profiles. `density` has the axes (time, stage, x), or (time, stage, y, x)."""
 
     time: np.ndarray
     x: np.ndarray
     density: np.ndarray
+    y: np.ndarray | None = None
 
 
 class Run(Stored):
@@ -50,7 +51,11 @@ class Run(Stored):
         self.trackers: tuple[str, ...] = tuple(self._definition.get("trackers", ()))
         self.units = Units(**self._definition.get("units", {}))
         self.engine = str(self._attributes.get("engine", "moving_window"))
-        self._optional = [name for name in ("engine", "abundance") if name in file]
+        self._optional = [
+            name for name in ("engine", "abundance", "area", "front", "arrival") if name in file
+        ]
+        # On the plane: the centres of the map's cells, and from a disc the rays' directions in degrees.
+        self.x, self.y, self.direction = (file[k][()] if k in file else None for k in ("x", "y", "direction"))
         self.centre = float(self._attributes["centre"])
         self._states = {
             name: json.loads(x.attrs.get("states", "[]")) for name, x in file["environment"].items()
@@ -82,6 +87,24 @@ class Run(Stored):
         return self._read("abundance") if "abundance" in self._optional else None
 
     @property
+    def area(self) -> np.ndarray | None:
+        """On the plane, the occupied area, as (replicate, time)."""
+        return self._read("area") if "area" in self._optional else None
+
+    @property
+    def radius(self) -> np.ndarray | None:
+        """From a disc on the plane, the front's distance from its centre, as (replicate, time, direction)."""
+        return self._read("front") if "front" in self._optional else None
+
+    def arrival(self, replicate: int | None = None) -> np.ndarray:
+        """The first time at which each cell was occupied in a replicate, as (y, x). It is -1 for never."""
+        if "arrival" not in self._optional:
+            raise InputError(
+                'Only a run with space = "plane" has a map of arrivals. On the line, use `front`.'
+            )
+        return self._read("arrival", self._row(replicate))
+
+    @property
     def environment(self) -> dict[str, np.ndarray]:
         """The years that each replicate lived through, as (replicate, step). Named states are text."""
         return self._named_years(slice(None))
@@ -95,8 +118,9 @@ class Run(Stored):
             )
         return Profiles(
             self.snapshot_times,
-            self._read("snapshots/x"),
+            self._read("snapshots/x") if self.x is None else self.x,
             self._read("snapshots/density", self._row(replicate)),
+            self.y,
         )
 
     def to_xarray(self) -> Any:

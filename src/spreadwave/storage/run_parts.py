@@ -58,7 +58,9 @@ def speed_can_lock(run: Run) -> bool:
 def batches_of(run: Run) -> Iterator[Arrays]:
     """The run as the batches that it was written from."""
     has_profiles = len(run.snapshot_times) > 0
-    for rows in (slice(i, i + 1) for i in range(len(run.replicate))) if has_profiles else chunks_of(run):
+    on_plane = "arrival" in run._optional
+    singly = (slice(i, i + 1) for i in range(len(run.replicate)))
+    for rows in singly if has_profiles or on_plane else chunks_of(run):
         names = [
             *front_names(run.trackers),
             *(f"environment/{name}" for name in run._states),
@@ -67,6 +69,8 @@ def batches_of(run: Run) -> Iterator[Arrays]:
         ]
         batch = {name: run._read(name, rows) for name in names + ["snapshots/density"] * has_profiles}
         batch[WRITER] = stored_stamps(run._attributes, run.replicate[rows])
-        if has_profiles:
+        if on_plane:
+            batch["first_cell"] = run._attributes["first_cell"][None]
+        elif has_profiles:
             batch["first_cell"] = np.array([round((run._read("snapshots/x", 0) - run.centre) / run.spacing)])
         yield batch

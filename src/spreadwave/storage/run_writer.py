@@ -15,6 +15,7 @@ from spreadwave.simulation.plan import Plan
 from spreadwave.simulation.replicate import Engine, Replicate, engines_used
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.hdf5 import Source, add_array, add_axis, creating
+from spreadwave.storage.plane_datasets import RASTERS, add_plane_datasets, plane_batch, write_rasters
 from spreadwave.storage.provenance import WRITER, Writers, our_stamp, stamps
 
 SIDES = ("left", "right")
@@ -41,6 +42,8 @@ def as_batch(model: Model, replicates: Sequence[Replicate]) -> Arrays:
     batch |= {
         f"environment/{name}": np.array([x.years[name] for x in replicates]) for name in replicates[0].years
     }
+    if model.is_plane:
+        return batch | plane_batch(model, replicates)
     if times := sorted(set(model.run.snapshots)):
         every = [profile for replicate in replicates for profile in replicate.profiles.values()]
         first = min((profile.first_cell for profile in every), default=0)
@@ -90,16 +93,19 @@ def write_run(
         for name, process in model.environment.processes.items():
             add_array(environment, name, [replicate, step], chunks=(rows, steps), fletcher32=True)
             environment[name].attrs.update({"states": json.dumps(process.states)} if process.states else {})
-        cells = _add_snapshots(file, model, plan, batches()) if model.run.snapshots else range(0)
+        box = add_plane_datasets(file, model, plan.spacing, batches()) if model.is_plane else None
+        cells = _add_snapshots(file, model, plan, batches()) if model.run.snapshots and not box else range(0)
         datasets: dict[str, h5py.Dataset] = {}  # Kept open, so that a half-filled chunk stays in its cache.
         row, writers = 0, Writers(numbers.start)
         for batch in batches():
             count = len(batch["steps_done"])
-            for name in batch.keys() - {"snapshots/density"}:
+            for name in batch.keys() - set(RASTERS):
                 if name in datasets or name in file:
                     datasets.setdefault(name, file[name])[row : row + count] = batch[name]
             for i in range(count if cells else 0):
                 file["snapshots/density"][row + i] = _profiles_on_cells(batch, i, cells, model)
+            if box:
+                write_rasters(file, row, batch, box, model)
             writers.add(batch[WRITER])
             row += count
         assert row == len(numbers)
@@ -107,7 +113,7 @@ def write_run(
         stopped = (
             f"The accelerating front outran the grid, so the run stopped after step {fewest} of {steps}. "
             "Everything up to each replicate's `steps_done` is kept. "
-            "A wider grid.domain or a coarser grid.spacing may go further."
+            f"{'A map' if box else 'A wider grid.domain'} or a coarser grid.spacing may go further."
         )
         file.attrs.update(
             seed=model.run.seed,

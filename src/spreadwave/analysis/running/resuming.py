@@ -104,7 +104,11 @@ def _signature(model: Model) -> list[float]:
             values += [np.sum(x) for x in (*part.numbers, part.shape.width(**part.settings))]
     if model.habitat:
         x, first_year = np.sinh(np.linspace(-12, 12, 99)), {name: x[0] for name, x in years.items()}
-        values += [field.sum() for time in (0, 7) for field in model.habitat.at(x, time, first_year).values()]
+        values += [
+            field.sum()
+            for time in (0, 7)
+            for field in model.habitat.on_plane(x, x[::-1] / 2, time, first_year).values()
+        ]
         values += list(model.residents.at(place, checked=False)[:, 0])
     if model.release:
         values += list(model.release.at(model.release.probe_points()).sum(axis=1))

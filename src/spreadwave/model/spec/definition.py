@@ -1,5 +1,6 @@
 """A model's definition as plain data: copying it, changing settings in it, and its JSON form."""
 
+import hashlib
 import json
 import re
 from collections.abc import Mapping
@@ -80,8 +81,24 @@ def _locate(definition: Definition, name: str) -> tuple[Any, Any]:
     return table, key
 
 
+def maps_of(definition: Definition) -> dict[str, Any]:
+    """The values of each habitat field that is a map."""
+    return {name: table["values"] for name, table in definition.get("habitat", {}).items() if "cell" in table}
+
+
+def _digest(values: Any) -> dict[str, str]:
+    array = np.nan_to_num(np.array(values, dtype=float, ndmin=3, order="C"), nan=np.inf)
+    return {"sha256": hashlib.sha256(str(array.shape).encode() + array.tobytes()).hexdigest()}
+
+
 def to_json(definition: Definition) -> str:
-    """Functions and distributions leave only their names: a stored run holds no code."""
+    """Functions and distributions leave only their names: a stored run holds no code.
+
+    A map leaves only a digest of its values, which a stored run keeps apart.
+    """
+    if maps := maps_of(definition):
+        digests = {name: definition["habitat"][name] | {"values": _digest(x)} for name, x in maps.items()}
+        definition = definition | {"habitat": definition["habitat"] | digests}
 
     def plain(item: Any) -> Any:
         if hasattr(item, "__array__"):

@@ -66,6 +66,13 @@ def grid_for(model: Model, spacing: float) -> PlaneGrid:
     )
 
 
+def reported_grid(model: Model, spacing: float) -> PlaneGrid:
+    """The cells on which results are given: those of the map, or without one the grid's own."""
+    if grid := model.habitat.map_grid:
+        return PlaneGrid(grid.west, grid.south, grid.cell_width, grid.cell_height)
+    return grid_for(model, spacing)
+
+
 def bounds_of(model: Model, grid: PlaneGrid, width: int | None) -> Box:
     """The map, or else `width` cells on each side of the grid's origin, or else no bound."""
     if area := model.habitat.map_grid:
