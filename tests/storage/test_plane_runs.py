@@ -8,7 +8,12 @@ from support import one_stage
 import spreadwave
 
 YEARS = {"r": {"process": "iid", "distribution": "lognormal", "mean": 3, "sd": 2}}
-LAND = {"values": np.where(np.eye(6, 9), np.nan, 1), "cell": [2, 1.5], "corner": [-9, -3], "crs": "LOCAL_CS[]"}
+LAND = {
+    "values": np.where(np.eye(6, 9), np.nan, 1),
+    "cell": [2, 1.5],
+    "corner": [-9, -3],
+    "crs": "LOCAL_CS[]",
+}
 
 
 @pytest.mark.parametrize("habitat", [{}, {"land": LAND}], ids=["open", "map"])
