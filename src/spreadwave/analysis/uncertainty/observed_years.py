@@ -67,7 +67,7 @@ class ObservedYears:
         return generator.dirichlet(np.full(count, max(precision - 1, _LEAST_CONCENTRATION) / count))
 
     def _variance_of_mean(self, length: int) -> float:
-        """Of consecutive years, each of variance 1. Blocks alone would miss correlations across their ends."""
+        """Of consecutive years, each of variance 1. Blocks alone miss correlations across their ends."""
         lags = np.arange(1, length)
         return float(1 + 2 * ((1 - lags / length) * self._correlation**lags).sum()) / length
 

@@ -95,8 +95,7 @@ class QuickSolver(FullSolver):
         return self._maker.make(self.years or 1)
 
     def _uncorrected(self, drawn: Model) -> Solution:
-        maker, estimator = self._estimators(drawn)
-        rate = estimator.rate(0.0)
+        maker, estimator, rate = self._estimate(drawn)
         if rate <= ROUND_OFF or self.theory.in_band:
             return Solution.without_fronts(rate)
         if not estimator.linear.kernels:
@@ -105,7 +104,12 @@ class QuickSolver(FullSolver):
         fronts = np.resize([self._front(maker, estimator, side) for side in sides], (len(SIDES), 2))
         return Solution(rate, *fronts.T)
 
-    def _estimators(self, drawn: Model) -> tuple[Estimators, Estimator]:
+    @cached_property
+    def _growth_rate(self) -> float:
+        return self._estimator.rate(0.0)
+
+    def _estimate(self, drawn: Model) -> tuple[Estimators, Estimator, float]:
+        """With gamma(0). Where only kernels were drawn, it and the years are those of the base model."""
         same_rates = drawn.is_classic and drawn.parameters == self.model.parameters
         if not same_rates and (reason := why_no_theory(drawn)):
             raise RunError(reason)
@@ -115,10 +119,11 @@ class QuickSolver(FullSolver):
         batch = 0 if drawn.environment.records else self._maker.batch
         maker = Estimators(background(drawn), terms, self.seed, batch=batch)
         if not (same_rates and maker.is_sampled and _same_environment(drawn, self.model)):
-            return maker, maker.make(self.years or 1)
+            estimator = maker.make(self.years or 1)
+            return maker, estimator, estimator.rate(0.0)
         estimator, base = copy.copy(self._estimator), self._estimator.linear
         estimator.linear = linear_years(drawn, terms, base.values, base.steps, base.when)
-        return maker, estimator
+        return maker, estimator, self._growth_rate
 
     def _front(self, maker: Estimators, estimator: Estimator, side: str) -> tuple[float, float]:
         """c* and sigma."""
@@ -177,7 +182,9 @@ def _minimum_near(estimator: Estimator, direction: int, start: float, limit: flo
         if rising <= falling:
             return None
         vertex = (below + best) / 2 - falling * (above - below) / (2 * (rising - falling))
-        if len(trials) == 1 and abs(vertex - best) < _SETTLED:
+        # Close points place s* to a percent or two, which changes c* by less than sampled years do.
+        is_enough = estimator.method == "sampled" and above - below < 2.5 * _FIRST_STEP
+        if is_enough or (len(trials) == 1 and abs(vertex - best) < _SETTLED):
             return steepness(vertex)
         trials = [vertex]
     return None
