@@ -16,6 +16,7 @@ from spreadwave.readers.column_sources import read_distances, read_transect, rea
 from spreadwave.readers.doubts import collecting_doubts
 from spreadwave.readers.draws import read_draws
 from spreadwave.readers.fit_sources import read_fit
+from spreadwave.readers.maps.source import read_maps
 from spreadwave.readers.matrices.source import read_values
 from spreadwave.readers.text import read_text
 
@@ -76,7 +77,10 @@ def _read_data(definition: Definition, folder: Path) -> None:
             read_draws(
                 table, folder, f"uncertain.{number}", parameters if isinstance(parameters, dict) else ()
             )
-    for name, table in _tables(definition.get("habitat")):
+    habitats = dict(_tables(definition.get("habitat")))
+    if definition.get("space") == "plane":
+        read_maps(habitats, folder)
+    for name, table in habitats.items():
         if "file" in table:
             read_transect(table, folder, f"habitat.{name}")
     for name, table in _tables(definition.get("neighbourhoods")):
