@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from spreadwave.analysis.ensemble import simulate
     from spreadwave.analysis.fitting.job import Fit, fit
     from spreadwave.analysis.forecast.fronts import Forecast, forecast
+    from spreadwave.analysis.forecast.map_result import MapForecast
     from spreadwave.analysis.sweeps import sweep
     from spreadwave.analysis.tracking import Tracking, track
     from spreadwave.analysis.uncertainty.intervals import Uncertainty, uncertainty
@@ -36,6 +37,7 @@ _HOMES = {
     "analysis.fitting.job": ("Fit", "fit"),
     "analysis.tracking": ("Tracking", "track"),
     "analysis.forecast.fronts": ("Forecast", "forecast"),
+    "analysis.forecast.map_result": ("MapForecast",),
     "analysis.sweeps": ("sweep",),
     "analysis.uncertainty.intervals": ("Uncertainty", "uncertainty"),
     "analysis.verdict.validation": ("Validation", "validate"),
@@ -60,6 +62,7 @@ __all__ = [
     "Forecast",
     "InputError",
     "Inspection",
+    "MapForecast",
     "Model",
     "PaperFigure",
     "Run",

@@ -31,6 +31,9 @@ from spreadwave.storage.run_writer import as_batch, write_run
 _TIMED_STEPS = 32
 _FEWEST_STAGES_FOR_THREADS = 16
 _MOST_DEFAULT_PROFILES = 200
+_MOST_DEFAULT_MAPS = 40
+_BYTES_OF_DEFAULT_MAPS = 2**27
+_CELLS_WITHOUT_A_MAP = 500**2  # A guess, as a uniform plane grows with the run.
 
 
 @checked
@@ -99,6 +102,10 @@ def _alone(model: Model, replicate: int, steps: int) -> Model:
             "A replicate is defined by its seed. Give run.seed, or rerun it from the stored run."
         )
     count = min(_MOST_DEFAULT_PROFILES, max(10, 2_000 // len(model.stages)))
+    if model.is_plane:
+        grid = model.habitat.map_grid
+        each = 8 * len(model.stages) * (grid.rows * grid.columns if grid else _CELLS_WITHOUT_A_MAP)
+        count = min(_MOST_DEFAULT_MAPS, max(1, _BYTES_OF_DEFAULT_MAPS // each))
     every = sorted({*range(0, steps, -(-steps // count)), steps})
     return model.with_settings({"run.snapshots": model.run.snapshots or every})
 

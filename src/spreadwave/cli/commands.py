@@ -147,10 +147,10 @@ def validate(
 def forecast(
     source: ModelPath,
     time: Annotated[
-        int | None, Option(metavar="T", help="Forecast the front's position at this step.")
+        int | None, Option(metavar="T", help="Forecast the front, or the map, at this step.")
     ] = None,
     distance: Annotated[
-        float | None, Option(metavar="D", help="Forecast the arrival at this distance.")
+        float | None, Option(metavar="D", help="On the line: the arrival at this distance.")
     ] = None,
     output: Output = None,
     settings: Settings = None,
@@ -158,14 +158,15 @@ def forecast(
         bool, Option("--uncertainty", help="Add what the data leave open to the years' own variation.")
     ] = False,
     replicates: Annotated[
-        int, Option(metavar="N", help="The size of a full ensemble, if one is needed.")
-    ] = 1000,
+        int | None,
+        Option(metavar="N", help="The size of a full ensemble: 1,000; on the plane run.replicates, or 200."),
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Where the front will be, or when it will arrive."""
+    """Where the front will be, or when it will arrive. On the plane, as maps."""
     model, picture = (
         open_model(source, settings),
         picture_path(output, f"{source.stem}_forecast", source, force),
@@ -275,7 +276,11 @@ def plot(
     output: Output = None,
     kind: Annotated[
         str | None,
-        Option(metavar="NAME", help="fronts, speeds, profiles, spacetime or animation; or a sweep's column."),
+        Option(
+            metavar="NAME",
+            help="fronts, speeds, profiles, spacetime or animation; on the plane arrival, chance or area; "
+            "or a sweep's column.",
+        ),
     ] = None,
     replicate: Annotated[int | None, Option(metavar="K", help="Whose profiles to show.")] = None,
     force: Force = False,

@@ -14,6 +14,7 @@ from spreadwave import plots
 from spreadwave._arguments import checked
 from spreadwave.analysis.fitting.result import Fit
 from spreadwave.analysis.forecast.fronts import Forecast
+from spreadwave.analysis.forecast.map_result import MapForecast
 from spreadwave.analysis.tracking import Tracking, with_profiles
 from spreadwave.analysis.uncertainty.result import Uncertainty
 from spreadwave.analysis.verdict.validation import Validation
@@ -31,6 +32,7 @@ from spreadwave.theory.sensitivity.entries import ALL_YEARS
 from spreadwave.theory.speed import speed
 
 RUN_KINDS = ("fronts", "speeds", "profiles", "spacetime", "animation")
+PLANE_KINDS = ("arrival", "chance", "area", "profiles", "animation")
 _FEWEST_FRAMES = 20
 
 Panel = Callable[[Any], Any]
@@ -38,7 +40,7 @@ Panel = Callable[[Any], Any]
 
 @checked
 def plot(
-    result: Run | Sweep | Validation | Tracking | Fit | Forecast | Sensitivity | Uncertainty,
+    result: Run | Sweep | Validation | Tracking | Fit | Forecast | MapForecast | Sensitivity | Uncertainty,
     output: str | PathLike[str] | None = None,
     *,
     kind: str | None = None,
@@ -48,7 +50,8 @@ def plot(
     """Write a result's pictures to the file or folder `output`, and return their names.
 
     For a run, `kind` is one of fronts, speeds, profiles, spacetime and animation, and `replicate` is the one
-    whose profiles are shown. For a sweep, `kind` is a column. Without it, all the usual ones are drawn.
+    whose profiles are shown. On the plane the usual kinds are arrival, chance, area, profiles and animation.
+    For a sweep, `kind` is a column. Without it, all the usual ones are drawn.
     """
     stem = getattr(getattr(result, "path", None), "stem", type(result).__name__.lower())
     in_folder, path = names_folder(output), Path(output or ".")
@@ -69,17 +72,22 @@ def plot(
 def _plot_run(
     run: Run, path: Path, stem: str | None, kind: str | None, replicate: int | None, force: bool
 ) -> list[Path]:
-    if kind is not None and kind not in RUN_KINDS:
-        raise InputError(f"A run has no picture called {kind!r}. {suggest(kind, RUN_KINDS)}")
+    on_plane = run.y is not None
+    usual = PLANE_KINDS if on_plane else RUN_KINDS
+    known = (*usual, "fronts") if on_plane else usual
+    if kind is not None and kind not in known:
+        raise InputError(
+            f"A run{' on the plane' * on_plane} has no picture called {kind!r}. {suggest(kind, known)}"
+        )
     row_of(run, replicate)
     jobs: dict[Path, tuple[str, ...]]
     if stem is not None:
-        kinds: tuple[str, ...] = (kind,) if kind else RUN_KINDS
+        kinds: tuple[str, ...] = (kind,) if kind else usual
         jobs = {path / f"{stem}_{x}.{'gif' if x == 'animation' else 'png'}": (x,) for x in kinds}
     elif kind == "animation" or (path.suffix.lower() == ".gif" and kind is None):
         jobs = {path: ("animation",)}
     else:
-        jobs = {path: (kind,) if kind else RUN_KINDS[:-1]}
+        jobs = {path: (kind,) if kind else usual[:-1]}
     for name, kinds in jobs.items():
         check_picture(name, force, (".gif",) if "animation" in kinds else PICTURES)
     wanted = {x for kinds in jobs.values() for x in kinds}
@@ -94,6 +102,13 @@ def _plot_run(
         ],
         "spacetime": [lambda ax: plots.spacetime(many, ax, replicate=replicate)],
     }
+    if on_plane:
+        panels |= {
+            "arrival": [partial(plots.arrival_map, run, replicate=replicate)],
+            "chance": [partial(plots.chance_map, run)],
+            "area": [partial(plots.area, run)],
+            "profiles": [partial(plots.density_map, few, replicate=replicate)],
+        }
     for name, kinds in jobs.items():
         if "animation" in kinds:
             save(_animation(many, replicate), name)
@@ -105,6 +120,9 @@ def _plot_run(
 def _animation(run: Run, replicate: int | None) -> FuncAnimation:
     figure = Figure((7.0, 4.0))
     figure.subplots_adjust(left=0.1, right=0.97, bottom=0.13, top=0.87)
+    if run.y is not None:
+        figure.set_figheight(5.5)
+        figure.subplots_adjust(right=0.84, bottom=0.08)
     figure.suptitle(style.plain(run.title, 85), size="medium")
     return plots.animation(run, figure.subplots(), replicate=replicate)
 
@@ -129,6 +147,8 @@ def _figure(result: Any, column: str | None) -> Figure:
             panels.append(partial(plots.uncertainty, result, side="left"))
         panels += [partial(plots.uncertainty_sources, result)] * (result.status == "estimated")
         return _side_by_side("", panels)
+    if isinstance(result, MapForecast):
+        return _side_by_side(result.model.title, _map_panels(result))
     if isinstance(result, Forecast):
         panels = [lambda ax: plots.forecast(result, ax)]
         panels += [lambda ax: plots.forecast(result, ax, side="left")] * (not result.model.fronts_mirror)
@@ -139,6 +159,25 @@ def _figure(result: Any, column: str | None) -> Figure:
             result.entries or not panels
         )
     return _side_by_side(result.model.title, panels)
+
+
+def _map_panels(result: MapForecast) -> list[Panel]:
+    if alone := result.years_only:
+        return [
+            lambda ax: plots.chance_map(result, ax).set_title("years and data", size="medium"),
+            lambda ax: plots.chance_map(alone, ax).set_title("years alone", size="medium"),
+            lambda ax: plots.arrival_map(result, ax).set_title("years and data", size="medium"),
+            partial(plots.area, result),
+        ]
+    if result.replicates == 1:
+        return [partial(plots.arrival_map, result), partial(plots.area, result)]
+    early = partial(plots.arrival_map, result, quantile=0.05)
+    return [
+        partial(plots.chance_map, result),
+        partial(plots.area, result),
+        partial(plots.arrival_map, result),
+        early,
+    ]
 
 
 def _usual_columns(result: Sweep) -> list[str]:

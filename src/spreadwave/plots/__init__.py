@@ -3,6 +3,7 @@
 from spreadwave.plots.fit import fit
 from spreadwave.plots.forecast import arrival, forecast
 from spreadwave.plots.fronts import fronts, speeds
+from spreadwave.plots.maps import area, arrival_map, chance_map, density_map
 from spreadwave.plots.profiles import animation, front_shape, profiles, spacetime
 from spreadwave.plots.sensitivity import sensitivity
 from spreadwave.plots.sweep import sweep
@@ -11,7 +12,11 @@ from spreadwave.plots.validation import validation
 
 __all__ = [
     "animation",
+    "area",
     "arrival",
+    "arrival_map",
+    "chance_map",
+    "density_map",
     "fit",
     "forecast",
     "front_shape",

@@ -13,6 +13,7 @@ from spreadwave._arguments import checked
 from spreadwave.analysis.tracking import Tracking
 from spreadwave.errors import InputError
 from spreadwave.plots import habitat, style
+from spreadwave.plots.maps import map_animation
 from spreadwave.storage.run import Profiles, Run
 from spreadwave.storage.run_parts import row_of
 
@@ -90,6 +91,8 @@ def spacetime(run: Run, ax: Axes | None = None, *, replicate: int | None = None)
 @checked
 def animation(run: Run, ax: Axes | None = None, *, replicate: int | None = None) -> FuncAnimation:
     """The stages' profiles in motion. Show it with `.to_jshtml()`, or write it with `.save("x.gif")`."""
+    if run.y is not None:
+        return map_animation(run, ax, replicate)
     ax, kept = style.prepared(ax), _simulated(run, replicate)
     rows = _evenly(len(kept.time), _MOST_FRAMES)
     densities, names = kept.density[rows], run.stages
@@ -139,6 +142,8 @@ def front_shape(tracking: Tracking, ax: Axes | None = None, *, side: str = "righ
 
 
 def _simulated(run: Run, replicate: int | None) -> Profiles:
+    if run.y is not None:
+        raise InputError("This picture belongs to the line. On the plane, use density_map or arrival_map.")
     kept, done = run.profiles(replicate), run.steps_done[row_of(run, replicate)]
     reached = kept.time <= done
     if not reached.any():

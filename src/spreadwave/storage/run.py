@@ -158,7 +158,14 @@ class Run(Stored):
             "spacing": self.spacing,
             "engine": self.engine,
         }
+        if self.y is not None:
+            summary["area"] = self._last_area()
         return plain({**summary, **self._last_fronts(), "notes": self.notes})
+
+    def _last_area(self) -> dict[str, float]:
+        last = self._read("area", np.s_[:, self.steps_done.min()])
+        sd = last.std(ddof=1) if len(last) > 1 else np.nan
+        return {"mean": last.mean(), "sd": sd, "absent": np.count_nonzero(last == 0)}
 
     def _last_fronts(self) -> dict[str, dict[str, float]]:
         result = {}
@@ -176,9 +183,18 @@ class Run(Stored):
 
     def _tables(self) -> list[Rows]:
         header = (f"front at t = {self.steps_done.min()}", "mean", "sd", "replicates with no front")
+        parts = self._last_fronts()
+        if self.y is not None:
+            header = (f"at t = {self.steps_done.min()}", "mean", "sd", "replicates with none")
+            unit = self.units.length
+            parts = {
+                "occupied area" + f" ({unit}^2)" * bool(unit): self._last_area(),
+                "x of the front to the east": parts["right"],
+                "x of the front to the west": parts["left"],
+            }
         rows = (
-            (side, number(x["mean"], digits=6), number(x["sd"]), str(x["absent"]))
-            for side, x in self._last_fronts().items()
+            (name, number(x["mean"], digits=6), number(x["sd"]), str(x["absent"]))
+            for name, x in parts.items()
         )
         return [[header, *rows]]
 

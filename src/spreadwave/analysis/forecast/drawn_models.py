@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Generic, TypeVar
 
@@ -19,6 +19,10 @@ from spreadwave.simulation.spacing import make_plan
 Kept = TypeVar("Kept")
 
 _MOST_INVALID = 0.5
+NO_SOURCES = (
+    "The model names no source of uncertainty that can be drawn, so nothing was added. Fit its kernel to "
+    "data, or give its parameters [[uncertain]] tables."
+)
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class DrawnEnsemble(Generic[Kept]):
 
 
 @dataclass(frozen=True)
-class _Outcome(Generic[Kept]):
+class Outcome(Generic[Kept]):
     kept: Kept | None = None
     plan_notes: tuple[str, ...] = ()
     refusal: str = ""  # Why the draw is no valid model.
@@ -38,48 +42,66 @@ def simulate_drawn(
     model: Model, replicates: int, keep: Callable[[Replicate], Kept], pool: Workers
 ) -> DrawnEnsemble[Kept]:
     """Replicate k is draw k of the model in the years of replicate k. `keep` reduces it, on the worker."""
-    job = partial(_run_batch, model, keep)
-    outcomes: dict[int, _Outcome[Kept]] = {}
-    for number in (0, 1):  # The first loads compiled code. The second sizes the batches.
+    kept: dict[int, Kept] = {}
+    draw = partial(run_draw, model, lambda _, replicate: keep(replicate))
+    notes = run_each(draw, replicates, kept.__setitem__, pool, "Drawn models")
+    return DrawnEnsemble([kept[number] for number in sorted(kept)], notes)
+
+
+def run_each(
+    one: Callable[[int], Outcome[Kept]],
+    replicates: int,
+    take: Callable[[int, Kept], None],
+    pool: Workers,
+    label: str,
+) -> tuple[str, ...]:
+    """Hands each valid result with its number to `take`, in any order, and holds none. Returns the notes."""
+    job = partial(_run_batch, one)
+    outcomes: dict[int, Outcome[Kept]] = {}
+
+    def collect(numbers: range, batch: list[Outcome[Kept]]) -> None:
+        for number, outcome in zip(numbers, batch, strict=True):
+            if outcome.kept is not None:
+                take(number, outcome.kept)
+            outcomes[number] = replace(outcome, kept=None)
+
+    seconds = 0.0
+    for number in range(min(2, replicates)):  # The first loads compiled code. The second sizes the batches.
         started = time.perf_counter()
-        (outcomes[number],) = job(range(number, number + 1))
-    seconds = time.perf_counter() - started
+        collect(range(number, number + 1), job(range(number, number + 1)))
+        seconds = time.perf_counter() - started
     size = pool.batch_size(replicates, seconds)
-    batches = [range(first, min(first + size, replicates)) for first in range(2, replicates, size)]
-
-    def collect(numbers: range, batch: list[_Outcome[Kept]]) -> None:
-        outcomes.update(zip(numbers, batch, strict=True))
-
-    pool.run(job, batches, collect, "Drawn models", seconds, frees_gil=False)
-    ordered = [outcomes[number] for number in range(replicates)]
-    return DrawnEnsemble([x.kept for x in ordered if x.kept is not None], _notes(ordered))
+    if batches := [range(first, min(first + size, replicates)) for first in range(2, replicates, size)]:
+        pool.run(job, batches, collect, label, seconds, frees_gil=False)
+    return _notes([outcomes[number] for number in range(replicates)])
 
 
-def _run_batch(model: Model, keep: Callable[[Replicate], Kept], numbers: range) -> list[_Outcome[Kept]]:
+def _run_batch(one: Callable[[int], Outcome[Kept]], numbers: range) -> list[Outcome[Kept]]:
     from threadpoolctl import threadpool_limits
 
     # The last bits of a matrix product depend on how many threads share it.
     with threadpool_limits(1), np.errstate(under="ignore"):
-        return [_run_one(model, keep, number) for number in numbers]
+        return [one(number) for number in numbers]
 
 
-def _run_one(model: Model, keep: Callable[[Replicate], Kept], number: int) -> _Outcome[Kept]:
+def run_draw(model: Model, keep: Callable[[Simulator, Replicate], Kept], number: int) -> Outcome[Kept]:
     seed, steps = model.run.seed, model.run.steps
     assert seed is not None and steps
     try:
         drawn = drawn_model(model, seed, number)
     except InputError as error:
-        return _Outcome(refusal=str(error))
+        return Outcome(refusal=str(error))
     try:
         plan = make_plan(drawn, seed, steps)
-        return _Outcome(keep(Simulator(drawn, plan).replicate(number, steps, seed)), plan.notes)
+        simulator = Simulator(drawn, plan)
+        return Outcome(keep(simulator, simulator.replicate(number, steps, seed)), plan.notes)
     except (InputError, RunError) as error:
         # Such draws are the extreme ones, so leaving them out would narrow the forecast.
         values = ", ".join(f"{x} = {drawn.parameters[x]:.4g}" for item in model.uncertain for x in item.names)
         raise RunError(f"In draw {number} of the model{f' ({values})' * bool(values)}: {error}") from None
 
 
-def _notes(outcomes: list[_Outcome[Kept]]) -> tuple[str, ...]:
+def _notes(outcomes: list[Outcome[Kept]]) -> tuple[str, ...]:
     notes, total = [], len(outcomes)
     if refusals := [x.refusal for x in outcomes if x.refusal]:
         count = f"{len(refusals):,} of {total:,} draws are no valid model"

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from spreadwave._arguments import checked
+from spreadwave.analysis.forecast.drawn_models import NO_SOURCES
+from spreadwave.analysis.forecast.map_result import MapForecast
+from spreadwave.analysis.forecast.maps import map_forecast
 from spreadwave.analysis.forecast.paths import (
     Paths,
     calibrated_paths,
@@ -30,16 +33,13 @@ from spreadwave.theory.speed import SIDES, Speed, speed
 
 _MOST_LAG_NOISE = 0.25
 _THEORY_YEARS = 2**17
+_USUAL_REPLICATES = 1000
 _FAN_TIMES = 60
 _LONGEST_WAIT = 20_000
 _MOST_ATTEMPTS = 4
 _MOVING_IN_HABITAT = 0.9
 _FEW_LATE = 0.01
 _ADD_UNCERTAINTY = "`forecast --uncertainty` adds what they leave open."
-_NO_SOURCES = (
-    "The model names no source of uncertainty that can be drawn, so nothing was added. Fit its kernel to "
-    "data, or give its parameters [[uncertain]] tables."
-)
 
 
 @checked
@@ -49,16 +49,18 @@ def forecast(
     distance: float | None = None,
     *,
     uncertainty: bool = False,
-    replicates: int = 1000,
+    replicates: int | None = None,
     workers: int | None = None,
     client: Any = None,
     progress: bool = True,
-) -> Forecast:
+) -> Forecast | MapForecast:
     """The distribution of X_t at `time`, and of the arrival time at `distance` from the release's centre.
 
     Without either, `time` is run.steps. `replicates` is the size of the full ensemble, where one is needed.
     With `uncertainty`, each replicate also draws what the data leave open, and the result's `years_only` is
-    the forecast without that.
+    the forecast without that. On the plane the result is a MapForecast, which has every cell's arrival.
+
+    `replicates` defaults to 1,000 on the line. On the plane it is run.replicates, or without that 200.
     """
     time = _checked_time(model, time, distance, replicates)
     pool = Workers(workers, client, progress)
@@ -66,6 +68,9 @@ def forecast(
         {"run.snapshots": [], "trackers": {}, "run.steps": time or model.run.steps or 1}
     )
     model.with_settings({"run.steps": 1}).check_runnable()
+    if model.is_plane:
+        return map_forecast(model, uncertainty, replicates, pool)
+    replicates = replicates or _USUAL_REPLICATES
     years = 1 if why_no_theory(model) else linearize(model).estimators(0).affordable_years(_THEORY_YEARS)
     theory = speed(model, years=years or 1)
     longest = min(model.environment.records.values(), default=max(_LONGEST_WAIT, time or 0))
@@ -88,7 +93,7 @@ def forecast(
     if not uncertainty:
         return _noting(years_only, sample_notes(theory.rests_on, _ADD_UNCERTAINTY))
     if not (sources := sources_of(model)):
-        return _noting(years_only, [_NO_SOURCES])
+        return _noting(years_only, [NO_SOURCES])
     notes = [*paths.notes, *[SHORT_TAIL] * (MEASURED_DISTANCES in theory.rests_on), *few_years_notes(sources)]
     paths = _paths_of_draws(model, horizon, longest, distance, replicates, pool)
     if model.environment.records:
@@ -178,7 +183,14 @@ def _paths_of_draws(
     return paths
 
 
-def _checked_time(model: Model, time: int | None, distance: float | None, replicates: int) -> int | None:
+def _checked_time(
+    model: Model, time: int | None, distance: float | None, replicates: int | None
+) -> int | None:
+    if model.is_plane and distance is not None:
+        raise InputError(
+            f"distance is {distance:g}, but on the plane the arrival depends on the direction too. "
+            "Leave it out and give --time: the forecast maps the arrival in every cell."
+        )
     if time is None and distance is None and (time := model.run.steps) is None:
         raise InputError("Say what to forecast: give --time, --distance or run.steps.")
     if time is not None and not (1 <= time <= MAX_STEPS and time == int(time)):
@@ -187,7 +199,7 @@ def _checked_time(model: Model, time: int | None, distance: float | None, replic
         raise InputError(
             f"distance is {distance:g}. Give a positive distance from the centre of the release."
         )
-    if replicates < 2:
+    if replicates is not None and replicates < 2:
         raise InputError(f"replicates is {replicates}. Give 2 or more.")
     model.environment.check_length(time or 1, "the time")
     return time and int(time)

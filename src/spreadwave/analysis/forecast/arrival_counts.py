@@ -1,0 +1,55 @@
+"""How many futures first reach each cell at each time. Its size does not depend on how many there are."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from spreadwave.errors import InputError
+from spreadwave.limits import MAX_GRID_BYTES
+from spreadwave.simulation.replicate import Raster
+from spreadwave.space.box import Box
+
+
+class ArrivalCounts:
+    """Whole numbers, so the order in which futures are added changes nothing."""
+
+    def __init__(self, box: Box, steps: int, most_futures: int) -> None:
+        self.box, self.futures = box, 0
+        self._steps, self._type = steps, np.min_scalar_type(most_futures)
+        self._counts = self._zeros(box)
+
+    def add(self, arrival: Raster) -> None:
+        """The box grows to hold it."""
+        if (box := self.box | arrival.box) != self.box:
+            counts = self._zeros(box)
+            counts[:, *box.part(self.box)] = self._counts
+            self.box, self._counts = box, counts
+        rows, columns = np.nonzero(arrival.values >= 0)
+        self._counts[:, *box.part(arrival.box)][arrival.values[rows, columns], rows, columns] += 1
+        self.futures += 1
+
+    def chance(self, time: int) -> np.ndarray:
+        return self._counts[: time + 1].sum(axis=0, dtype=self._type) / self.futures
+
+    def chances(self, last: int) -> Iterator[np.ndarray]:
+        """Of having been reached by each time from 0 to `last`."""
+        reached = np.zeros(self.box.shape, dtype=self._type)
+        for counts in self._counts[: last + 1]:
+            reached += counts
+            yield reached / self.futures
+
+    def quantiles(self, shares: Sequence[float], last: int) -> np.ndarray:
+        """The first time by which each share of the futures has arrived, or NaN if that is after `last`."""
+        waits = np.zeros((len(shares), *self.box.shape), dtype=np.int32)
+        for chance in self.chances(last):
+            waits += chance < np.reshape(shares, (-1, 1, 1))
+        return np.where(waits > last, np.nan, waits)
+
+    def _zeros(self, box: Box) -> np.ndarray:
+        if (size := (self._steps + 1) * box.size * self._type.itemsize) > MAX_GRID_BYTES:
+            raise InputError(
+                f"Counting arrivals in {box.size:,} cells over {self._steps:,} steps would take "
+                f"{size / 2**30:.3g} GiB, and the limit is {MAX_GRID_BYTES / 2**30:g} GiB. "
+                "Forecast an earlier --time, or use fewer or larger cells."
+            )
+        return np.zeros((self._steps + 1, *box.shape), dtype=self._type)

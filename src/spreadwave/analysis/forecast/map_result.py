@@ -1,0 +1,145 @@
+"""A forecast on the plane: its maps and areas, and how they print."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from spreadwave._arguments import checked
+from spreadwave.analysis.forecast.arrival_counts import ArrivalCounts
+from spreadwave.analysis.forecast.result import QUANTILES
+from spreadwave.errors import InputError
+from spreadwave.model.core import Model
+from spreadwave.model.habitat.maps import MapGrid
+from spreadwave.report import DATA, Report, Rows, number
+from spreadwave.storage.forecast_export import Bands, ForecastMaps
+
+CHANCES = (0.95, 0.5, 0.05)
+
+
+@dataclass(frozen=True)
+class Area:
+    """The area occupied at the forecast's time. `paths` has that of each future, as (future, time)."""
+
+    mean: float
+    sd: float
+    quantiles: dict[float, float]
+    paths: np.ndarray = field(metadata=DATA, repr=False)
+
+    @property
+    def fan(self) -> np.ndarray:
+        """The same quantiles at every time, as (quantile, time)."""
+        return np.quantile(self.paths, QUANTILES, axis=0)
+
+
+@dataclass(frozen=True, repr=False)
+class MapForecast(Report, ForecastMaps):
+    """Maps have the axes (y, x), with row 0 in the south, and are NaN where the habitat has no data.
+
+    `reached_area` is the area of the cells that have been reached by `time` with at least each chance.
+    `absent_probability` is the chance that no cell is occupied then. With `uncertainty`, the numbers include
+    the draws of the `sources`, and `years_only` is the forecast of the model as written.
+    """
+
+    time: int
+    area: Area
+    reached_area: dict[float, float]
+    absent_probability: float
+    replicates: int
+    seed: int
+    notes: tuple[str, ...]
+    model: Model = field(metadata=DATA)
+    _grid: MapGrid = field(metadata=DATA)
+    _counts: ArrivalCounts = field(metadata=DATA)
+    years_only: "MapForecast | None" = None
+    sources: tuple[str, ...] = ()
+    taken_as_known: tuple[str, ...] = ()
+
+    @property
+    def x(self) -> np.ndarray:
+        return self._grid.west + self._grid.cell_width * (np.arange(self._grid.columns) + 0.5)
+
+    @property
+    def y(self) -> np.ndarray:
+        return self._grid.south + self._grid.cell_height * (np.arange(self._grid.rows) + 0.5)
+
+    @checked
+    def chance(self, time: int | None = None) -> np.ndarray:
+        """The chance that each cell has been reached by `time`, by default the forecast's own."""
+        if time is not None and not 0 <= time <= self.time:
+            raise InputError(f"time is {time}. This forecast runs from 0 to {self.time}.")
+        return np.where(self._has_data, self._counts.chance(self.time if time is None else time), np.nan)
+
+    @checked
+    def arrival(self, quantile: float = 0.5) -> np.ndarray:
+        """The first time by which each cell has been reached with this chance. NaN if after the forecast."""
+        if not 0 < quantile <= 1:
+            raise InputError(f"quantile is {quantile:g}. Give a chance above 0 and up to 1, such as 0.5.")
+        return self._counts.quantiles([quantile], self.time)[0]
+
+    @cached_property
+    def _has_data(self) -> np.ndarray:
+        """At any time: a changing map may gain and lose cells."""
+        habitat = self.model.habitat
+        changes = {math.ceil(t) for layer in habitat.maps.values() for t in layer.times if t <= self.time}
+        return np.any([habitat.has_data(self.x, self.y[:, None], t) for t in {0, *changes}], axis=0)
+
+    def _parts(self) -> dict[str, "MapForecast"]:
+        return {"years and data": self, "years alone": self.years_only} if self.years_only else {"": self}
+
+    def _rasters(self) -> Iterator[Bands]:
+        for part in self._parts().values():
+            suffix = "_years_alone" * (part is self.years_only)
+            chances = (np.where(part._has_data, x, np.nan) for x in part._counts.chances(part.time))
+            next(chances)  # So that band t is time t.
+            names = [f"chance of having been reached by t = {t}" for t in range(1, part.time + 1)]
+            yield Bands(f"chance{suffix}", part._grid, names, chances)
+            shares = sorted(QUANTILES, key=lambda q: q != 0.5)  # A GIS shows the first band.
+            names = [f"arrival time, {q:.0%} quantile" for q in shares]
+            yield Bands(f"arrival{suffix}", part._grid, names, _lazily(part, shares))
+
+    def _areas(self) -> Iterator[dict[str, np.ndarray]]:
+        for label, part in self._parts().items():
+            yield {
+                "time": np.arange(part.time + 1),
+                "covers": np.array(label or "years alone"),
+                "area_mean": part.area.paths.mean(axis=0),
+                **{f"area_q{100 * q:02.0f}": x for q, x in zip(QUANTILES, part.area.fan, strict=True)},
+            }
+
+    def _headline(self) -> str:
+        if self.years_only:
+            lines = [
+                f"Forecast from {self.replicates:,} draws of the model, each in its own years, "
+                f"seed {self.seed}",
+                f"The years alone: {self.years_only.replicates:,} replicate(s)",
+            ]
+        else:
+            lines = [f"Forecast from {self.replicates:,} replicate(s), seed {self.seed}"]
+            lines += ["Its spread covers chance, with the model taken as known."] * (self.replicates > 1)
+        if self.replicates > 1:
+            lines.append(f"A cell's chance has a standard error of up to {0.5 / self.replicates**0.5:.1%}.")
+        alone = f" (years alone: {self.years_only.absent_probability:.1%})" if self.years_only else ""
+        lines.append(
+            f"Chance that no cell is occupied at t = {self.time}: {self.absent_probability:.1%}{alone}"
+        )
+        return "\n".join([self.model.title, *lines]).strip()
+
+    def _tables(self) -> list[Rows]:
+        unit = f" ({self.model.units.length}^2)" if self.model.units.length else ""
+        occupied: Rows = [(f"area{unit}", "mean", "sd", *(f"{q:.0%}" for q in QUANTILES))]
+        reached: Rows = [(f"area{unit}, with a chance of at least", *(f"{q:.0%}" for q in CHANCES))]
+        for label, part in self._parts().items():
+            when = f"t = {part.time}{', ' * bool(label)}{label}"
+            values = (part.area.mean, part.area.sd, *part.area.quantiles.values())
+            occupied.append((f"occupied at {when}", *map(number, values)))
+            reached.append((f"reached by {when}", *map(number, part.reached_area.values())))
+        lists = {"drawn": self.sources, "taken as known": self.taken_as_known}
+        columns: list[Rows] = [[(line,) for line in (title, *items)] for title, items in lists.items()]
+        return [occupied, reached, *columns]
+
+
+def _lazily(forecast: MapForecast, shares: list[float]) -> Iterator[np.ndarray]:
+    yield from forecast._counts.quantiles(shares, forecast.time)

@@ -1,0 +1,150 @@
+"""A forecast on the plane: a full ensemble, reduced as it runs to counts of arrivals and to areas."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from spreadwave.analysis.forecast.arrival_counts import ArrivalCounts
+from spreadwave.analysis.forecast.drawn_models import NO_SOURCES, Outcome, run_draw, run_each
+from spreadwave.analysis.forecast.map_result import CHANCES, Area, MapForecast
+from spreadwave.analysis.forecast.result import QUANTILES
+from spreadwave.analysis.running.workers import Workers
+from spreadwave.analysis.uncertainty.intervals import few_years_notes
+from spreadwave.analysis.uncertainty.sources import sources_of, taken_as_known
+from spreadwave.errors import RunError
+from spreadwave.model.core import Model
+from spreadwave.model.habitat.maps import MapGrid
+from spreadwave.simulation.engines import Simulator
+from spreadwave.simulation.plane.grid import reported_grid
+from spreadwave.simulation.replicate import Raster, Replicate
+from spreadwave.simulation.spacing import make_plan
+from spreadwave.space.box import Box
+from spreadwave.space.plane import PlaneGrid
+
+_USUAL_REPLICATES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class _Future:
+    arrival: Raster
+    area: np.ndarray  # Up to the last step that was simulated.
+
+
+def map_forecast(model: Model, uncertainty: bool, replicates: int | None, pool: Workers) -> MapForecast:
+    """Up to run.steps, for a model that has its seed."""
+    assert model.run.seed is not None and model.run.steps
+    replicates = replicates or (model.run.replicates if model.run.replicates > 1 else _USUAL_REPLICATES)
+    plan = make_plan(model, model.run.seed, model.run.steps)
+    cells = reported_grid(model, plan.spacing)
+    is_random = getattr(model, "is_random", model.environment.is_random)
+    as_written = partial(_as_written, Simulator(model, plan), cells)
+    years_only = _ensemble(model, cells, as_written, replicates if is_random else 1, pool, "Replicates")
+    years_only = _noting(years_only, *plan.notes)
+    sources = sources_of(model)
+    if not (uncertainty and sources):
+        notes = ["Nothing in this model is random, so there is one future."] * (not is_random)
+        notes += [NO_SOURCES] * uncertainty
+        notes += ["`forecast --uncertainty` adds what the data leave open."] * bool(sources)
+        return _noting(years_only, *notes)
+    draw = partial(run_draw, model, partial(_future, cells))
+    drawn = _ensemble(model, cells, draw, replicates, pool, "Drawn models")
+    return replace(
+        _noting(drawn, *years_only.notes, *few_years_notes(sources)),
+        years_only=years_only,
+        sources=tuple(f"{source.name} ({source.kind})" for source in sources),
+        taken_as_known=taken_as_known(model),
+    )
+
+
+def _noting(result: MapForecast, *notes: str) -> MapForecast:
+    return replace(result, notes=tuple(dict.fromkeys((*result.notes, *notes))))
+
+
+def _as_written(simulator: Simulator, cells: PlaneGrid, number: int) -> Outcome[_Future]:
+    run = simulator.model.run
+    assert run.steps and run.seed is not None
+    return Outcome(_future(cells, simulator, simulator.replicate(number, run.steps, run.seed)))
+
+
+def _future(cells: PlaneGrid, simulator: Simulator, replicate: Replicate) -> _Future:
+    assert replicate.plane
+    arrival, own = replicate.plane.arrival, reported_grid(simulator.model, simulator.plan.spacing)
+    return _Future(
+        arrival if own == cells else _resampled(arrival, own, cells),
+        replicate.plane.area[: replicate.steps_done + 1],
+    )
+
+
+def _resampled(arrival: Raster, own: PlaneGrid, cells: PlaneGrid) -> Raster:
+    """Without a map, each draw has a grid of its own. A common cell takes the time at its centre."""
+
+    def along(old: range, offset: float, old_side: float, side: float) -> tuple[range, np.ndarray]:
+        new = range(*(int(np.ceil((offset + k * old_side) / side - 0.5)) for k in (old.start, old.stop)))
+        holders = np.floor(((np.array(new) + 0.5) * side - offset) / old_side).astype(int)
+        return new, (holders - old.start).clip(0, len(old) - 1)
+
+    rows, from_rows = along(arrival.box.rows, own.south - cells.south, own.cell_height, cells.cell_height)
+    columns, from_columns = along(
+        arrival.box.columns, own.west - cells.west, own.cell_width, cells.cell_width
+    )
+    return Raster(Box(rows, columns), arrival.values[np.ix_(from_rows, from_columns)])
+
+
+def _ensemble(
+    model: Model,
+    cells: PlaneGrid,
+    one: Callable[[int], Outcome[_Future]],
+    replicates: int,
+    pool: Workers,
+    label: str,
+) -> MapForecast:
+    assert model.run.seed is not None and model.run.steps
+    grid = model.habitat.map_grid
+    box = Box(range(grid.rows), range(grid.columns)) if grid else Box(range(1), range(1))
+    counts, areas = ArrivalCounts(box, model.run.steps, replicates), {}
+
+    def take(number: int, future: _Future) -> None:
+        counts.add(future.arrival)
+        areas[number] = future.area
+
+    notes = run_each(one, replicates, take, pool, label)
+    time = min(map(len, areas.values())) - 1
+    if time < 1:
+        raise RunError("The front outruns the grid in the first step. Bound the plane with a habitat map.")
+    if time < model.run.steps:
+        notes += (
+            f"The front accelerates and outruns the grid, first after t = {time}, so the forecast ends "
+            "there. A habitat map would bound the plane.",
+        )
+    paths = np.array([areas[number][: time + 1] for number in sorted(areas)])
+    last, chance = paths[:, -1], counts.chance(time)
+    return MapForecast(
+        time=time,
+        area=Area(
+            mean=float(last.mean()),
+            sd=float(last.std(ddof=min(1, len(last) - 1))),
+            quantiles=dict(zip(QUANTILES, np.quantile(last, QUANTILES).tolist(), strict=True)),
+            paths=paths,
+        ),
+        reached_area={least: float((chance >= least).sum() * cells.cell_area) for least in CHANCES},
+        absent_probability=float((last == 0).mean()),
+        replicates=len(paths),
+        seed=model.run.seed,
+        notes=(*notes, *model.notes),
+        model=model,
+        _grid=grid or _as_map(cells, counts.box),
+        _counts=counts,
+    )
+
+
+def _as_map(cells: PlaneGrid, box: Box) -> MapGrid:
+    return MapGrid(
+        west=cells.west + box.columns.start * cells.cell_width,
+        south=cells.south + box.rows.start * cells.cell_height,
+        cell_width=cells.cell_width,
+        cell_height=cells.cell_height,
+        rows=len(box.rows),
+        columns=len(box.columns),
+    )

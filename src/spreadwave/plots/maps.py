@@ -1,0 +1,169 @@
+"""Runs and forecasts on the plane: arrivals, chances and densities over the habitat, and the area."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.animation import FuncAnimation
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.image import AxesImage
+
+from spreadwave._arguments import checked
+from spreadwave.analysis.forecast.map_result import MapForecast
+from spreadwave.errors import InputError
+from spreadwave.model.habitat.maps import MapGrid
+from spreadwave.plots import style
+from spreadwave.plots.map_view import MapView
+from spreadwave.storage.run import Run
+from spreadwave.storage.run_parts import row_of
+
+_CHANCE_COLOURS, _DENSITY_COLOURS = "YlOrRd", "plasma_r"
+_MOST_FRAMES, _MOST_PATHS = 40, 250
+
+
+@checked
+def arrival_map(
+    result: Run | MapForecast, ax: Axes | None = None, *, replicate: int | None = None, quantile: float = 0.5
+) -> Axes:
+    """When each cell is first occupied: in one `replicate` of a run, or a `quantile` of a forecast."""
+    view = _view(result, ax, replicate)
+    if isinstance(result, Run):
+        row, times = row_of(result, replicate), result.arrival(replicate).astype(float)
+        times[times < 0] = np.nan
+        last, name = int(result.steps_done[row]), f"arrival in replicate {result.replicate[row]}"
+    else:
+        times, last = result.arrival(quantile), result.time
+        name = "median arrival" if quantile == 0.5 else f"arrival, {100 * quantile:g}% quantile"
+    label = style.label(name, result.model.units.time)
+    image = view.draw(times, last, label, cmap=style.SEQUENTIAL, vmin=0, vmax=max(last, 1))
+    assert image.colorbar
+    image.colorbar.ax.locator_params(axis="y", integer=True)
+    view.frame(np.isfinite(times) if isinstance(result, Run) else result.chance() > 0)
+    return view.ax
+
+
+@checked
+def chance_map(result: Run | MapForecast, ax: Axes | None = None, *, time: int | None = None) -> Axes:
+    """The share of the futures that have reached each cell by `time`, by default the last."""
+    view = _view(result, ax, None)
+    last = int(result.steps_done.min()) if isinstance(result, Run) else result.time
+    time = last if time is None else time
+    if not 0 <= time <= last:
+        raise InputError(f"time is {time}. Give one from 0 to {last}.")
+    chance = _share_reached(result, time) if isinstance(result, Run) else result.chance(time)
+    label = f"chance of having been reached by t = {time}"
+    view.draw(np.where(chance > 0, chance, np.nan), time, label, cmap=_CHANCE_COLOURS, vmin=0, vmax=1)
+    view.frame(chance > 0)
+    return view.ax
+
+
+@checked
+def density_map(
+    run: Run, ax: Axes | None = None, *, replicate: int | None = None, time: int | None = None
+) -> Axes:
+    """The total density, without residents, at one of the run's snapshots: by default the last."""
+    view, times = _view(run, ax, replicate), _snapshot_times(run, replicate)
+    if time is not None and time not in times:
+        raise InputError(f"The run has no profile at t = {time}. Add that time to run.snapshots.")
+    time = times[-1] if time is None else time
+    _draw_density(view, run, _density(run, replicate, time), time, f" at t = {time}")
+    return view.ax
+
+
+def map_animation(run: Run, ax: Axes | None, replicate: int | None) -> FuncAnimation:
+    view, times = _view(run, ax, replicate), _snapshot_times(run, replicate)
+    times = [times[k] for k in np.unique(np.linspace(0, len(times) - 1, _MOST_FRAMES).round().astype(int))]
+    highest = _density(run, replicate, times[0])
+    for time in times[1:]:
+        highest = np.fmax(highest, _density(run, replicate, time))
+    image = _draw_density(view, run, highest, times[0], "")
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
+    clock = view.ax.text(0.03, 0.96, "", transform=view.ax.transAxes, va="top", bbox=box)
+
+    def show(time: int) -> list[Any]:
+        view.show_habitat(time)
+        image.set_data(_density(run, replicate, time))
+        clock.set_text(f"t = {time}")
+        return [image, clock]
+
+    return FuncAnimation(view.ax.figure, show, times, interval=100)  # type: ignore[arg-type]
+
+
+@checked
+def area(result: Run | MapForecast, ax: Axes | None = None) -> Axes:
+    """The occupied area against time: a run's first 250 replicates, or a forecast's median and intervals."""
+    ax, units = style.prepared(ax), result.model.units
+    if isinstance(result, Run):
+        _grid_of(result)
+        paths = result.area
+        assert paths is not None
+        style.draw_paths(ax, result.time, paths[:_MOST_PATHS], style.BLUE)
+    else:
+        fan, time = result.area.fan, np.arange(result.time + 1)
+        handles: dict[str, Any] = {"median": ax.plot(time, fan[2], color=style.BLUE)[0]}
+        for name, low, high, alpha in (("50%", 1, 3, 0.4), ("90%", 0, 4, 0.18)):
+            band = ax.fill_between(time, fan[low], fan[high], color=style.BLUE, alpha=alpha, linewidth=0)
+            handles[f"{name} interval{', years and data' * bool(result.years_only)}"] = band
+        if alone := result.years_only:
+            label = "years alone: 90%" if alone.replicates > 1 else "model as written"
+            handles[label] = ax.plot(alone.area.fan[[0, -1]].T, **style.THEORY_LINE)[0]
+        style.legend(ax, handles if result.replicates > 1 else {}, loc="upper left")
+    ax.set_xlabel(style.label("time", units.time))
+    ax.set_ylabel(style.label("occupied area", units.length and f"{units.length}\N{SUPERSCRIPT TWO}"))
+    ax.set(xlim=(0, None), ylim=(0, None))
+    ax.locator_params(axis="x", integer=True)
+    return ax
+
+
+def _view(result: Run | MapForecast, ax: Axes | None, replicate: int | None) -> MapView:
+    if isinstance(result, MapForecast):
+        return MapView(ax, result.model, result._grid)
+    return MapView(ax, result.model, _grid_of(result), int(result.replicate[row_of(result, replicate)]))
+
+
+def _grid_of(run: Run) -> MapGrid:
+    if run.x is None or run.y is None:
+        raise InputError('Only a run with space = "plane" has maps and areas. On the line, use `fronts`.')
+    side = run.spacing
+    return run.model.habitat.map_grid or MapGrid(
+        run.x[0] - side / 2, run.y[0] - side / 2, side, side, rows=len(run.y), columns=len(run.x)
+    )
+
+
+def _share_reached(run: Run, time: int) -> np.ndarray:
+    reached = sum((times >= 0) & (times <= time) for times in map(run.arrival, run.replicate))
+    return np.asarray(reached) / len(run.replicate)
+
+
+def _snapshot_times(run: Run, replicate: int | None) -> list[int]:
+    times = run.snapshot_times[run.snapshot_times <= run.steps_done[row_of(run, replicate)]]
+    if not len(times):
+        raise InputError(
+            "The run kept no profiles. List times in run.snapshots, or rerun one replicate with them: "
+            "simulate(run.model, replicate=0)."
+        )
+    return times.tolist()
+
+
+def _density(run: Run, replicate: int | None, time: int) -> np.ndarray:
+    """The invader's total, or NaN where it is too faint for the cell to be occupied."""
+    stages = run._read(
+        "snapshots/density", (row_of(run, replicate), np.searchsorted(run.snapshot_times, time))
+    )
+    total = stages[~run.model.residents.stages].sum(axis=0)
+    return np.where(total >= _faintest(run), total, np.nan)
+
+
+def _faintest(run: Run) -> float:
+    assert run.model.front
+    return float(run.model.front.threshold / run.model.front.weights.max())
+
+
+def _draw_density(view: MapView, run: Run, density: np.ndarray, time: int, when: str) -> AxesImage:
+    norm = LogNorm(_faintest(run), np.nanmax(density, initial=10 * _faintest(run)))
+    name = "invader's density" if run.model.residents else "total density"
+    image = view.draw(
+        density, time, style.label(name + when, run.units.density), cmap=_DENSITY_COLOURS, norm=norm
+    )
+    view.frame(np.isfinite(density))
+    return image
