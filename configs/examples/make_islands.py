@@ -1,4 +1,4 @@
-"""Writes islands_cover.asc, the invented map of islands.toml: 1 is scrub, 2 is meadow, and the sea has no data."""
+"""Writes islands_cover.asc, the invented map of islands.toml."""
 
 from pathlib import Path
 

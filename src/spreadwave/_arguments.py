@@ -18,6 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _REMEDIES = {
     "Model": "a Model (from spreadwave.load, or a run's .model)",
     "Run": "a Run (from simulate or open_run, or a result's .run)",
+    "ForecastMaps": "a MapForecast",
     "int": "a whole number",
     "float": "a number",
     "str": "text",
@@ -51,6 +52,7 @@ def _as_annotated(value: Any, annotation: Any, place: str) -> Any:
     kinds = [typing.get_origin(x) or x for x in (typing.get_args(annotation) if is_union else [annotation])]
     if (
         Any in kinds
+        or annotation is inspect.Parameter.empty  # A method's own object.
         or isinstance(value, tuple(kinds))
         or (Sequence in kinds and isinstance(value, np.ndarray))
     ):

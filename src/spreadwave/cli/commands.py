@@ -23,6 +23,7 @@ from spreadwave.cli.arguments import (
     Years,
 )
 from spreadwave.cli.console import (
+    forecast_maps_path,
     is_stored,
     open_model,
     open_stored,
@@ -171,6 +172,7 @@ def forecast(
         open_model(source, settings),
         picture_path(output, f"{source.stem}_forecast", source, force),
     )
+    maps = forecast_maps_path(picture, uncertainty, force) if model.is_plane else None
     result = spreadwave.forecast(
         model,
         time,
@@ -180,7 +182,10 @@ def forecast(
         workers=workers,
         client=scheduler,
     )
-    show(result, as_json, spreadwave.plot(result, picture, force=force))
+    files = spreadwave.plot(result, picture, force=force)
+    if maps and isinstance(result, spreadwave.MapForecast):
+        files += spreadwave.export(result, maps, force=force)
+    show(result, as_json, files)
 
 
 def sensitivity(

@@ -1,5 +1,6 @@
 """What every command does first and last: open its input, name its output, and print its result."""
 
+import importlib.util
 import json
 import sys
 from collections.abc import Sequence
@@ -70,6 +71,23 @@ def picture_path(output: str | None, stem: str, source: Path, force: bool) -> Pa
     path = unused(path, force) if names_folder(output) else path
     check_picture(path, force)
     return path
+
+
+def forecast_maps_path(picture: Path, uncertainty: bool, force: bool) -> Path:
+    """Beside the picture, and numbered until all its files are free. Without rasterio, only the table."""
+    from spreadwave.storage.export import is_users_file
+    from spreadwave.storage.forecast_export import forecast_files
+
+    if not importlib.util.find_spec("rasterio"):
+        print("Note: GeoTIFFs need the extra `maps`, so none will be written.", file=sys.stderr)
+        return table_path(picture.with_name(f"{picture.stem}_area.csv"), force)
+    path, number = picture.with_suffix(".tif"), 1
+    while True:
+        table, *maps = forecast_files(path, uncertainty)
+        if not (is_users_file(table) if force else any(x.exists() for x in (table, *maps))):
+            return path
+        number += 1
+        path = picture.with_name(f"{picture.stem}_{number}.tif")
 
 
 def show(result: Any, as_json: bool, files: Sequence[Path] = ()) -> None:

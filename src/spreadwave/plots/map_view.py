@@ -47,7 +47,9 @@ class MapView:
         )
         image = ax.imshow(values, **place, **colours)
         ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
-        keys = {f"{self._field} = {x:.3g}": _HABITAT(shade) for x, shade in ((low, 0.0), (high, 1.0))}
+        keys: dict[str, Any] = {
+            f"{self._field} = {x:.3g}": _HABITAT(shade) for x, shade in ((low, 0.0), (high, 1.0))
+        }
         keys = (keys if high > low else {}) | ({"no data": _NO_DATA} if known.size < habitat.size else {})
         patches = {name: Patch(facecolor=colour, edgecolor="0.5", lw=0.5) for name, colour in keys.items()}
         style.legend(ax, patches, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, columnspacing=1)

@@ -12,6 +12,8 @@ import numpy as np
 from spreadwave._arguments import checked
 from spreadwave.errors import InputError
 from spreadwave.storage.checkpoints import Arrays
+from spreadwave.storage.forecast_export import ForecastMaps, forecast_files
+from spreadwave.storage.geotiff import write_geotiff
 from spreadwave.storage.output import check_free, replacing
 from spreadwave.storage.run import Run
 from spreadwave.storage.run_parts import chunks_of, exports_abundance
@@ -19,14 +21,20 @@ from spreadwave.storage.sweep import Sweep
 
 
 @checked
-def export(result: Run | Sweep, output: str | PathLike[str], *, force: bool = False) -> list[Path]:
+def export(
+    result: Run | Sweep | ForecastMaps, output: str | PathLike[str], *, force: bool = False
+) -> list[Path]:
     """Write tidy CSV, and return the files' names.
 
     A run's fronts go to `output`; its years and profiles, if it has any, go to *_environment.csv and
     *_profiles.csv beside it. *_abundance.csv joins them for a model with seasons, residents, neighbourhoods,
     a habitat or kernels that follow the place, and for one that sets grid.engine = "plain".
+
+    A forecast on the plane writes its arrivals to the GeoTIFF `output`, with *_chance.tif and *_area.csv.
     """
     path = Path(output)
+    if isinstance(result, ForecastMaps):
+        return _export_forecast(result, path, force)
     if path.suffix.lower() != ".csv":
         raise InputError(f"The output {path} would hold CSV. End its name in .csv.")
     tables: dict[Path, Iterable[Arrays]]
@@ -58,6 +66,17 @@ def export(result: Run | Sweep, output: str | PathLike[str], *, force: bool = Fa
     return list(tables)
 
 
+def _export_forecast(result: ForecastMaps, path: Path, force: bool) -> list[Path]:
+    table, *maps = forecast_files(path, bool(result.sources))
+    if maps and is_users_file(table):
+        raise InputError(f"{table} is in the way, and is no earlier export. Choose another name with -o.")
+    check_free(table, *maps, force=force)
+    for name, bands in zip(maps, result._rasters(), strict=False):
+        write_geotiff(name, bands, bands.grid)
+    write_csv(table, result._areas(), ())
+    return [*maps, table]
+
+
 def is_users_file(path: Path) -> bool:
     """Whether something other than an export has this name. It may be the model's own data."""
     try:
@@ -65,7 +84,10 @@ def is_users_file(path: Path) -> bool:
             header = file.readline(10_000).rstrip()
     except OSError:
         return path.exists()
-    return not (header.startswith(("replicate,time,", "replicate,step,")) or ",status,growth_rate," in header)
+    return not (
+        header.startswith(("replicate,time,", "replicate,step,", "time,covers,"))
+        or ",status,growth_rate," in header
+    )
 
 
 def write_csv(path: Path, parts: Iterable[Arrays], texts: Sequence[str]) -> None:

@@ -1,7 +1,5 @@
 """How many futures first reach each cell at each time. Its size does not depend on how many there are."""
 
-from collections.abc import Iterator, Sequence
-
 import numpy as np
 
 from spreadwave.errors import InputError
@@ -31,18 +29,13 @@ class ArrivalCounts:
     def chance(self, time: int) -> np.ndarray:
         return self._counts[: time + 1].sum(axis=0, dtype=self._type) / self.futures
 
-    def chances(self, last: int) -> Iterator[np.ndarray]:
-        """Of having been reached by each time from 0 to `last`."""
-        reached = np.zeros(self.box.shape, dtype=self._type)
+    def quantile(self, share: float, last: int) -> np.ndarray:
+        """The first time by which this share of the futures has arrived, or NaN if that is after `last`."""
+        needed = np.searchsorted(np.arange(self.futures + 1) / self.futures, share)
+        reached, waits = np.zeros(self.box.shape, dtype=self._type), np.zeros(self.box.shape, dtype=np.int32)
         for counts in self._counts[: last + 1]:
             reached += counts
-            yield reached / self.futures
-
-    def quantiles(self, shares: Sequence[float], last: int) -> np.ndarray:
-        """The first time by which each share of the futures has arrived, or NaN if that is after `last`."""
-        waits = np.zeros((len(shares), *self.box.shape), dtype=np.int32)
-        for chance in self.chances(last):
-            waits += chance < np.reshape(shares, (-1, 1, 1))
+            waits += reached < needed
         return np.where(waits > last, np.nan, waits)
 
     def _zeros(self, box: Box) -> np.ndarray:

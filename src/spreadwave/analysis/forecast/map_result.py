@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -77,7 +77,7 @@ class MapForecast(Report, ForecastMaps):
         """The first time by which each cell has been reached with this chance. NaN if after the forecast."""
         if not 0 < quantile <= 1:
             raise InputError(f"quantile is {quantile:g}. Give a chance above 0 and up to 1, such as 0.5.")
-        return self._counts.quantiles([quantile], self.time)[0]
+        return self._counts.quantile(quantile, self.time)
 
     @cached_property
     def _has_data(self) -> np.ndarray:
@@ -89,16 +89,15 @@ class MapForecast(Report, ForecastMaps):
     def _parts(self) -> dict[str, "MapForecast"]:
         return {"years and data": self, "years alone": self.years_only} if self.years_only else {"": self}
 
-    def _rasters(self) -> Iterator[Bands]:
-        for part in self._parts().values():
-            suffix = "_years_alone" * (part is self.years_only)
-            chances = (np.where(part._has_data, x, np.nan) for x in part._counts.chances(part.time))
-            next(chances)  # So that band t is time t.
-            names = [f"chance of having been reached by t = {t}" for t in range(1, part.time + 1)]
-            yield Bands(f"chance{suffix}", part._grid, names, chances)
-            shares = sorted(QUANTILES, key=lambda q: q != 0.5)  # A GIS shows the first band.
-            names = [f"arrival time, {q:.0%} quantile" for q in shares]
-            yield Bands(f"arrival{suffix}", part._grid, names, _lazily(part, shares))
+    def _rasters(self) -> list[Bands]:
+        shares = sorted(QUANTILES, key=lambda q: q != 0.5)  # A GIS shows the first band.
+        arrivals = {f"arrival time, {q:.0%} quantile": partial(self.arrival, q) for q in shares}
+        chances = {
+            f"chance of having been reached by t = {t}": partial(self.chance, t)
+            for t in range(1, self.time + 1)
+        }
+        alone = self.years_only._rasters() if self.years_only else []
+        return [Bands(self._grid, arrivals), Bands(self._grid, chances), *alone]
 
     def _areas(self) -> Iterator[dict[str, np.ndarray]]:
         for label, part in self._parts().items():
@@ -139,7 +138,3 @@ class MapForecast(Report, ForecastMaps):
         lists = {"drawn": self.sources, "taken as known": self.taken_as_known}
         columns: list[Rows] = [[(line,) for line in (title, *items)] for title, items in lists.items()]
         return [occupied, reached, *columns]
-
-
-def _lazily(forecast: MapForecast, shares: list[float]) -> Iterator[np.ndarray]:
-    yield from forecast._counts.quantiles(shares, forecast.time)
