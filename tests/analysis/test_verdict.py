@@ -60,7 +60,7 @@ def test_vanished_fronts_are_counted():
 def test_each_example_gets_its_verdict(path, tmp_path):
     unusual = {"weak_allee": "rejected", "strong_allee": "not_applicable", "fat_tail": "not_applicable"}
     unusual |= dict.fromkeys(("neighbourhoods", "crowded_dispersal"), "rejected")
-    unusual |= dict.fromkeys(("moving_band", "barrier", "transect"), "not_applicable")
+    unusual |= dict.fromkeys(("moving_band", "barrier", "transect", "islands"), "not_applicable")
     model = spreadwave.load(spreadwave.example(path.stem, tmp_path))
     assert spreadwave.validate(model).verdict == unusual.get(path.stem, "consistent")
     assert "illustrative" in model.title

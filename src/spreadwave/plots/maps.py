@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.image import AxesImage
 
 from spreadwave._arguments import checked
@@ -17,7 +18,9 @@ from spreadwave.plots.map_view import MapView
 from spreadwave.storage.run import Run
 from spreadwave.storage.run_parts import row_of
 
-_CHANCE_COLOURS, _DENSITY_COLOURS = "YlOrRd", "plasma_r"
+# Without the palest yellow, which would pass for poor habitat.
+_CHANCE_COLOURS = ListedColormap(colormaps["YlOrRd"](np.linspace(0.2, 1, 128)))
+_DENSITY_COLOURS = "plasma_r"
 _MOST_FRAMES, _MOST_PATHS = 40, 250
 
 
