@@ -63,7 +63,7 @@ def example(
 
 
 def inspect(
-    source: Annotated[Path, Argument(metavar="FILE", help="A file of matrices, or a table.")],
+    source: Annotated[Path, Argument(metavar="FILE", help="A file of matrices, a table or a map.")],
     where: Annotated[
         list[str] | None, Option(metavar="COLUMN=VALUE", help="List only these rows. Repeatable.")
     ] = None,
@@ -297,7 +297,7 @@ def plot(
 
 
 def export(source: StoredPath, output: Output = None, force: Force = False, as_json: Json = False) -> None:
-    """Write a stored run or sweep as tidy CSV."""
+    """Write a stored run or sweep as tidy CSV, and its maps as GeoTIFF."""
     result = open_stored(source)
     path = output_path(output, f"{source.stem}.csv", source)
     if names_folder(output):

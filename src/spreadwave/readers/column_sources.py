@@ -12,7 +12,7 @@ from spreadwave.readers.tables.distances import check_trap_counts, refuse_classe
 from spreadwave.readers.tables.missing import Missing
 from spreadwave.readers.tables.years import check_years
 
-_COLUMN_OPTIONS = ("sheet", "range", "name", "where", "delimiter", "decimal")
+COLUMN_OPTIONS = ("sheet", "range", "name", "where", "delimiter", "decimal")
 
 
 def read_variables(variables: Mapping[str, dict[str, Any]], folder: Path) -> None:
@@ -78,7 +78,8 @@ def read_transect(habitat: dict[str, Any], folder: Path, place: str) -> None:
     """A list of files or of columns is one survey each, at the same positions."""
     if "position" not in habitat:
         raise InputError(
-            f"{place}.position is missing. Name the column that holds the positions along the line."
+            f"{place}.position is missing. Name the column that holds the positions along the line. "
+            'A map needs space = "plane".'
         )
     files, names = (
         x if isinstance(x, list) else [x] for x in (habitat.pop("file"), habitat.pop("column", None))
@@ -91,7 +92,7 @@ def read_transect(habitat: dict[str, Any], folder: Path, place: str) -> None:
         "position": "numbers",
         "column": "numbers or labels" if "classes" in habitat else "numbers",
     }
-    shared = {key: habitat.pop(key) for key in ("position", "missing", *_COLUMN_OPTIONS) if key in habitat}
+    shared = {key: habitat.pop(key) for key in ("position", "missing", *COLUMN_OPTIONS) if key in habitat}
     surveys = []
     for survey in range(max(len(files), len(names))):
         own = {"file": files[survey % len(files)], "column": names[survey % len(names)]}
@@ -117,9 +118,9 @@ def take_columns(
     if "values" in table or "states" in table:
         raise InputError(f"{place} has both `file` and values of its own. Give one of them.")
     missing = Missing.from_option(table.pop("missing", {}), f"{place}.missing")
-    source = {key: table.pop(key) for key in ("file", *kinds, *_COLUMN_OPTIONS) if key in table}
+    source = {key: table.pop(key) for key in ("file", *kinds, *COLUMN_OPTIONS) if key in table}
     check_source(source, place)
-    options = {key: source[key] for key in _COLUMN_OPTIONS if key in source}
+    options = {key: source[key] for key in COLUMN_OPTIONS if key in source}
     with at_place(place):
         return {
             key: open_column(folder / source["file"], source.get(key), kind=kind, missing=missing, **options)

@@ -17,6 +17,8 @@ from spreadwave.errors import InputError
 from spreadwave.readers import model_lines
 from spreadwave.readers.column_summaries import ColumnSummary, column_summaries, table_columns
 from spreadwave.readers.doubts import collecting_doubts, doubt
+from spreadwave.readers.maps.opening import is_map
+from spreadwave.readers.maps.summary import MapSummary, lines_for_map, map_summaries
 from spreadwave.readers.matrices.databases import Database
 from spreadwave.readers.matrices.formats import by_name, find_matrices
 from spreadwave.readers.matrices.labelled import LabelledMatrix, Unread
@@ -24,7 +26,6 @@ from spreadwave.readers.matrices.r_files import open_r_file
 from spreadwave.readers.tables.excel import is_workbook
 from spreadwave.readers.tables.opening import open_tables
 from spreadwave.readers.tables.r_frames import R_SUFFIXES
-from spreadwave.readers.text import read_bytes
 from spreadwave.report import Report, Rows, number, printable
 
 _SHOWN_MATRICES, _SHOWN_COLUMNS, _SHOWN_NOTES, _CELL_WIDTH = 20, 60, 5, 48
@@ -50,8 +51,11 @@ class Inspection(Report):
     columns: tuple[ColumnSummary, ...]
     model_lines: dict[str, str]
     notes: tuple[str, ...]
+    maps: tuple[MapSummary, ...] = ()
 
     def _headline(self) -> str:
+        if self.maps:
+            return "\n".join(summary.headline(self.file) for summary in self.maps)
         faulty = sum(matrix.problem is not None for matrix in self.matrices)
         counts = [(len(self.matrices), "matrix", "matrices"), (len(self.columns), "column", "columns")]
         held = " and ".join(f"{n:,} {one if n == 1 else many}" for n, one, many in counts if n)
@@ -66,6 +70,8 @@ class Inspection(Report):
         return "\n".join(lines)
 
     def _tables(self) -> list[Rows]:
+        if self.maps:
+            return [rows for summary in self.maps for rows in summary.tables()]
         matrices: Rows = [("matrix", "of", "size", "lambda", "stages")]
         for matrix in self.matrices[:_SHOWN_MATRICES]:
             stages = "(cannot be used)" if matrix.problem else ", ".join(matrix.stages or ["(no labels)"])
@@ -161,9 +167,10 @@ class _Survey:
 
 @checked
 def inspect(path: str | PathLike[str], *, where: Mapping[str, Any] | None = None) -> Inspection:
-    """List the matrices and columns of a data file. `where` picks rows, as in a model file."""
+    """List the matrices, columns or maps of a data file. `where` picks rows, as in a model file."""
     survey = _Survey(Path(path), where or None)
-    read_bytes(survey.path)
+    if is_map(survey.path):
+        return _inspect_map(survey.path, where)
     problems = []
     with collecting_doubts() as doubts, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Each doubt becomes a note.
@@ -184,6 +191,15 @@ def inspect(path: str | PathLike[str], *, where: Mapping[str, Any] | None = None
         raise InputError(problems[0] if problems else f"{path} holds no matrix and no table. Check the file.")
     notes = [*_first(problems, "matrices cannot be used"), *_first(doubts, "doubts are not shown")]
     return Inspection(str(path), tuple(survey.matrices), tuple(survey.columns), survey.lines, tuple(notes))
+
+
+def _inspect_map(path: Path, where: Where) -> Inspection:
+    if where:
+        raise InputError(f"{path} is a map, which has no rows to pick. Leave out `where`.")
+    with collecting_doubts() as doubts, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        maps = map_summaries(path)
+    return Inspection(str(path), (), (), lines_for_map(path, maps[0]), tuple(doubts), tuple(maps))
 
 
 def _first(notes: list[str], rest: str) -> list[str]:

@@ -79,7 +79,7 @@ def _read_data(definition: Definition, folder: Path) -> None:
             )
     habitats = dict(_tables(definition.get("habitat")))
     if definition.get("space") == "plane":
-        read_maps(habitats, folder)
+        read_maps(definition, habitats, folder)
     for name, table in habitats.items():
         if "file" in table:
             read_transect(table, folder, f"habitat.{name}")

@@ -23,11 +23,11 @@ _COLUMNS_TRIED = 12
 
 def _toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(_assignments(value)) + " }"
+        return "{ " + ", ".join(assignments(value)) + " }"
     return json.dumps(value.as_posix() if isinstance(value, Path) else value, ensure_ascii=False)
 
 
-def _assignments(table: Mapping[str, Any]) -> list[str]:
+def assignments(table: Mapping[str, Any]) -> list[str]:
     return [
         f"{key if re.fullmatch('[A-Za-z0-9_]+', key) else _toml(key)} = {_toml(value)}"
         for key, value in table.items()
@@ -36,7 +36,7 @@ def _assignments(table: Mapping[str, Any]) -> list[str]:
 
 
 def _matrix(path: Path, options: Mapping[str, Any], by: str | None = None) -> str:
-    return "\n".join(["[[matrices]]", *_assignments({"by": by, "values": {"file": path, **options}})])
+    return "\n".join(["[[matrices]]", *assignments({"by": by, "values": {"file": path, **options}})])
 
 
 def for_matrices(
@@ -74,7 +74,7 @@ def for_columns(path: Path, columns: list[ColumnSummary], where: Mapping[str, An
     for column in numeric[:_COLUMNS_TRIED]:
         options = _column_options(path, column, where)
         if _is_readable(path, options):
-            series = _assignments({"process": "series", "file": path, **options})
+            series = assignments({"process": "series", "file": path, **options})
             lines["a series"] = "\n".join(["[environment.recorded]", *series])
             break
     for column in numeric:

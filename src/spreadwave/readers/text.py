@@ -104,7 +104,7 @@ def _possible_encodings(data: bytes) -> list[str]:
 
 
 @contextmanager
-def parsing(path: Path, kind: str) -> Iterator[None]:
+def parsing(path: Path, kind: str, remedy: str = "Save it again, or export it as CSV.") -> Iterator[None]:
     """Turn whatever another library raises for a damaged file into an InputError."""
     try:
         with warnings.catch_warnings():
@@ -116,5 +116,5 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
         reason = str(error).partition("\n")[0][:100] or type(error).__name__
         raise InputError(
             f"{path} cannot be read as {kind} ({reason}). It may be damaged, cut short or in another "
-            "format. Save it again, or export it as CSV."
+            f"format. {remedy}"
         ) from error

@@ -1,7 +1,8 @@
-"""Runs and sweeps as tidy CSV."""
+"""Runs and sweeps as tidy CSV, and maps as GeoTIFF."""
 
 import csv
 import itertools
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
@@ -13,8 +14,9 @@ from spreadwave._arguments import checked
 from spreadwave.errors import InputError
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.forecast_export import ForecastMaps, forecast_files
-from spreadwave.storage.geotiff import write_geotiff
+from spreadwave.storage.geotiff import require_rasterio, write_geotiff
 from spreadwave.storage.output import check_free, replacing
+from spreadwave.storage.plane_export import StoredBands, grid_of, is_users_map, rasters_of
 from spreadwave.storage.run import Run
 from spreadwave.storage.run_parts import chunks_of, exports_abundance
 from spreadwave.storage.sweep import Sweep
@@ -30,11 +32,19 @@ def export(
     *_profiles.csv beside it. *_abundance.csv joins them for a model with seasons, residents, neighbourhoods,
     a habitat or kernels that follow the place, and for one that sets grid.engine = "plain".
 
+    On the plane `output` has the occupied area, and *_radius.csv the fronts from a disc. The maps go to
+    *_arrival.tif and *_profiles.tif. An `output` that ends in .tif takes the arrivals, and no CSV is written.
+
     A forecast on the plane writes its arrivals to the GeoTIFF `output`, with *_chance.tif and *_area.csv.
     """
     path = Path(output)
     if isinstance(result, ForecastMaps):
         return _export_forecast(result, path, force)
+    maps = _maps(result, path) if isinstance(result, Run) and result.x is not None else {}
+    if path in maps:
+        assert isinstance(result, Run)
+        _check_maps(maps, path, force)
+        return _write_maps(result, maps)
     if path.suffix.lower() != ".csv":
         raise InputError(f"The output {path} would hold CSV. End its name in .csv.")
     tables: dict[Path, Iterable[Arrays]]
@@ -43,10 +53,15 @@ def export(
         tables = {path: [tidy]}
         texts = [*result.axes, *(x for column in tidy.values() if column.dtype == object for x in column)]
     else:
-        tables = {path: _fronts(result)}
+        on_plane = result.x is not None
+        tables = {path: _areas(result) if on_plane else _fronts(result)}
+        if result.direction is not None:
+            tables[path.with_stem(f"{path.stem}_radius")] = _radii(result)
+        if on_plane and result.trackers:
+            tables[path.with_stem(f"{path.stem}_fronts")] = _fronts(result)
         if result._states:
             tables[path.with_stem(f"{path.stem}_environment")] = _environment(result)
-        if len(result.snapshot_times):
+        if len(result.snapshot_times) and not on_plane:
             tables[path.with_stem(f"{path.stem}_profiles")] = _profiles(result)
         if exports_abundance(result):
             tables[path.with_stem(f"{path.stem}_abundance")] = _abundance(result)
@@ -61,16 +76,44 @@ def export(
     for name in filter(is_users_file, list(tables)[1:]):
         raise InputError(f"{name} is in the way, and is no earlier export. Choose another name with -o.")
     check_free(*tables, force=force)
+    _check_maps(maps, path, force)
     for name, parts in tables.items():
         write_csv(name, parts, texts)
-    return list(tables)
+    return [*tables, *(_write_maps(result, maps) if isinstance(result, Run) else ())]
+
+
+def _maps(run: Run, output: Path) -> dict[Path, StoredBands]:
+    only_maps = output.suffix.lower() in (".tif", ".tiff")
+    try:
+        require_rasterio()
+    except InputError as error:
+        if only_maps:
+            raise
+        warnings.warn(f"The run's maps are not exported. {error}", stacklevel=2)
+        return {}
+    return {
+        output if only_maps and name == "arrival" else output.with_name(f"{output.stem}_{name}.tif"): bands
+        for name, bands in rasters_of(run).items()
+    }
+
+
+def _check_maps(maps: Iterable[Path], output: Path, force: bool) -> None:
+    for name in maps:
+        if name != output and is_users_map(name):
+            raise InputError(f"{name} is in the way, and is no earlier export. Choose another name with -o.")
+        check_free(name, force=force)
+
+
+def _write_maps(run: Run, maps: dict[Path, StoredBands]) -> list[Path]:
+    return [write_geotiff(name, bands, grid_of(run), bands.nodata) for name, bands in maps.items()]
 
 
 def _export_forecast(result: ForecastMaps, path: Path, force: bool) -> list[Path]:
     table, *maps = forecast_files(path, bool(result.sources))
     if maps and is_users_file(table):
         raise InputError(f"{table} is in the way, and is no earlier export. Choose another name with -o.")
-    check_free(table, *maps, force=force)
+    check_free(table, force=force)
+    _check_maps(maps, path, force)
     for name, bands in zip(maps, result._rasters(), strict=False):
         write_geotiff(name, bands, bands.grid)
     write_csv(table, result._areas(), ())
@@ -123,14 +166,38 @@ def _fronts(run: Run) -> Iterator[Arrays]:
         yield {name: np.broadcast_to(column, simulated.shape)[simulated] for name, column in table.items()}
 
 
+def _each_replicate(run: Run) -> Iterator[tuple[slice, slice]]:
+    """Its row, and the times that it was simulated for."""
+    return ((slice(row, row + 1), slice(steps + 1)) for row, steps in enumerate(run.steps_done))
+
+
+def _areas(run: Run) -> Iterator[Arrays]:
+    for rows, times in _each_replicate(run):
+        yield {
+            "replicate": run.replicate[rows],
+            "time": run.time[times],
+            "area": run._read("area", (rows, times))[0],
+        }
+
+
+def _radii(run: Run) -> Iterator[Arrays]:
+    assert run.direction is not None
+    for rows, times in _each_replicate(run):
+        yield {
+            "replicate": run.replicate[rows],
+            "time": run.time[times, None],
+            "direction": run.direction,
+            "radius": run._read("front", (rows, times))[0],
+        }
+
+
 def _environment(run: Run) -> Iterator[Arrays]:
     for rows in chunks_of(run):
         yield {"replicate": run.replicate[rows, None], "step": run.time[1:], **run._named_years(rows)}
 
 
 def _abundance(run: Run) -> Iterator[Arrays]:
-    for rows in (slice(k, k + 1) for k in range(len(run.replicate))):
-        times = slice(run.steps_done[rows][0] + 1)
+    for rows, times in _each_replicate(run):
         yield {
             "replicate": run.replicate[rows],
             "time": run.time[times, None],

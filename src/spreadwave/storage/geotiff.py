@@ -1,19 +1,34 @@
 """Maps as GeoTIFF, in the coordinate system and unit of the map that was read."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from spreadwave.errors import import_extra
+from spreadwave.errors import InputError, import_extra
 from spreadwave.model.habitat.maps import MapGrid
 from spreadwave.storage.output import replacing
+
+SOFTWARE = "spreadwave"
 
 
 def require_rasterio() -> Any:
     """Call this before any work whose result is a GeoTIFF. The error names the extra to install."""
     return import_extra("rasterio", "maps", "Writing a GeoTIFF")
+
+
+def _system(rasterio: Any, crs: str) -> Any:
+    """Only a code or WKT is taken: GDAL would follow other text to a file or an address."""
+    try:
+        if code := re.fullmatch(r"EPSG:(\d{4,6})", crs, re.IGNORECASE):
+            return rasterio.CRS.from_epsg(int(code[1]))
+        return rasterio.CRS.from_wkt(crs) if crs else None
+    except ValueError:
+        raise InputError(
+            f'The map\'s crs, {crs[:60]!r}, is not understood. Give WKT, or a code such as "EPSG:32610".'
+        ) from None
 
 
 def write_geotiff(path: Path, bands: Mapping[str, np.ndarray], grid: MapGrid, nodata: float = np.nan) -> Path:
@@ -33,12 +48,13 @@ def write_geotiff(path: Path, bands: Mapping[str, np.ndarray], grid: MapGrid, no
             count=len(bands),
             dtype=dtype,
             nodata=nodata,
-            crs=rasterio.CRS.from_wkt(grid.crs) if grid.crs else None,
+            crs=_system(rasterio, grid.crs),
             transform=rasterio.Affine(width, 0, west, 0, -height, north),
             compress="deflate",
             interleave="band",
             bigtiff="if_safer",
         ) as file:
+            file.update_tags(TIFFTAG_SOFTWARE=SOFTWARE)
             for number, (name, band) in enumerate(bands.items(), 1):
                 if band.shape != (grid.rows, grid.columns):
                     raise ValueError(f"The band {name} has the shape {band.shape}, which is not the grid's.")

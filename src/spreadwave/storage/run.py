@@ -132,20 +132,45 @@ class Run(Stored):
                 ("replicate", "time"),
                 self._read(name),
             )
+        plane = {key: x for key in ("y", "x", "direction") if (x := getattr(self, key)) is not None}
+        if plane:
+            variables |= self._plane_variables()
         for name, values in self.environment.items():
-            taken = name in (*variables, "x", "stage", "density", "snapshot_time")
+            taken = name in (*variables, *plane, "x", "stage", "density", "snapshot_time")
             variables[f"environment_{name}" if taken else name] = (("replicate", "step"), values)
-        coordinates = {"replicate": self.replicate, "time": self.time, "step": self.time[1:]}
+        coordinates = {"replicate": self.replicate, "time": self.time, "step": self.time[1:], **plane}
         if "abundance" in self._optional and "abundance" not in variables:
             coordinates["stage"] = self._read("stage")
             variables["abundance"] = (("replicate", "time", "stage"), self._read("abundance"))
         if len(self.snapshot_times):
-            coordinates |= {name: self._read(f"snapshots/{name}") for name in ("snapshot_time", "stage", "x")}
+            coordinates |= {
+                "snapshot_time": self.snapshot_times,
+                "stage": self._read("stage" if plane else "snapshots/stage"),
+            }
+            if not plane:
+                coordinates["x"] = self._read("snapshots/x")
             variables["density"] = (
-                ("replicate", "snapshot_time", "stage", "x"),
+                ("replicate", "snapshot_time", "stage", *(("y", "x") if plane else ("x",))),
                 self._read("snapshots/density"),
             )
-        return xarray.Dataset(variables, coordinates, self._attributes)
+        dataset = xarray.Dataset(variables, coordinates, self._attributes)
+        if plane and self.units.length:
+            dataset.x.attrs["units"] = dataset.y.attrs["units"] = self.units.length
+        for name in {"arrival", "density"} & set(variables) if plane and "crs" in variables else ():
+            dataset[name].attrs["grid_mapping"] = "crs"
+        return dataset
+
+    def _plane_variables(self) -> dict[str, Any]:
+        variables: dict[str, Any] = {
+            "area": (("replicate", "time"), self.area),
+            "arrival": (("replicate", "y", "x"), self._read("arrival")),
+        }
+        if self.direction is not None:
+            variables["radius"] = (("replicate", "time", "direction"), self.radius)
+        for table in self._definition.get("habitat", {}).values():
+            if table.get("crs"):
+                variables["crs"] = ((), 0, {"crs_wkt": table["crs"]})
+        return variables
 
     def to_dict(self) -> dict[str, Any]:
         summary = {

@@ -29,6 +29,12 @@ class Frame(NamedTuple):
     def north(self) -> float:
         return self.south + self.rows * self.cell_height
 
+    def centres(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.west + (columns + 0.5) * self.cell_width, self.north - (rows + 0.5) * self.cell_height
+
+    def covers(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return (x >= self.west) & (x < self.east) & (y >= self.south) & (y < self.north)
+
     @property
     def extent(self) -> str:
         return f"x = {self.west:.10g} to {self.east:.10g}, y = {self.south:.10g} to {self.north:.10g}"
