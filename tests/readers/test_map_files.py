@@ -3,6 +3,7 @@ import select
 import socket
 import sys
 import tomllib
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -141,6 +142,13 @@ def test_export_from_a_uniform_plane():
     with rasterio.open("a.tif") as file:
         assert file.xy(0, 0) == pytest.approx((run.x[0], run.y[-1]))
         assert file.read(1)[file.index(900, -700)] == 0
+
+
+def test_a_map_of_unknown_unit_is_doubted_unless_it_starts_at_the_origin():
+    with pytest.warns(UserWarning, match="taken to be km"):
+        load(asc("a.asc"), length="km")
+    with warnings.catch_warnings(action="error"):
+        load(asc("a.asc", west=0, south=0), 'density = "q"', "km")
 
 
 def test_mercator_is_reprojected():

@@ -49,12 +49,13 @@ class Placement:
         return found
 
 
-def model_unit_in(crs: str, length: Any) -> float:
+def model_unit_in(frame: Frame, length: Any) -> float:
     """The model's unit of length, in that of the coordinate system."""
     label = length.strip() if isinstance(length, str) else ""
-    wanted, unit = _METRES.get(label.lower()), coordinates.unit_of(crs)
+    wanted, unit = _METRES.get(label.lower()), coordinates.unit_of(frame.crs)
     if unit is None or unit[1] == 0:
-        if wanted and wanted != 1:
+        is_from_a_gis = (frame.west, frame.south) != (0, 0)  # Then it is most likely in metres.
+        if wanted and wanted != 1 and is_from_a_gis:
             doubt(
                 f"The maps do not say what their unit is, so it is taken to be {label}, as in units.length. "
                 "If it is not, give their `crs`."

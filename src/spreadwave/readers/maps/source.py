@@ -47,7 +47,7 @@ def _read_habitats(definition: Definition, tables: dict[str, dict[str, Any]], fo
     chosen, original = finest_frame(fields)
     frame = flat_frame(chosen, original)
     units = definition.get("units")
-    scale = model_unit_in(frame.crs, units.get("length") if isinstance(units, dict) else None)
+    scale = model_unit_in(frame, units.get("length") if isinstance(units, dict) else None)
     for table, values in zip(tables.values(), values_on(frame, fields), strict=True):
         table.update(
             values=values,
