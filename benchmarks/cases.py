@@ -81,3 +81,19 @@ def markov() -> Case:
         return stays, [seeds]
 
     return Case(model, model, lambda: loop.fronts(demography, 500), exact, 1.0)
+
+
+def on_a_map(side: int, steps: int, radius: float = 2.0) -> spreadwave.Model:
+    """The disc's life cycle in random years, in the middle of a chequered map with four grid cells to each."""
+    blocks = (np.arange(side) - side // 2) // 10
+    quality = np.where(np.add.outer(blocks, blocks) % 2, 1.0, 0.6)
+    definition = spreadwave.load(REFERENCE / "plane" / "disc.toml").definition
+    model = spreadwave.Model(
+        **definition
+        | {
+            "habitat": {"quality": {"values": quality, "cell": 0.8, "corner": [-0.4 * side] * 2}},
+            "environment": {"seeds": {"process": "lognormal", "mu": 1.8, "sigma": 0.5}},
+            "run": {"steps": steps, "seed": 1},
+        }
+    )
+    return model.with_settings({"transitions.2.rate": "0.3 * quality", "release.radius": radius})

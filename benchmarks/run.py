@@ -31,14 +31,14 @@ main()
 """
 
 
-def best_of(repeats, *jobs):
+def best_of(repeats, *jobs, clock=time.perf_counter):
     """Each job's shortest time and last result. The jobs take turns, so that noise hits them alike."""
     times, results = [[] for _ in jobs], [None] * len(jobs)
     for _ in range(repeats):
         for k, job in enumerate(jobs):
-            started = time.perf_counter()
+            started = clock()
             results[k] = job()
-            times[k].append(time.perf_counter() - started)
+            times[k].append(clock() - started)
     return list(zip(map(min, times), results, strict=True))
 
 
@@ -104,6 +104,44 @@ def wider():
         row(f"{name}: plain", seconds / 10, f"{10 * base / seconds:.1f}x", f"{next(errors):.2f} of tolerance")
 
 
+def plane():
+    """The disc against its loop, and then the work and the memory on maps."""
+    model = spreadwave.load(cases.REFERENCE / "plane" / "disc.toml", {"run.seed": 1})
+    exact = np.genfromtxt(cases.REFERENCE / "plane" / "disc_expected.csv", delimiter=",", names=True)["radius"]
+    (base, radii), (seconds, run) = best_of(3, wider_loops.disc, simulation(model, {}), clock=time.process_time)
+    errors = (cases.share_of_tolerance(x, exact, 1.0) for x in (radii, run.radius[0, :, 0]))
+    row("disc: baseline, CPU", base, "1x", f"{next(errors):.2f} of tolerance")
+    row("disc, CPU", seconds, f"{seconds / base:.1f}x the baseline's time", f"{next(errors):.2f} of tolerance")
+    jobs = (simulation(cases.on_a_map(side, steps=30), {}) for side in (200, 2000))
+    (small, near), (large, far) = best_of(2, *jobs, clock=time.process_time)
+    same = "same area" if np.array_equal(near.area, far.area) else "DIFFERENT AREA"
+    row("30 steps on a 2,000 x 2,000 map, CPU", large, f"{large / small:.2f}x on 200 x 200", same)
+
+
+def plane_memory():
+    with tempfile.TemporaryDirectory() as folder:
+
+        def stored(name, model):
+            """A stored run is the one kind of file that holds any model with its maps."""
+            path = Path(folder, f"{name}.h5")
+            spreadwave.simulate(model.with_settings({"run.steps": 1}), path, progress=False)
+            return "simulate", path, "--workers", 1, "--set", f"run.steps={model.run.steps}"
+
+        filled = stored("filled", cases.on_a_map(500, steps=80, radius=150.0))
+        ((seconds, (_, memory)),) = best_of(1, command(*filled))
+        row("80 steps that fill a 1,000 x 1,000 grid", seconds, "", f"{memory:.0f} MB")
+        small = stored("small", cases.on_a_map(100, steps=10))
+        (few, (_, less)), (many, (_, more)) = best_of(1, *(command(*small, "--replicates", n) for n in (10, 100)))
+        row("100 replicates on a map", many, f"{many / few:.1f}x 10", f"{more:.0f} MB against {less:.0f} MB")
+
+
+def plane_workers():
+    model = cases.on_a_map(200, steps=40).with_settings({"run.replicates": 40})
+    (one, alone), (two, shared) = best_of(2, *(simulation(model, {}, n) for n in (1, 2)))
+    same = "same bits" if np.array_equal(alone.abundance, shared.abundance) else "DIFFERENT BITS"
+    row("40 replicates on a map, two workers", two, f"{one / two:.2f}x one worker", same)
+
+
 def validate():
     whole = ("validate", cases.FIGURE1, "--workers", 2)
     (base, _), (warm, (result, memory)) = best_of(5, cases.figure1().baseline, command(*whole))
@@ -164,7 +202,7 @@ def uncertainty():
 
 
 if __name__ == "__main__":
-    jobs = (replicates, wider, validate, theory, scaling, forecast, uncertainty)
+    jobs = (replicates, wider, plane, plane_memory, plane_workers, validate, theory, scaling, forecast, uncertainty)
     sections = {job.__name__: job for job in jobs}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"There is no section {unknown.pop()!r}. Choose from: {', '.join(sections)}.")

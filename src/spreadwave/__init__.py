@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from spreadwave.analysis.fitting.job import Fit, fit
     from spreadwave.analysis.forecast.fronts import Forecast, forecast
     from spreadwave.analysis.forecast.map_result import MapForecast
+    from spreadwave.analysis.plane_convergence import PlaneConvergence
     from spreadwave.analysis.sweeps import sweep
     from spreadwave.analysis.tracking import Tracking, track
     from spreadwave.analysis.uncertainty.intervals import Uncertainty, uncertainty
@@ -38,6 +39,7 @@ _HOMES = {
     "analysis.tracking": ("Tracking", "track"),
     "analysis.forecast.fronts": ("Forecast", "forecast"),
     "analysis.forecast.map_result": ("MapForecast",),
+    "analysis.plane_convergence": ("PlaneConvergence",),
     "analysis.sweeps": ("sweep",),
     "analysis.uncertainty.intervals": ("Uncertainty", "uncertainty"),
     "analysis.verdict.validation": ("Validation", "validate"),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spreadwave._arguments import checked
+from spreadwave.analysis.plane_convergence import PlaneConvergence, plane_convergence
 from spreadwave.analysis.running.resuming import seeded
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
@@ -90,13 +91,20 @@ class Convergence(Report):
 
 
 @checked
-def convergence(model: Model, *, replicates: int = 3) -> Convergence:
-    """Check the grid on a few replicates, against 0.02% of the distance plus 5% of the kernel's scale."""
+def convergence(
+    model: Model, *, replicates: int = 3, progress: bool = True
+) -> Convergence | PlaneConvergence:
+    """Check the grid on a few replicates, against 0.02% of the distance plus 5% of the kernel's scale.
+
+    On the plane it also compares area, abundance and arrivals, and `progress` prints each grid first.
+    """
     if replicates < 1:
         raise InputError(f"replicates is {replicates}. Give 1 or more.")
     steps, model = model.check_runnable(), seeded(model, None)
     seed, count = model.run.seed or 0, replicates if model.environment.is_random else 1
-    plan = make_plan(model, seed, steps)
+    plan = make_plan(model, seed, steps, announce=progress)
+    if model.is_plane:
+        return plane_convergence(model, plan, count, progress)
 
     def rerun(variant: Plan, subject: Model = model) -> list[Replicate]:
         simulator = Simulator(subject, variant)

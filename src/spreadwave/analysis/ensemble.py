@@ -72,7 +72,7 @@ def simulate(
         earlier = [x for x in (unfinished, job_of(base) if base else None) if x]
         model = seeded(model, earlier[0] if earlier else None)
         job = describe(model, kind="run", first_replicate=numbers.start)
-        plan = _plan(model, job, earlier, path)
+        plan = _plan(model, job, earlier, path, progress)
         if base and len(base.replicate) >= len(numbers):
             done = _already_done(base, model, len(numbers))
             if all(items.stop <= numbers.stop for items in checkpoints.ranges):
@@ -110,7 +110,9 @@ def _alone(model: Model, replicate: int, steps: int) -> Model:
     return model.with_settings({"run.snapshots": model.run.snapshots or every})
 
 
-def _plan(model: Model, job: dict[str, Any], earlier: list[dict[str, Any]], path: Path | None) -> Plan:
+def _plan(
+    model: Model, job: dict[str, Any], earlier: list[dict[str, Any]], path: Path | None, announce: bool
+) -> Plan:
     """A resumed run keeps its grid."""
     for other in earlier:
         check_same(job, other, path, free="run.replicates")
@@ -119,7 +121,7 @@ def _plan(model: Model, job: dict[str, Any], earlier: list[dict[str, Any]], path
         return Plan(**kept | {key: tuple(kept[key]) for key in ("tilts", "notes")})
     assert model.run.seed is not None and model.run.steps
     with _one_blas_thread(_has_matrix_products(model)):
-        plan = make_plan(model, model.run.seed, model.run.steps)
+        plan = make_plan(model, model.run.seed, model.run.steps, announce=announce)
     check_profiles(model, plan)
     return plan
 

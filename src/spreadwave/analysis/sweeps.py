@@ -15,6 +15,7 @@ from spreadwave._arguments import checked
 from spreadwave.analysis import ensemble
 from spreadwave.analysis.running.resuming import check_same, describe, seeded
 from spreadwave.analysis.running.workers import Workers
+from spreadwave.analysis.verdict.on_the_plane import straight_front
 from spreadwave.analysis.verdict.validation import check_margin, judge
 from spreadwave.analysis.zero_growth import find_zeros
 from spreadwave.errors import InputError, SpreadwaveError
@@ -25,7 +26,7 @@ from spreadwave.model.spec.definition import with_settings
 from spreadwave.storage.checkpoints import Arrays, checkpoints_for
 from spreadwave.storage.provenance import WRITER, our_stamp, stamps
 from spreadwave.storage.sweep import Sweep, ZeroGrowth, job_of, write_sweep
-from spreadwave.theory.speed import SIDES, speed
+from spreadwave.theory.speed import SIDES, straight_fronts
 
 _FRONT = {"speed": "speed_{}", "speed_se": "speed_{}_se", "steepness": "steepness_{}", "sigma": "sigma_{}"}
 _GROWTH = ("growth_rate", "growth_rate_se", "growth_sigma")
@@ -75,7 +76,7 @@ class _Points:
         row: dict[str, Any] = {}
         try:
             model = self.model_at(index)
-            theory = speed(model, years=self.years)
+            theory = straight_fronts(model, years=self.years)
             row = {name: getattr(theory, name) for name in ("status", *_GROWTH)}
             if theory.status == "no_linearization":
                 row["reason"] = theory.notes[0]
@@ -83,7 +84,9 @@ class _Points:
                 if front := getattr(theory, side):
                     row |= {column.format(side): getattr(front, name) for name, column in _FRONT.items()}
             if self.simulate:
-                test = judge(ensemble.simulate(model, workers=1, progress=False), theory, self.margin)
+                test = judge(
+                    ensemble.simulate(straight_front(model), workers=1, progress=False), theory, self.margin
+                )
                 row |= {
                     name: getattr(test, name) for name in ("verdict", "speed_gap", "speed_gap_se", "reason")
                 }

@@ -12,7 +12,9 @@ from spreadwave.analysis.verdict.assumptions import (
     help_from_others,
     steep_release,
 )
+from spreadwave.analysis.verdict.on_the_plane import CURVED_FRONT, rate_of_spread, straight_front
 from spreadwave.analysis.verdict.pairing import pair
+from spreadwave.analysis.verdict.result import spread_line
 from spreadwave.analysis.verdict.settling import AT_THE_LIMIT
 from spreadwave.analysis.verdict.trends import Trend
 from spreadwave.analysis.verdict.validation import habitat_notes, mean_speed, why_unpaired
@@ -69,11 +71,14 @@ class Tracking(Report):
     theory: Speed
     notes: tuple[str, ...]
     run: Run = field(metadata=DATA)
+    spread_rate: float = math.nan
+    spread_rate_se: float = math.nan
 
     def _headline(self) -> str:
         run = self.run
         size = f"{len(run.replicate):,} replicate(s) of {run.time[-1]:,} steps"
-        return f"{run.title}\n{size}, seed {run.seed}, spacing {run.spacing:.4g}".strip()
+        spread = spread_line(self.spread_rate, self.spread_rate_se)
+        return f"{run.title}\n{size}, seed {run.seed}, spacing {run.spacing:.4g}{spread}".strip()
 
     def _tables(self) -> list[Rows]:
         speeds: Rows = [("tracker", "side", "threshold", "speed", "95% interval", "c*")]
@@ -101,15 +106,21 @@ class Tracking(Report):
 def track(subject: Model | Run, *, workers: int | None = None, progress: bool = True) -> Tracking:
     """Speeds with intervals for [front] and each of [trackers], and the first replicate's front shapes.
 
-    A model is simulated first, in memory.
+    A model is simulated first, in memory: on the line, if it is on a plane without a map.
+    A run on the plane has no shapes, and has a `spread_rate`, the slope of sqrt(area / pi).
     """
-    run = subject if isinstance(subject, Run) else simulate(subject, workers=workers, progress=progress)
+    run = (
+        subject
+        if isinstance(subject, Run)
+        else simulate(straight_front(subject), workers=workers, progress=progress)
+    )
     model, theory = run.model, speed(run.model)
-    excuse = why_unpaired(model, theory)
+    excuse = why_unpaired(model, theory) or CURVED_FRONT * model.is_plane
     sides = ["right"] if run.model.fronts_mirror else list(SIDES)
     notes = list(theory.notes[:1] if theory.status == "no_linearization" else ())
     notes += [*run.notes, *[f"{excuse} Speeds are fitted to X_t alone."] * bool(excuse)]
-    notes += habitat_notes(run, theory)
+    spread, on_spread = rate_of_spread(run)
+    notes += [*habitat_notes(run, theory), *on_spread]
     speeds = []
     for tracker in (None, *run.trackers):
         occupied = "" if excuse or not tracker else why_occupied(model, model.trackers[tracker])
@@ -133,7 +144,9 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
         )
     return Tracking(
         speeds=tuple(speeds),
-        shapes=tuple(_shapes(with_profiles(run), sides)),
+        shapes=() if model.is_plane else tuple(_shapes(with_profiles(run), sides)),
+        spread_rate=spread.slope,
+        spread_rate_se=spread.se,
         theory=theory,
         notes=tuple(dict.fromkeys(notes)),
         run=run,

@@ -79,11 +79,22 @@ def speed(
     tolerance: Annotated[float, Option(metavar="SHARE", help="The relative standard error to reach.")] = 1e-3,
     years: Years = None,
     burn_in: Annotated[int | None, Option(metavar="N", help="First years of a series to leave out.")] = None,
+    output: Output = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """The linear theory: gamma(0), c*, s* and sigma."""
+    """The linear theory: gamma(0), c*, s* and sigma.
+
+    On a uniform plane it also draws the shape of the range.
+    """
     model = open_model(source, settings)
-    show(spreadwave.speed(model, tolerance=tolerance, years=years, burn_in=burn_in), as_json)
+    result = spreadwave.speed(model, tolerance=tolerance, years=years, burn_in=burn_in)
+    files = []
+    if result.shape or output:
+        files = spreadwave.plot(
+            result, picture_path(output, f"{source.stem}_shape", source, force), force=force
+        )
+    show(result, as_json, files)
 
 
 def simulate(

@@ -29,7 +29,7 @@ from spreadwave.storage.run_parts import row_of
 from spreadwave.storage.sweep import Sweep
 from spreadwave.theory.sensitivity.effects import Sensitivity
 from spreadwave.theory.sensitivity.entries import ALL_YEARS
-from spreadwave.theory.speed import speed
+from spreadwave.theory.speed import Speed, speed
 
 RUN_KINDS = ("fronts", "speeds", "profiles", "spacetime", "animation")
 PLANE_KINDS = ("arrival", "chance", "area", "profiles", "animation")
@@ -40,7 +40,7 @@ Panel = Callable[[Any], Any]
 
 @checked
 def plot(
-    result: Run | Sweep | Validation | Tracking | Fit | Forecast | MapForecast | Sensitivity | Uncertainty,
+    result: Run | Sweep | Validation | Tracking | Fit | Forecast | MapForecast | Sensitivity | Uncertainty | Speed,
     output: str | PathLike[str] | None = None,
     *,
     kind: str | None = None,
@@ -136,6 +136,8 @@ def _figure(result: Any, column: str | None) -> Figure:
     if isinstance(result, Sweep):
         columns = [column] if column else _usual_columns(result)
         return _side_by_side(result.title, [partial(plots.sweep, result, column=x) for x in columns])
+    if isinstance(result, Speed):
+        return _side_by_side("", [partial(plots.range_shape, result)])
     if isinstance(result, Fit):
         return _side_by_side("", [partial(plots.fit, result, tail=tail) for tail in (False, True)])
     if isinstance(result, Tracking):

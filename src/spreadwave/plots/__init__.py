@@ -5,6 +5,7 @@ from spreadwave.plots.forecast import arrival, forecast
 from spreadwave.plots.fronts import fronts, speeds
 from spreadwave.plots.maps import area, arrival_map, chance_map, density_map
 from spreadwave.plots.profiles import animation, front_shape, profiles, spacetime
+from spreadwave.plots.range_shape import range_shape
 from spreadwave.plots.sensitivity import sensitivity
 from spreadwave.plots.sweep import sweep
 from spreadwave.plots.uncertainty import uncertainty, uncertainty_sources
@@ -22,6 +23,7 @@ __all__ = [
     "front_shape",
     "fronts",
     "profiles",
+    "range_shape",
     "sensitivity",
     "spacetime",
     "speeds",

@@ -13,8 +13,10 @@ from spreadwave.model.probes import some_years
 from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.line.release import core_width
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths
+from spreadwave.simulation.plane.briefing import briefed
 from spreadwave.simulation.plane.grid import choose_spacing
 from spreadwave.simulation.rate_probes import sharpness
+from spreadwave.simulation.replicate import Job
 from spreadwave.simulation.tolerance import projected_share, share_of_tolerance
 from spreadwave.space.yearly_stencils import grid_log_mgf
 from spreadwave.theory.background.settling import check_residents
@@ -35,7 +37,7 @@ _MOST_TRIALS, _TRIALS_WITH_JUMPS = 5, 2
 _MOST_TRIAL_ERROR = 0.4  # Of the tolerance. The trial sees only part of the error, and only one replicate.
 
 
-def make_plan(model: Model, seed: int, steps: int) -> Plan:
+def make_plan(model: Model, seed: int, steps: int, *, announce: bool = False) -> Plan:
     assert model.release
     check_residents(model)
     # Faults in the first replicate's own years are the ones to report, so look at those first.
@@ -46,7 +48,9 @@ def make_plan(model: Model, seed: int, steps: int) -> Plan:
     sharp = sharpness(model)
     plan = replace(hints(model), jumps=sharp > _SHARPNESS_OF_A_JUMP)
     if model.is_plane:
-        return _on_the_plane(model, plan, sharp)
+        return briefed(
+            Job(model, _on_the_plane(model, plan, sharp), years, steps, "of replicate 0"), announce
+        )
     if plan.jumps:
         note = "A rate jumps with density, so a pushed front's speed may be off by up to half a cell a step."
         plan = replace(plan, notes=(note,))

@@ -1,11 +1,10 @@
-"""One store for stencils and spectra, bounded by size: an entry may have ten numbers or millions."""
+"""Stores for stencils and spectra, bounded by size: an entry may have ten numbers or millions."""
 
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, Protocol, TypeVar
 
-_MOST_BYTES = 512 * 2**20
 _BYTES_OF_AN_ENTRY = 2**16  # Well above the truth, which also bounds the number of entries.
 
 
@@ -18,7 +17,8 @@ T = TypeVar("T", bound=_Sized)
 
 
 class _Store:
-    def __init__(self) -> None:
+    def __init__(self, most_bytes: int, fewest_entries: int) -> None:
+        self._most_bytes, self._fewest_entries = most_bytes, fewest_entries
         self._entries: OrderedDict[Hashable, Any] = OrderedDict()
         self._bytes = 0
         self._lock = threading.Lock()
@@ -33,9 +33,11 @@ class _Store:
         with self._lock:
             if self._entries.setdefault(key, built) is built:
                 self._bytes += built.nbytes + _BYTES_OF_AN_ENTRY
-            while self._bytes > _MOST_BYTES and len(self._entries) > 1:
+            while self._bytes > self._most_bytes and len(self._entries) > self._fewest_entries:
                 self._bytes -= self._entries.popitem(last=False)[1].nbytes + _BYTES_OF_AN_ENTRY
         return built
 
 
-kept = _Store()
+kept = _Store(most_bytes=512 * 2**20, fewest_entries=1)
+# A growing box on the plane never returns to its earlier sizes, so little more than one step's needs is kept.
+kept_briefly = _Store(most_bytes=96 * 2**20, fewest_entries=4)

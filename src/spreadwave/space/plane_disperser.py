@@ -10,7 +10,7 @@ from spreadwave.model.kernels.kernel import KernelValues
 from spreadwave.model.kernels.quadrature import log_sum
 from spreadwave.space.box import Box
 from spreadwave.space.convolution import layered_fft
-from spreadwave.space.kept import kept
+from spreadwave.space.kept import kept, kept_briefly
 from spreadwave.space.plane_stencil import PlaneStencil, plane_stencil
 from spreadwave.space.room import check_room
 
@@ -55,7 +55,9 @@ class PlaneDisperser:
         for strict in (False, True):
             layering = layered_fft.layering(log_source.max() - log_floor, shape, stencil.logs, strict)
             check_room(layering.layers + 2, math.prod(shape), max(self._cell))
-            kernel = kept((key, shape, layering), partial(layered_fft.split, stencil.logs, layering, shape))
+            kernel = kept_briefly(
+                (key, shape, layering), partial(layered_fft.split, stencil.logs, layering, shape)
+            )
             source = layered_fft.split(log_source, layering, shape)
             logs = layered_fft.convolve(source, kernel, (cells[0] % shape[0], cells[1] % shape[1]), log_floor)
             doubtful = np.argwhere(np.isnan(logs))

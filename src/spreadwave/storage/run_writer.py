@@ -12,6 +12,7 @@ from spreadwave.errors import RunError
 from spreadwave.limits import MAX_GRID_BYTES
 from spreadwave.model.core import Model
 from spreadwave.simulation.plan import Plan
+from spreadwave.simulation.plane.faint_arrivals import faint_arrival_notes
 from spreadwave.simulation.replicate import Engine, Replicate, engines_used
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.hdf5 import Source, add_array, add_axis, creating
@@ -124,6 +125,7 @@ def write_run(
         )
         file.attrs.update(plan=json.dumps(asdict(plan)), signature=json.dumps(signature))
         notes = [*model.notes, *plan.notes, *[stopped] * (fewest < steps), *writers.notes("replicates")]
+        notes += faint_arrival_notes(model, numbers.start, batches())
         file.attrs.update(writers.attributes(), notes=json.dumps(notes), complete=int(fewest == steps))
 
 

@@ -7,12 +7,13 @@ from typing import Any, Literal
 import numpy as np
 
 from spreadwave.model.spec.schema import Units
-from spreadwave.report import DATA, Report, Rows, number
+from spreadwave.report import DATA, Report, Rows, number, plain
 
 SIDES = {"right": 1, "left": -1}
 NO_THEORY = "This front has no linearization at zero density, so the linear theory gives it no speed."
 NO_THEORY_IN_HABITAT = "The linear theory gives no speed in this habitat."
 
+_COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 _EXACT_DIGITS = 7
 _ERROR_BESIDE_SAMPLES = 0.01  # Of the value.
 
@@ -37,12 +38,29 @@ class FrontSpeed:
         return self.sigma / (self.steepness * np.sqrt(time))
 
 
+@dataclass(frozen=True, eq=False)
+class RangeShape:
+    """Spread on a uniform plane, for each `direction` in degrees from east, anticlockwise.
+
+    `straight_speed` is c* of a straight front that faces that way. In the long run the range covers the ray
+    from `rear` to `reach` times the time. `rear` is 0 unless a drift carries the range off the release, and
+    both are NaN on a ray that misses it. `outline` is the range's edge over the time, as (point, (x, y)).
+    """
+
+    direction: np.ndarray
+    straight_speed: np.ndarray
+    reach: np.ndarray
+    rear: np.ndarray
+    outline: np.ndarray = field(metadata=DATA, repr=False)
+
+
 @dataclass(frozen=True, repr=False)
 class Speed(Report):
     """The linear theory of a model. `growth_rate` is gamma(0), and `growth_sigma` is sigma at s = 0.
 
     With the status "no_linearization" there are no numbers, and the first note gives the reason.
     In a band of habitat the status is "persists" or "declines", and there are no fronts.
+    On the plane `right` and `left` face east and west, and a uniform one has a `shape`.
     The standard errors are those of the computation. They leave out the samples that the model `rests_on`.
     """
 
@@ -59,6 +77,10 @@ class Speed(Report):
     in_band: bool = field(default=False, metadata=DATA)
     in_habitat: bool = field(default=False, metadata=DATA)
     rests_on: tuple[str, ...] = ()
+    shape: RangeShape | None = field(default=None, metadata=DATA, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(self) | ({"shape": plain(self.shape)} if self.shape else {})
 
     def _headline(self) -> str:
         if self.status == "no_linearization":
@@ -107,4 +129,13 @@ class Speed(Report):
                         spread,
                     )
                 )
-        return [rows]
+        return [rows, self._by_direction(self.shape)] if self.shape else [rows]
+
+    def _by_direction(self, shape: RangeShape) -> Rows:
+        columns = {"straight front's c*": shape.straight_speed, "reach": shape.reach}
+        if not (shape.rear == 0).all():
+            columns["rear"] = shape.rear
+        names = _COMPASS if np.ptp(shape.straight_speed) > 1e-9 * shape.straight_speed.max() else ("every",)
+        stride = len(shape.direction) // len(_COMPASS)
+        rows = ((name, *(number(x[k * stride]) for x in columns.values())) for k, name in enumerate(names))
+        return [("direction", *columns), *rows]

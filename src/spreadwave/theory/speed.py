@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
 from spreadwave.model.samples import sample_notes, samples_in
 from spreadwave.theory.caveats import sigma_caveats, speed_caveats
+from spreadwave.theory.directions import facing, range_shape
 from spreadwave.theory.estimators import Estimator, Estimators, Growth
-from spreadwave.theory.habitat.places import NoTheory
+from spreadwave.theory.habitat.places import NoTheory, without_even_fields
 from spreadwave.theory.linearization import linearize, why_no_linearization, why_no_theory
 from spreadwave.theory.minimum import Minimum, search_end
 from spreadwave.theory.result import SIDES, FrontSpeed, Speed
@@ -44,14 +46,44 @@ def speed(
 
     In a random environment, years are drawn until the standard error of c* is below `tolerance` times c*,
     or about `years` of them if that is given. `seed` defaults to run.seed. For a recorded series, `burn_in`
-    leaves its first years out of the mean.
+    leaves its first years out of the mean. A uniform plane also gets the speeds in every direction.
     """
+    solve = partial(straight_fronts, tolerance=tolerance, seed=seed, burn_in=burn_in)
+    result = solve(model, years=years)
+    if not model.is_plane or result.status not in ("spreads", "persists"):
+        return result
+    if result.status == "persists":
+        note = "The band runs from south to north without end. The theory gives no speed along it."
+    elif without_even_fields(model).habitat:
+        note = (
+            "The patches are strips from south to north, and these are the straight fronts that cross them. "
+            "The theory gives no speed in other directions: simulate it for those."
+        )
+    else:
+        # Every direction gets the same years, so that the shape is smooth.
+        same_years = partial(solve, years=result.years if result.method == "sampled" else years)
+        result = replace(result, shape=range_shape(without_even_fields(model), result, same_years))
+        note = "Right and left are the straight fronts that face east and west."
+        if result.shape and result.shape.straight_speed.min() < 0:
+            note += " The drift carries the whole range away from the release."
+    return replace(result, notes=(*result.notes, note))
+
+
+def straight_fronts(
+    model: Model,
+    *,
+    tolerance: float = 1e-3,
+    years: int | None = None,
+    seed: int | None = None,
+    burn_in: int | None = None,
+) -> Speed:
+    """`speed`, for the right and left fronts alone."""
     if not tolerance > 0 or (years is not None and years < 1):
         raise InputError(f"tolerance is {tolerance} and years is {years}. Both must be positive.")
     seed = theory_seed(model, seed)
     if reason := why_no_theory(model):
         return _without_theory(model, reason)
-    linearization = linearize(model)
+    linearization = linearize(facing(model, 0) if model.is_plane and not model.habitat else model)
     maker = linearization.estimators(seed, burn_in)
     samples = -(-years // _SAMPLE_YEARS) if years else _MOST_SAMPLES
     length = years // samples if years else maker.affordable_years(_SAMPLE_YEARS)

@@ -59,7 +59,8 @@ def pair(
                 shortfall = _expected_shortfall(probed, SIDES[side] * steepness)
         seen = np.isfinite(distances)
         vanished += int(((np.maximum.accumulate(seen, axis=1) & ~seen).any(axis=1) | ~seen[:, -1]).sum())
-        fits.append(fit_paths(lags, period, with_log=not accelerates))
+        # A front that stalls at a map's edge follows no law in ln t.
+        fits.append(fit_paths(lags, period, with_log=not (accelerates or model.habitat.map_grid)))
         if is_noisy:
             plain_fits.append(fit_paths(lags, period, with_log=False))
         last.append(distances[:, -1].copy())

@@ -20,6 +20,10 @@ def margin_basis(theory: Speed) -> str:
     return "the two fronts' mean c*" if differ else "c*"
 
 
+def spread_line(rate: float, error: float) -> str:
+    return f"\nMeasured rate of spread: {number(rate, error)}" if math.isfinite(rate) else ""
+
+
 @dataclass(frozen=True)
 class FrontTest:
     """One front. The gap, its interval and the grid's effect are relative to |c*|."""
@@ -41,6 +45,7 @@ class Validation(Report):
     """The verdict. Where the fronts differ, `speed_gap` is that of the one further from the theory.
 
     `margin_speed` is the margin as a speed: `margin` times the mean of the two fronts' c*.
+    A run on the plane has a `spread_rate`, the slope of sqrt(area / pi).
     """
 
     verdict: Verdict
@@ -58,9 +63,12 @@ class Validation(Report):
     notes: tuple[str, ...]
     run: Run = field(metadata=DATA)
     margin_speed: float = math.nan
+    spread_rate: float = math.nan
+    spread_rate_se: float = math.nan
 
     def _headline(self) -> str:
-        return f"{self.run.title}\nVerdict: {self.verdict}. {self.reason}".strip()
+        spread = spread_line(self.spread_rate, self.spread_rate_se)
+        return f"{self.run.title}\nVerdict: {self.verdict}. {self.reason}{spread}".strip()
 
     def _tables(self) -> list[Rows]:
         tests = {"both": self.right} if self.left is self.right else {"right": self.right, "left": self.left}

@@ -10,6 +10,7 @@ from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.verdict.assumptions import check_assumptions, likely_cause, steep_release
 from spreadwave.analysis.verdict.normal_law import compare_normal
+from spreadwave.analysis.verdict.on_the_plane import CURVED_FRONT, rate_of_spread, straight_front
 from spreadwave.analysis.verdict.pairing import pair
 from spreadwave.analysis.verdict.result import FrontTest, Validation, Verdict, margin_basis
 from spreadwave.analysis.verdict.settling import why_too_small, why_unsettled
@@ -42,13 +43,20 @@ def validate(
 
     The verdict is `consistent` if the gap's interval lies within `margin`, a share of the mean of the two
     fronts' c*, and `rejected` if it lies outside. The other arguments are those of `simulate`.
+    A model on a plane without a map has its straight front tested, on the line.
     """
     check_margin(margin)
     if isinstance(subject, Run):
         run = subject
     else:
         run = simulate(
-            subject, output, workers=workers, client=client, resume=resume, force=force, progress=progress
+            straight_front(subject),
+            output,
+            workers=workers,
+            client=client,
+            resume=resume,
+            force=force,
+            progress=progress,
         )
     return judge(run, speed(run.model), margin)
 
@@ -74,7 +82,7 @@ def why_unpaired(model: Model, theory: Speed) -> str:
 
 def judge(run: Run, theory: Speed, margin: float) -> Validation:
     model = run.model
-    excuse = why_unpaired(model, theory)
+    excuse = why_unpaired(model, theory) or CURVED_FRONT * model.is_plane
     right = _test_front(run, theory, "right", is_paired=not excuse)
     left = right if model.fronts_mirror else _test_front(run, theory, "left", is_paired=not excuse)
     worst = max(right, left, key=lambda test: np.nan_to_num(abs(test.speed_gap), nan=np.inf))
@@ -90,7 +98,8 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
             f"In {vanished} of {len(run.replicate)} replicates nothing reached the threshold at some time. "
             f"Those times are left out of the fits, and so are {unused} replicate(s) with too few others."
         )
-    notes += habitat_notes(run, theory)
+    spread, on_spread = rate_of_spread(run)
+    notes += [*habitat_notes(run, theory), *on_spread]
     if theory.status == "declines" and not model.habitat and right.simulated_speed + left.simulated_speed > 0:
         notes.append("The release spreads all the same, as with a strong Allee effect: its front is pushed.")
     if theory.status == "no_finite_speed":
@@ -104,7 +113,9 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
         margin_speed=math.nan if excuse else margin * mean_speed(theory),
         right=right,
         left=left,
-        assumptions=check_assumptions(model, theory),
+        assumptions=() if model.is_plane else check_assumptions(model, theory),
+        spread_rate=spread.slope,
+        spread_rate_se=spread.se,
         theory=theory,
         replicates=len(run.replicate),
         steps=int(run.steps_done.min()),
@@ -117,7 +128,7 @@ def habitat_notes(run: Run, theory: Speed) -> list[str]:
     """How to read a measured speed that the habitat sets."""
     if theory.status == "persists":
         return ["In the long run both fronts travel with the band. A negative speed is a front's retreat."]
-    if not run.model.habitat or theory.status != "no_linearization":
+    if run.model.is_plane or not run.model.habitat or theory.status != "no_linearization":
         return []
     notes = ["The speed may change along this habitat. The one given is a slope over this run alone."]
     for side, end in zip(("left", "right"), run.model.habitat.ends, strict=True):

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pyfftw
 
-from spreadwave.space.kept import kept
+from spreadwave.space.kept import kept, kept_briefly
 
 # Round-off in a convolution stays below this times the 2-norms of its two inputs.
 ROUND_OFF = 8 * float(np.finfo(float).eps)
@@ -37,7 +37,8 @@ class Transform:
 
 def transform_for(shape: tuple[int, ...], dimensions: int) -> Transform:
     """The calling thread's own, over that many of the last axes."""
-    return kept((Transform, shape, dimensions, threading.get_ident()), lambda: Transform(shape, dimensions))
+    store = kept if dimensions == 1 else kept_briefly
+    return store((Transform, shape, dimensions, threading.get_ident()), lambda: Transform(shape, dimensions))
 
 
 def fast_size(needed: int) -> int:

@@ -15,6 +15,7 @@ from spreadwave.model.formulas.formula import Formula
 from spreadwave.model.formulas.parser import Tree
 from spreadwave.model.habitat.habitat import Habitat
 from spreadwave.model.habitat.layers import Band, FormulaLayer, Layer, Patches, Transect
+from spreadwave.model.habitat.maps import MapLayer
 from spreadwave.model.terms import MatrixFunction, Term
 
 _MOST_REPEATS = 32  # Of one field's period within the common one.
@@ -53,13 +54,18 @@ def without_even_fields(model: Model) -> Model:
         # Python functions take plain values only.
         if value is not None and (value[0] == "number" or name not in by_python):
             values[name] = value
-        elif name in read or isinstance(layer, Transect):  # Nothing lives beyond a transect's ends.
+        elif name in read or isinstance(layer, Transect | MapLayer):  # Nothing lives beyond their ends.
             uneven[name] = layer
-    return _filled_in(model, values, uneven)
+    return filled_in(model, values, uneven)
 
 
 @lru_cache(maxsize=8)
 def find_places(model: Model) -> Places:
+    if model.habitat.maps:
+        raise NoTheory(
+            f"A map ({', '.join(model.habitat.maps)}) has edges and does not repeat, so a front on it never "
+            "settles to one speed. For c* in one kind of habitat, put numbers in place of the maps."
+        )
     layers = list(model.habitat.layers.values())
     patches, bands = [x for x in layers if isinstance(x, Patches)], [x for x in layers if isinstance(x, Band)]
     if len(patches) == len(layers):
@@ -76,7 +82,7 @@ def find_places(model: Model) -> Places:
     fields = model.habitat.at(np.append(centres, 2 * edges[-1] if bands else centres[0]), 0, {})
     distinct, kinds = np.unique(np.column_stack(list(fields.values())), axis=0, return_inverse=True)
     models = (
-        _filled_in(model, {name: ("number", x) for name, x in zip(fields, row, strict=True)}, {})
+        filled_in(model, {name: ("number", x) for name, x in zip(fields, row, strict=True)}, {})
         for row in distinct.tolist()
     )
     return Places(edges, kinds.ravel()[:-1], tuple(models), velocity)
@@ -94,7 +100,7 @@ def with_terms(model: Model, terms: Sequence[Term], layers: Mapping[str, Layer])
     return changed
 
 
-def _filled_in(model: Model, values: Mapping[str, Tree], layers: Mapping[str, Layer]) -> Model:
+def filled_in(model: Model, values: Mapping[str, Tree], layers: Mapping[str, Layer]) -> Model:
     leaves: dict[Tree, Tree] = {("place", name): value for name, value in values.items()}
     functions: dict[object, MatrixFunction] = {
         x: replace(x, function=x.function.with_leaves(leaves))

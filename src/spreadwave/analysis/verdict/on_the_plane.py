@@ -1,0 +1,70 @@
+"""What can be tested on the plane: the straight front, or else the measured rate of spread."""
+
+from typing import Any
+
+import numpy as np
+
+from spreadwave.analysis.verdict.trends import Trend, fit_paths, pool
+from spreadwave.model.core import Model
+from spreadwave.model.habitat.layers import FormulaLayer
+from spreadwave.model.plane_release import PlaneRelease
+from spreadwave.model.spec.definition import copy_of
+from spreadwave.storage.run import Run
+
+STRAIGHT_FRONT = (
+    "These are the plane's straight fronts facing east (right) and west (left). They obey the same model on "
+    "the line, so that is what was simulated. `simulate` runs the plane itself."
+)
+CURVED_FRONT = (
+    "A run on the plane has a curved front, which lags behind a straight one, so it is not tested against "
+    "c*. Give the model in place of the run to test the straight front."
+)
+_STALLED = 0.25  # The last tenth of a run spreads at less than this share of the fitted rate.
+
+
+def straight_front(model: Model) -> Model:
+    """The same model on the line, if it is on a plane that is the same from south to north. Else itself."""
+    layers, release = model.habitat.layers.values(), model.release
+    varies = any(isinstance(x, FormulaLayer) and "y" in x.formula.places for x in layers)
+    if not isinstance(release, PlaneRelease) or model.habitat.map_grid or varies:
+        return model
+    definition = copy_of(model.definition)
+    del definition["space"]
+    _keep_eastward_drift(definition, in_kernel=False)
+    definition.get("grid", {}).pop("spacing", None)  # The line can afford a finer one.
+    definition["release"] = {
+        "density": {stage: float(x) for stage, x in zip(model.stages, release.peaks(), strict=True) if x},
+        "half_width": release.half_width,
+        "centre": float(release.centres[0, 0]),
+    }
+    return Model(**definition).noting((*model.data_notes, STRAIGHT_FRONT))
+
+
+def _keep_eastward_drift(item: Any, in_kernel: bool) -> None:
+    if isinstance(item, dict):
+        if in_kernel and isinstance(item.get("shift"), list | np.ndarray):
+            item["shift"] = item["shift"][0]
+        for key, value in item.items():
+            _keep_eastward_drift(value, in_kernel or key == "kernel")
+    elif isinstance(item, list) and item and isinstance(item[0], dict):
+        for value in item:
+            _keep_eastward_drift(value, in_kernel)
+
+
+def rate_of_spread(run: Run) -> tuple[Trend, list[str]]:
+    """The slope of sqrt(area / pi) over the last four fifths of a run, and how to read it."""
+    if (area := run.area) is None:
+        return Trend(), []
+    environment, steps = run.model.environment, int(run.steps_done.min())
+    radii = np.sqrt(area[:, : steps + 1] / np.pi)
+    trend = pool(fit_paths(radii, environment.period, with_log=False), environment.is_random, 0.0, 0.0)
+    if not trend.used:
+        return trend, ["The run is too short for a rate of spread. Raise run.steps."]
+    notes = [
+        "The rate of spread is the slope of sqrt(area / pi) over the last four fifths of this run alone. "
+        "Right and left are the fronts to the east and west."
+    ]
+    late = max(steps // 10, min(environment.period, steps))
+    if trend.slope > 0 and (radii[:, -1] - radii[:, -1 - late]).mean() / late < _STALLED * trend.slope:
+        notes.append("The range had all but stopped growing by the end, so the rate depends on run.steps.")
+    return trend, notes

@@ -1,0 +1,86 @@
+"""The memory that a replicate on the plane will need, from the floor's depth and the linear spread."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spreadwave.model.plane_release import PlaneRelease
+from spreadwave.simulation.plain_run import first_floor
+from spreadwave.simulation.plan import kernel_lengths
+from spreadwave.simulation.plane.best_habitat import best_spread
+from spreadwave.simulation.plane.grid import grid_for
+from spreadwave.simulation.plane.scene import PlaneScene
+from spreadwave.simulation.replicate import Job
+from spreadwave.space.convolution.layered_fft import layering
+
+_TIMES_TRIED = 12
+# Arrays of floats that are alive at once, beside the layers of the source and of each kernel.
+_ARRAYS_A_TRANSFORM, _ARRAYS_A_BOX, _ARRAYS_A_STAGE = 4, 10, 4
+
+
+class Footprint(NamedTuple):
+    """At the step that needs most. `rows` and `columns` are those of the box that is held."""
+
+    bytes: float
+    rows: int
+    columns: int
+    layers: int
+
+
+class Sizer:
+    """Lengths are pairs (north, east)."""
+
+    def __init__(self, job: Job) -> None:
+        model = job.model
+        assert isinstance(model.release, PlaneRelease)
+        self._job, self._floor, self.spread = job, first_floor(job), best_spread(model)
+        self._log_peak = math.log(max(model.release.peaks().max(), *(x.threshold for x in model.fronts)))
+        self._released, self._map = _released_lengths(model.release), np.full(2, np.inf)
+        if grid := model.habitat.map_grid:
+            self._map = np.array([grid.rows * grid.cell_height, grid.columns * grid.cell_width])
+
+    @property
+    def is_lower_bound(self) -> bool:
+        """Without a linear speed, nothing says how far the population will get."""
+        return self.spread is None and self._job.plan.tail != "fat"
+
+    def at(self, spacing: float) -> Footprint:
+        times = np.unique(np.linspace(1, self._job.steps, _TIMES_TRIED).astype(int))
+        return max(self._at(spacing, time) for time in times.tolist())
+
+    def _at(self, spacing: float, time: int) -> Footprint:
+        model, depth = self._job.model, max(self._log_peak - self._floor.level_at(time), 1.0)
+        grid = grid_for(model, spacing)
+        cell = np.array([grid.cell_height, grid.cell_width])
+        if self.spread:
+            span, tails = (np.array([x.span(t, depth) for x in self.spread]) for t in (time, 0))
+        else:
+            span = tails = np.full(2, 2 * math.sqrt(2 * depth) * kernel_lengths(model).longest)
+        lengths = self._released + span + cell * grid.splits
+        if self._job.plan.tail == "fat":
+            lengths = self._map if model.habitat.map_grid else 2 * PlaneScene.FAT_WIDTHS[-1] * cell
+            tails = 2 * lengths
+        elif model.residents and model.habitat.map_grid:
+            lengths = self._map
+        box = np.ceil(np.minimum(lengths, self._map) / cell - 1e-6)
+        tails = np.minimum(tails / cell, 2 * self._map / cell)
+        padded = np.maximum(box + tails / 2 * (lengths >= self._map), tails)
+        stencil = np.broadcast_to(0.0, np.clip(tails, 1, 1024).astype(int))
+        layers = layering(depth, tuple(map(int, padded)), stencil, strict=False).layers
+        spectra = layers * (1 + len(model.every_kernel)) + _ARRAYS_A_TRANSFORM
+        floats = padded.prod() * spectra + box.prod() * (_ARRAYS_A_BOX + _ARRAYS_A_STAGE * len(model.stages))
+        return Footprint(8 * float(floats), int(box[0]), int(box[1]), layers)
+
+
+def _released_lengths(release: PlaneRelease) -> np.ndarray:
+    grid = release.whole_habitat.map_grid
+    if grid is None or math.isfinite(release.half_width):
+        return np.ptp(release.centres, axis=0)[::-1] + 2 * release.half_width
+    cell = np.array([grid.cell_height, grid.cell_width])
+    if release.points is not None:
+        return np.ptp(release.points, axis=0)[::-1] + cell
+    x = grid.west + grid.cell_width * (np.arange(grid.columns) + 0.5)
+    y = grid.south + grid.cell_height * (np.arange(grid.rows)[:, None] + 0.5)
+    released = release.on_plane(x, y).any(axis=0)
+    return cell * [np.ptp(np.flatnonzero(released.any(axis=axis))) + 1 for axis in (1, 0)]
