@@ -107,11 +107,17 @@ def wider():
 def plane():
     """The disc against its loop, and then the work and the memory on maps."""
     model = spreadwave.load(cases.REFERENCE / "plane" / "disc.toml", {"run.seed": 1})
-    exact = np.genfromtxt(cases.REFERENCE / "plane" / "disc_expected.csv", delimiter=",", names=True)["radius"]
-    (base, radii), (seconds, run) = best_of(3, wider_loops.disc, simulation(model, {}), clock=time.process_time)
+    exact = np.genfromtxt(cases.REFERENCE / "plane" / "disc_expected.csv", delimiter=",", names=True)[
+        "radius"
+    ]
+    (base, radii), (seconds, run) = best_of(
+        3, wider_loops.disc, simulation(model, {}), clock=time.process_time
+    )
     errors = (cases.share_of_tolerance(x, exact, 1.0) for x in (radii, run.radius[0, :, 0]))
     row("disc: baseline, CPU", base, "1x", f"{next(errors):.2f} of tolerance")
-    row("disc, CPU", seconds, f"{seconds / base:.1f}x the baseline's time", f"{next(errors):.2f} of tolerance")
+    row(
+        "disc, CPU", seconds, f"{seconds / base:.1f}x the baseline's time", f"{next(errors):.2f} of tolerance"
+    )
     jobs = (simulation(cases.on_a_map(side, steps=30), {}) for side in (200, 2000))
     (small, near), (large, far) = best_of(2, *jobs, clock=time.process_time)
     same = "same area" if np.array_equal(near.area, far.area) else "DIFFERENT AREA"
@@ -131,7 +137,9 @@ def plane_memory():
         ((seconds, (_, memory)),) = best_of(1, command(*filled))
         row("80 steps that fill a 1,000 x 1,000 grid", seconds, "", f"{memory:.0f} MB")
         small = stored("small", cases.on_a_map(100, steps=10))
-        (few, (_, less)), (many, (_, more)) = best_of(1, *(command(*small, "--replicates", n) for n in (10, 100)))
+        (few, (_, less)), (many, (_, more)) = best_of(
+            1, *(command(*small, "--replicates", n) for n in (10, 100))
+        )
         row("100 replicates on a map", many, f"{many / few:.1f}x 10", f"{more:.0f} MB against {less:.0f} MB")
 
 
@@ -202,7 +210,18 @@ def uncertainty():
 
 
 if __name__ == "__main__":
-    jobs = (replicates, wider, plane, plane_memory, plane_workers, validate, theory, scaling, forecast, uncertainty)
+    jobs = (
+        replicates,
+        wider,
+        plane,
+        plane_memory,
+        plane_workers,
+        validate,
+        theory,
+        scaling,
+        forecast,
+        uncertainty,
+    )
     sections = {job.__name__: job for job in jobs}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"There is no section {unknown.pop()!r}. Choose from: {', '.join(sections)}.")

@@ -16,7 +16,9 @@ GAUSSIAN = {"type": "gaussian", "sd": 1.0}
 
 
 def on_plane(kernel=GAUSSIAN, rate="2 / (1 + n)", steps=20, **keys):
-    return one_stage(kernel, rate, steps, **{"space": "plane", "release": {"density": 1.0, "radius": 2.0}} | keys)
+    return one_stage(
+        kernel, rate, steps, **{"space": "plane", "release": {"density": 1.0, "radius": 2.0}} | keys
+    )
 
 
 def on_map(values, kernel=GAUSSIAN, steps=20, cell=1.0, rate="3 * q / (1 + n)", **keys):
@@ -85,7 +87,11 @@ def test_a_grid_too_large_is_refused_with_a_spacing_that_fits():
     spacing = float(re.search(r"grid.spacing = (\S+)", str(refusal.value))[1])
     assert make_plan(model.with_settings({"grid.spacing": spacing}), 1, 1000).spacing == spacing
     with pytest.raises(InputError, match=r"run\.snapshots"):
-        spreadwave.simulate(on_map(np.ones((999, 999)), run={"steps": 300, "snapshots": list(range(300))}, grid={"spacing": 1}))
+        spreadwave.simulate(
+            on_map(
+                np.ones((999, 999)), run={"steps": 300, "snapshots": list(range(300))}, grid={"spacing": 1}
+            )
+        )
 
 
 def test_the_error_of_a_coarse_grid_is_that_of_its_runs():

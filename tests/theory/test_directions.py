@@ -54,7 +54,9 @@ def test_the_command_draws_the_shape(tmp_path, capsys):
 
 
 def test_a_map_has_no_theory_even_if_no_rate_reads_it():
-    theory = spreadwave.speed(drifting(0, habitat={"q": {"values": np.ones((4, 4)), "cell": 1, "corner": [-2, -2]}}))
+    theory = spreadwave.speed(
+        drifting(0, habitat={"q": {"values": np.ones((4, 4)), "cell": 1, "corner": [-2, -2]}})
+    )
     assert theory.status == "no_linearization"
     assert "A map (q)" in theory.notes[0]
 
