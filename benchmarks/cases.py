@@ -84,7 +84,7 @@ def markov() -> Case:
 
 
 def on_a_map(side: int, steps: int, radius: float = 2.0) -> spreadwave.Model:
-    """The disc's life cycle in random years, in the middle of a chequered map with four grid cells to each."""
+    """The disc's life cycle in random years, in the middle of a chequered map whose cells split in four."""
     blocks = (np.arange(side) - side // 2) // 10
     quality = np.where(np.add.outer(blocks, blocks) % 2, 1.0, 0.6)
     definition = spreadwave.load(REFERENCE / "plane" / "disc.toml").definition
@@ -92,7 +92,7 @@ def on_a_map(side: int, steps: int, radius: float = 2.0) -> spreadwave.Model:
         **definition
         | {
             "habitat": {"quality": {"values": quality, "cell": 0.8, "corner": [-0.4 * side] * 2}},
-            "environment": {"seeds": {"process": "lognormal", "mu": 1.8, "sigma": 0.5}},
+            "environment": {"seeds": {"process": "iid", "distribution": "lognormal", "mean": 7, "sd": 3}},
             "run": {"steps": steps, "seed": 1},
         }
     )

@@ -67,6 +67,7 @@ __all__ = [
     "MapForecast",
     "Model",
     "PaperFigure",
+    "PlaneConvergence",
     "Run",
     "RunError",
     "Sensitivity",

@@ -46,8 +46,11 @@ def test_a_stored_disc_gets_its_rate_of_spread(tmp_path):
 def test_the_other_jobs_of_the_theory_answer_as_on_the_line_or_say_why_not():
     keys = {"rate": "r / (1 + n)", "parameters": {"r": 2.0}}
     plane, line = on_plane(GAUSSIAN | {"shift": [0, 1]}, **keys), one_stage(GAUSSIAN, **keys)
-    effects = [spreadwave.sensitivity(x).to_dict()["parameters"][0] for x in (plane, line)]
-    assert effects[0] == pytest.approx(effects[1])
+    effects = [spreadwave.sensitivity(x).parameters["r"] for x in (plane, line)]
+    assert effects[0]["speed_right"].derivative == pytest.approx(effects[1]["speed_right"].derivative)
+    unsure = {"uncertain": {"r": {"distribution": "uniform", "low": 2, "high": 3}}}
+    drawn = spreadwave.uncertainty(plane.with_settings(unsure), draws=200, workers=1)
+    assert drawn.right.speed_interval == pytest.approx(np.sqrt(2 * np.log([2.025, 2.975])), rel=0.02)
     table = spreadwave.sweep(plane, {"r": [2.0, 3.0]}, workers=1)
     assert table["speed_right"] == pytest.approx(np.sqrt(2 * np.log([2, 3])))
     with pytest.raises(InputError, match="A map"):

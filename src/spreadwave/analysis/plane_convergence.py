@@ -102,4 +102,5 @@ def _arrivals_moved(first: Raster, second: Raster) -> float:
     times = np.full((2, *box.shape), -1)
     for whole, raster in zip(times, (first, second), strict=True):
         whole[box.part(raster.box)] = raster.values
-    return np.count_nonzero(times[0] != times[1]) / max(np.count_nonzero(times.max(axis=0) >= 0), 1)
+    reached = times.max(axis=0) >= 0
+    return float((times[0] != times[1])[reached].mean()) if reached.any() else 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from spreadwave.errors import SpreadwaveError
 from spreadwave.model.core import Model
 from spreadwave.storage.sweep import ZeroGrowth
-from spreadwave.theory.speed import speed
+from spreadwave.theory.speed import straight_fronts
 
 _MOST_ZEROS = 12
 _PRECISION = 1e-8  # As a share of the gap between two points.
@@ -63,7 +63,7 @@ def _refined(
 
     @cache
     def theory(value: float) -> Any:
-        return speed(model.with_settings({**held, along: value}), years=years)
+        return straight_fronts(model.with_settings({**held, along: value}), years=years)
 
     def rate(value: float) -> float:
         return max(ends[value] if value in ends else theory(value).growth_rate, _LEAST_RATE)

@@ -146,13 +146,16 @@ def validate(
         result = spreadwave.validate(run, margin=margin)
     else:
         model = open_model(source, settings, runnable=True)
-        stored = [stored_path(output, source.stem, source)]
+        from spreadwave.analysis.verdict.on_the_plane import straight_front
+
+        line = straight_front(model)  # Its run must not take the name of the plane's own.
+        stored = [stored_path(output, source.stem + "_straight" * (line is not model), source)]
         picture = unused(stored[0].with_suffix(".png"), force)
         if stored[0].suffix.lower() in PICTURES:
             picture, stored = stored[0], [stored[0].with_suffix(".h5")]
             check_picture(picture, force)
         options: dict[str, Any] = {"workers": workers, "client": scheduler, "resume": resume, "force": force}
-        result = spreadwave.validate(model, stored[0], margin=margin, **options)
+        result = spreadwave.validate(line, stored[0], margin=margin, **options)
     show(result, as_json, [*stored, *spreadwave.plot(result, picture, force=force)])
 
 

@@ -13,7 +13,7 @@ from spreadwave.theory.background.model import background
 from spreadwave.theory.estimators import Estimator, Estimators, linear_years
 from spreadwave.theory.linearization import Linearization, linearize, why_no_theory
 from spreadwave.theory.result import SIDES, Speed
-from spreadwave.theory.speed import ROUND_OFF, find_minima, speed
+from spreadwave.theory.speed import ROUND_OFF, find_minima, straight_fronts
 from spreadwave.theory.structure import restricted, steepness_limit
 
 _FIRST_STEP, _SETTLED, _FURTHEST = 0.3, 0.01, 3.0  # In ln s.
@@ -68,7 +68,7 @@ class FullSolver:
         if solution.declines:
             return Solution.without_fronts(solution.growth_rate)
         if found.declines:  # It grows so slowly that these years do not show it.
-            return Solution.of(speed(drawn, seed=self.seed, years=self.theory.years))
+            return Solution.of(straight_fronts(drawn, seed=self.seed, years=self.theory.years))
         return solution
 
     @cached_property
@@ -76,7 +76,7 @@ class FullSolver:
         return self._uncorrected(self.model)
 
     def _uncorrected(self, drawn: Model) -> Solution:
-        return Solution.of(speed(drawn, seed=self.seed, years=self.years))
+        return Solution.of(straight_fronts(drawn, seed=self.seed, years=self.years))
 
 
 class QuickSolver(FullSolver):

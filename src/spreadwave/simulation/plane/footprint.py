@@ -57,7 +57,8 @@ class Sizer:
             span, tails = (np.array([x.span(t, depth) for x in self.spread]) for t in (time, 0))
         else:
             span = tails = np.full(2, 2 * math.sqrt(2 * depth) * kernel_lengths(model).longest)
-        lengths = self._released + span + cell * grid.splits
+        block = cell * grid.splits  # A box is made of the map's whole cells.
+        lengths = block * (np.ceil((self._released + span) / block) + 1)
         if self._job.plan.tail == "fat":
             lengths = self._map if model.habitat.map_grid else 2 * PlaneScene.FAT_WIDTHS[-1] * cell
             tails = 2 * lengths
@@ -82,5 +83,5 @@ def _released_lengths(release: PlaneRelease) -> np.ndarray:
         return np.ptp(release.points, axis=0)[::-1] + cell
     x = grid.west + grid.cell_width * (np.arange(grid.columns) + 0.5)
     y = grid.south + grid.cell_height * (np.arange(grid.rows)[:, None] + 0.5)
-    released = release.on_plane(x, y).any(axis=0)
-    return cell * [np.ptp(np.flatnonzero(released.any(axis=axis))) + 1 for axis in (1, 0)]
+    released = np.argwhere(release.on_plane(x, y).max(axis=0) > 0)
+    return cell * (np.ptp(released, axis=0) + 1)
