@@ -48,13 +48,12 @@ def test_the_other_jobs_of_the_theory_answer_as_on_the_line_or_say_why_not():
     plane, line = on_plane(GAUSSIAN | {"shift": [0, 1]}, **keys), one_stage(GAUSSIAN, **keys)
     effects = [spreadwave.sensitivity(x).parameters["r"] for x in (plane, line)]
     assert effects[0]["speed_right"].derivative == pytest.approx(effects[1]["speed_right"].derivative)
-    unsure = {"uncertain": {"r": {"distribution": "uniform", "low": 2, "high": 3}}}
+    unsure = {"uncertain": [{"parameter": "r", "distribution": "uniform", "low": 2, "high": 3}]}
     drawn = spreadwave.uncertainty(plane.with_settings(unsure), draws=200, workers=1)
     assert drawn.right.speed_interval == pytest.approx(np.sqrt(2 * np.log([2.025, 2.975])), rel=0.02)
     table = spreadwave.sweep(plane, {"r": [2.0, 3.0]}, workers=1)
     assert table["speed_right"] == pytest.approx(np.sqrt(2 * np.log([2, 3])))
-    with pytest.raises(InputError, match="A map"):
-        spreadwave.sensitivity(on_map(np.ones((8, 8))))
+    assert "A map (q)" in repr(spreadwave.sensitivity(on_map(np.ones((8, 8)))))
 
 
 def test_convergence_tells_a_fine_grid_from_a_coarse_one():
