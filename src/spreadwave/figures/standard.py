@@ -40,7 +40,16 @@ Panel = Callable[[Any], Any]
 
 @checked
 def plot(
-    result: Run | Sweep | Validation | Tracking | Fit | Forecast | MapForecast | Sensitivity | Uncertainty | Speed,
+    result: Run
+    | Sweep
+    | Validation
+    | Tracking
+    | Fit
+    | Forecast
+    | MapForecast
+    | Sensitivity
+    | Uncertainty
+    | Speed,
     output: str | PathLike[str] | None = None,
     *,
     kind: str | None = None,

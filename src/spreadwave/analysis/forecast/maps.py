@@ -36,7 +36,7 @@ def map_forecast(model: Model, uncertainty: bool, replicates: int | None, pool: 
     """Up to run.steps, for a model that has its seed."""
     assert model.run.seed is not None and model.run.steps
     replicates = replicates or (model.run.replicates if model.run.replicates > 1 else _USUAL_REPLICATES)
-    plan = make_plan(model, model.run.seed, model.run.steps)
+    plan = make_plan(model, model.run.seed, model.run.steps, announce=pool.progress)
     cells = reported_grid(model, plan.spacing)
     is_random = getattr(model, "is_random", model.environment.is_random)
     as_written = partial(_as_written, Simulator(model, plan), cells)
