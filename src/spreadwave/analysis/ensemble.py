@@ -97,7 +97,7 @@ def simulate(
 def _alone(model: Model, replicate: int, steps: int) -> Model:
     if not 0 <= replicate < MAX_REPLICATES:
         raise InputError(f"replicate is {replicate}. Give its number, from 0.")
-    if model.run.seed is None and model.environment.is_random:
+    if model.run.seed is None and model.is_random:
         raise InputError(
             "A replicate is defined by its seed. Give run.seed, or rerun it from the stored run."
         )

@@ -14,6 +14,7 @@ from spreadwave.model.environment.variables import Environment
 from spreadwave.model.formulas.formula import Formula, names_in
 from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.habitat.habitat import Habitat
+from spreadwave.model.individuals import build_individuals
 from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.neighbourhoods import Neighbourhood
 from spreadwave.model.observation import Front, Release, build_front, build_release
@@ -25,7 +26,7 @@ from spreadwave.model.spec.habitat_tables import build_layer
 from spreadwave.model.spec.kernel_tables import KernelBuilder
 from spreadwave.model.spec.life_cycle_tables import build_seasons, build_terms, lost_stages
 from spreadwave.model.spec.matrix_tables import stages_of
-from spreadwave.model.spec.schema import ModelKeys, check, check_keys
+from spreadwave.model.spec.schema import FrontKeys, ModelKeys, check, check_keys
 from spreadwave.model.spec.stage_tables import stage_weights
 from spreadwave.model.spec.uncertain_tables import build_uncertain
 from spreadwave.model.terms import MatrixFunction
@@ -74,9 +75,13 @@ class Model:
         self.release: Release | None = (
             build(keys.release, scope, self.habitat, residents) if keys.release else None
         )
-        self.front = build_front(keys.front, scope, "front", residents) if keys.front else None
+        self.individuals = (
+            build_individuals(keys.individuals, scope, self._feels_density()) if keys.individuals else None
+        )
+        front = keys.front or (FrontKeys() if self.individuals else None)
+        self.front = build_front(front, scope, "front", residents, bool(self.individuals)) if front else None
         self.trackers = {
-            name: build_front(item, scope, f"trackers.{name}", residents)
+            name: build_front(item, scope, f"trackers.{name}", residents, bool(self.individuals))
             for name, item in keys.trackers.items()
         }
         self.run, self.units, self.convolution = keys.run, keys.units, keys.grid.convolution
@@ -127,6 +132,11 @@ class Model:
         return [self.front, *self.trackers.values()]
 
     @property
+    def is_random(self) -> bool:
+        """Whether replicates differ, by their years or by the luck of individuals."""
+        return self.environment.is_random or self.individuals is not None
+
+    @property
     def symmetric(self) -> bool:
         return not self.habitat and all(kernel.symmetric for kernel in self.every_kernel)
 
@@ -140,7 +150,7 @@ class Model:
     def fronts_mirror(self) -> bool:
         """Whether the left front mirrors the right one, so that it needs no work of its own."""
         assert self.release
-        return not self.is_plane and self.symmetric and self.release.is_symmetric
+        return not (self.is_plane or self.individuals) and self.symmetric and self.release.is_symmetric
 
     @property
     def density_factors(self) -> set[Formula]:
@@ -196,6 +206,10 @@ class Model:
         self._fitted_neighbourhoods = kernels.fitted
         weights = {name: tuple(x.weights.tolist()) for name, x in self.neighbourhoods.items()}
         return replace(scope, neighbourhoods=weights)
+
+    def _feels_density(self) -> bool:
+        formulas = (formula for kernel in self.kernels for part in kernel.parts for formula in part.formulas)
+        return bool(self.density_factors or self.density_matrices) or any(x.uses_density for x in formulas)
 
     def _check_transects(self) -> None:
         if self.release is None:

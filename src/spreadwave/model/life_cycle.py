@@ -54,6 +54,10 @@ class Season:
             for term in self.terms
         ]
 
+    def starting_from(self, stage: int) -> "Season":
+        """Only the terms that act on this stage."""
+        return Season(self.name, tuple(term for term in self.terms if stage in term.from_stages))
+
     def trial_rates(self, conditions: Conditions) -> list[Rates]:
         """As `rates`, for conditions that may never occur. There a bad rate is no fault, and counts as 0."""
         found = []

@@ -79,8 +79,11 @@ class Release:
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    threshold: float
+    threshold: float  # 0 among whole individuals, where any one of them counts.
     weights: np.ndarray
+
+    def is_reached(self, weighted_density: np.ndarray) -> np.ndarray:
+        return weighted_density >= self.threshold if self.threshold else weighted_density > 0
 
 
 def build_release(keys: ReleaseKeys, scope: Scope, habitat: Habitat, residents: np.ndarray) -> Release:
@@ -125,8 +128,16 @@ def check_released(release: Release, residents: np.ndarray) -> None:
         raise InputError(f"release.density is 0 for every stage{others}. Release something.")
 
 
-def build_front(keys: FrontKeys, scope: Scope, place: str, residents: np.ndarray) -> Front:
-    threshold = check(scope.number(keys.threshold, f"{place}.threshold"), "positive", f"{place}.threshold")
+def build_front(
+    keys: FrontKeys, scope: Scope, place: str, residents: np.ndarray, has_individuals: bool
+) -> Front:
+    if keys.threshold is None and not has_individuals:
+        raise InputError(f"{place}.threshold is missing. Add it.")
+    threshold = 0.0
+    if keys.threshold is not None:
+        threshold = check(
+            scope.number(keys.threshold, f"{place}.threshold"), "positive", f"{place}.threshold"
+        )
     weights = stage_weights(keys.weights, scope, f"{place}.weights", left_out=residents)
     for stage in np.flatnonzero(residents & (weights > 0)):
         raise InputError(

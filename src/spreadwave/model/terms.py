@@ -99,6 +99,7 @@ class Term:
     kernel: Kernel | None
     matrices: Matrices | None = None  # None for a transition, whose single entry is 1.
     season: int = 0
+    is_offspring: bool = False  # With whole individuals: a Poisson number of young, and not a fate.
 
     @cached_property
     def names(self) -> frozenset[str]:

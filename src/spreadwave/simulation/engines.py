@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from spreadwave.model.core import Model
-from spreadwave.model.environment.variables import Years
+from spreadwave.model.environment.variables import INDIVIDUALS_STREAM, Years
+from spreadwave.simulation.individuals.run import individuals_run
 from spreadwave.simulation.moving_window.simulator import MovingWindow, why_not_window
 from spreadwave.simulation.plain_run import plain_run
 from spreadwave.simulation.plan import Plan
@@ -25,19 +28,33 @@ class Simulator:
 
     def replicate(self, number: int, steps: int, seed: int, snapshots: tuple[int, ...] = ()) -> Replicate:
         years = self.model.environment.replicate(number, steps, seed)
-        return self.run(years, steps, f"of replicate {number}", snapshots)
+        return self.run(years, steps, f"of replicate {number}", snapshots, luck=(seed, number))
 
     def run(
-        self, years: Years, steps: int, when: str, snapshots: tuple[int, ...] = (), *, trial: bool = False
+        self,
+        years: Years,
+        steps: int,
+        when: str,
+        snapshots: tuple[int, ...] = (),
+        *,
+        trial: bool = False,
+        luck: tuple[int, int] = (0, 0),
     ) -> Replicate:
-        """`when` says whose years these are, for messages. A `trial` with a fat tail may stop early."""
+        """`when` says whose years these are, for messages. A `trial` with a fat tail may stop early.
+
+        `luck`, a seed and a replicate's number, names the stream from which individuals draw.
+        """
+        job = Job(self.model, self.plan, years, steps, when, snapshots)
+        if self.model.individuals:
+            stream = np.random.SeedSequence(luck[0], spawn_key=(INDIVIDUALS_STREAM, luck[1]))
+            return individuals_run(job, np.random.default_rng(stream))
         fronts_only = self._on_window(years, steps, when, ())
         if fronts_only and not snapshots:
             return fronts_only
         whole = self._on_window(years, steps, when, snapshots) if fronts_only else None
         if whole is None:
             self._used_plain = True
-            whole = plain_run(Job(self.model, self.plan, years, steps, when, snapshots), trial)
+            whole = plain_run(job, trial)
         # Profiles take a run of their own, so that asking for them changes no bit of the fronts.
         return (
             replace(fronts_only, profiles=whole.profiles, abundance=whole.abundance) if fronts_only else whole

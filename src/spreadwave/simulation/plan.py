@@ -66,7 +66,9 @@ def _low_end(lengths: np.ndarray) -> float:
 
 def hints(model: Model) -> Plan:
     """A plan that lacks only its spacing."""
-    if model.is_plane or not model.is_classic:  # Only the plain engine runs it, and that needs no tilts.
+    if (
+        model.is_plane or model.individuals or not model.is_classic
+    ):  # Only the plain engine runs it, and that needs no tilts.
         kernels = sampled_kernels(model, model.every_kernel, some_years(model, 256)[0])
         parts = (part for kernel in kernels for part in kernel)
         is_fat = any(np.any(x.shape.limit(side, **x.settings) == 0) for x in parts for side in (-1, 1))

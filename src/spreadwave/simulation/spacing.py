@@ -11,10 +11,12 @@ from spreadwave.model.environment.variables import Years
 from spreadwave.model.habitat.layers import Band
 from spreadwave.model.probes import some_years
 from spreadwave.simulation.engines import Simulator
+from spreadwave.simulation.individuals.checks import check_countable
 from spreadwave.simulation.line.release import core_width
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths
 from spreadwave.simulation.plane.briefing import briefed
 from spreadwave.simulation.plane.grid import choose_spacing
+from spreadwave.simulation.plane.grid import cells_a_scale, choose_spacing, grid_for
 from spreadwave.simulation.rate_probes import sharpness
 from spreadwave.simulation.replicate import Job
 from spreadwave.simulation.tolerance import projected_share, share_of_tolerance
@@ -24,6 +26,7 @@ from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.linearization import why_no_linearization
 
 _CELLS_A_SCALE = 2.5
+_CELLS_A_RANGE = 1.5
 # A front leaps to the next patch when the peak there reaches the threshold, so that peak must be precise.
 _CELLS_A_SCALE_AMONG_PATCHES = 10
 # A rate that jumps with density converges at first order only, and locks the speed to whole cells a step.
@@ -47,6 +50,8 @@ def make_plan(model: Model, seed: int, steps: int, *, announce: bool = False) ->
     lengths = kernel_lengths(model)
     sharp = sharpness(model)
     plan = replace(hints(model), jumps=sharp > _SHARPNESS_OF_A_JUMP)
+    if model.individuals:
+        return _for_individuals(model, plan, years, steps)
     if model.is_plane:
         return briefed(
             Job(model, _on_the_plane(model, plan, sharp), years, steps, "of replicate 0"), announce
@@ -83,6 +88,21 @@ def _on_the_plane(model: Model, plan: Plan, sharpness: float) -> Plan:
     if spacing > (narrowest := kernel_lengths(model).narrowest):
         notes += (_coarse(spacing, narrowest),)
     return replace(plan, spacing=spacing, notes=notes)
+
+
+def _for_individuals(model: Model, plan: Plan, years: Years, steps: int) -> Plan:
+    """Chance would drown a trial. The grid must resolve the kernels, and the range of crowding."""
+    assert model.individuals
+    narrowest = kernel_lengths(model).narrowest
+    spacing = model.spacing or min(
+        narrowest / cells_a_scale(model), (model.individuals.range or math.inf) / _CELLS_A_RANGE
+    )
+    if model.is_plane:
+        grid = grid_for(model, spacing)
+        spacing = max(grid.cell_width, grid.cell_height)
+    check_countable(model, spacing, years, steps)
+    finest = min(narrowest, model.individuals.range or math.inf)
+    return Plan(spacing, tail=plan.tail, notes=(_coarse(spacing, finest),) if spacing > finest else ())
 
 
 def _coarse(spacing: float, narrowest: float) -> str:

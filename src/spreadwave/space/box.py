@@ -25,6 +25,9 @@ class Box:
     def __and__(self, other: "Box") -> "Box":
         return Box(*(range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in self._pairs(other)))
 
+    def widened(self, rows: int, columns: int) -> "Box":
+        return Box(*(range(x.start - n, x.stop + n) for x, n in ((self.rows, rows), (self.columns, columns))))
+
     def part(self, inner: "Box") -> tuple[slice, slice]:
         """Where a box within this one lies in an array of this one's shape."""
         rows, columns = (slice(b.start - a.start, b.stop - a.start) for a, b in self._pairs(inner))

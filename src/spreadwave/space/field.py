@@ -21,6 +21,14 @@ class Field:
     stretch: Any  # The cells that it covers: a Stretch of the line, or a Box of the plane.
     logs: np.ndarray
 
+    @staticmethod
+    def of(stretch: Any, values: np.ndarray) -> "Field":
+        """From densities, which it keeps to the last bit."""
+        with np.errstate(divide="ignore"):
+            field = Field(stretch, np.log(values))
+        vars(field)["values"] = values
+        return field
+
     @cached_property
     def values(self) -> np.ndarray:
         return exp_or_zero(self.logs)

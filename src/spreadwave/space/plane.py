@@ -120,8 +120,7 @@ class Plane:
             reach += reach // 2
         reach = min(reach + math.ceil(max(abs(part.north) for part in kernel) / finest), *box.shape)
         self.margin = max(self.margin, reach)
-        wider = Box(*(range(x.start - reach, x.stop + reach) for x in (box.rows, box.columns)))
-        return wider, np.pad(source, reach, mode="edge")
+        return box.widened(reach, reach), np.pad(source, reach, mode="edge")
 
 
 def _occupied(field: Field, log_floor: float) -> Box | None:

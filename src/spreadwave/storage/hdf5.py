@@ -82,7 +82,7 @@ def _version_for(model: Model) -> int:
         model.definition.get(key)
         for key in ("seasons", "residents", "neighbourhoods", "habitat", "uncertain")
     )
-    has_more = has_new_keys or model.fitted_kernels or model.is_plane
+    has_more = has_new_keys or model.fitted_kernels or model.is_plane or model.individuals
     return 1 if model.is_classic and not has_more else FORMAT_VERSION
 
 

@@ -17,7 +17,7 @@ from spreadwave.model.spec.schema import CorrelationKeys, check
 Years = dict[str, np.ndarray]
 
 # Separate random streams under one seed, so that the theory never sees a replicate's years.
-REPLICATE_STREAM, THEORY_STREAM, FORECAST_STREAM, UNCERTAINTY_STREAM = range(4)
+REPLICATE_STREAM, THEORY_STREAM, FORECAST_STREAM, UNCERTAINTY_STREAM, INDIVIDUALS_STREAM = range(5)
 _MOST_PROBES = 20_000
 
 

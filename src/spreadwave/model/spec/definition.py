@@ -16,7 +16,7 @@ Definition = dict[str, Any]
 PYTHON_OBJECT = "python_object"
 _DEEPEST = 64
 # Their keys are independent settings, so changing some keeps the others.
-_MERGED_TABLES = ("front", "run", "grid", "units")
+_MERGED_TABLES = ("front", "run", "grid", "units", "individuals")
 
 
 def copy_of(item: Any, depth: int = 0) -> Any:

@@ -33,8 +33,17 @@ def build_terms(
             check(rate.constant, "zero or more", rate.place)
         kernel = kernels.build(transition.kernel, f"{place}.kernel")
         season = _season_index(transition.season, keys.seasons, place)
-        terms.append(Term(np.array([to]), np.array([origin]), rate, kernel, season=season))
-    builder = MatrixBuilder(scope, kernels.environment, kernels)
+        terms.append(
+            Term(
+                np.array([to]),
+                np.array([origin]),
+                rate,
+                kernel,
+                season=season,
+                is_offspring=transition.offspring,
+            )
+        )
+    builder = MatrixBuilder(scope, kernels.environment, kernels, keys.individuals is not None)
     for number, matrix in enumerate(keys.matrices, 1):
         place = f"matrices.{number}"
         values = in_stage_order(matrix.values, scope.stages, f"{place}.values")

@@ -11,7 +11,7 @@ from spreadwave.model.formulas.formula import ONE, Formula
 from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.spec.kernel_tables import KernelBuilder
-from spreadwave.model.spec.schema import MatrixKeys, as_list, brief, check
+from spreadwave.model.spec.schema import EntriesKeys, MatrixKeys, as_list, brief, check
 from spreadwave.model.terms import FixedMatrices, Matrices, MatrixFunction, Term
 
 
@@ -62,7 +62,10 @@ def in_stage_order(values: Any, stages: Sequence[str], place: str) -> Any:
 
 
 class MatrixBuilder:
-    def __init__(self, scope: Scope, environment: Environment, kernels: KernelBuilder) -> None:
+    def __init__(
+        self, scope: Scope, environment: Environment, kernels: KernelBuilder, has_individuals: bool
+    ) -> None:
+        self.has_individuals = has_individuals
         self.scope, self.environment, self.kernels = scope, environment, kernels
         self.size = len(scope.stages)
 
@@ -73,19 +76,39 @@ class MatrixBuilder:
         cells: list[tuple[int, int, Formula]] = []
         matrices = self._matrices(keys.by, values, place, cells)
         present = matrices.stack.any(axis=0) if isinstance(matrices, FixedMatrices) else True
-        terms, moved = [], []
+        terms, moved, births = [], [], self._births(keys, place)
         for mask, factor, kernel in self._groups(keys, place):
-            rows, columns = np.nonzero(mask & present)
-            if len(rows):
-                terms.append(Term(rows, columns, factor, kernel, matrices))
+            for is_offspring in (False, True):
+                rows, columns = np.nonzero(mask & present & (births == is_offspring))
+                if len(rows):
+                    terms.append(Term(rows, columns, factor, kernel, matrices, is_offspring=is_offspring))
             terms += [
-                Term(np.array([i]), np.array([j]), cell.combine("*", factor), kernel)
+                Term(
+                    np.array([i]),
+                    np.array([j]),
+                    cell.combine("*", factor),
+                    kernel,
+                    is_offspring=bool(births[i, j]),
+                )
                 for i, j, cell in cells
                 if mask[i, j]
             ]
             if kernel:
                 moved.append((mask, kernel))
         return terms, moved
+
+    def _births(self, keys: MatrixKeys, place: str) -> np.ndarray:
+        """Marks the entries that are offspring. Without individuals the key must change nothing."""
+        births = np.full((self.size, self.size), keys.offspring)
+        for number, entries in enumerate(keys.entries, 1):
+            if entries.offspring is not None:
+                births[self._selected(entries, f"{place}.entries.{number}")] = entries.offspring
+        return births & self.has_individuals
+
+    def _selected(self, entries: EntriesKeys, place: str) -> np.ndarray:
+        return np.outer(
+            self._selection(entries.to, f"{place}.to"), self._selection(entries.origin, f"{place}.from")
+        )
 
     def _matrices(
         self, by: str | None, values: Any, place: str, cells: list[tuple[int, int, Formula]]
@@ -159,9 +182,7 @@ class MatrixBuilder:
         ]
         for number, entries in enumerate(keys.entries, 1):
             inner = f"{place}.entries.{number}"
-            selected = np.outer(
-                self._selection(entries.to, f"{inner}.to"), self._selection(entries.origin, f"{inner}.from")
-            )
+            selected = self._selected(entries, inner)
             factor = ONE if entries.factor is None else self.scope.formula(entries.factor, f"{inner}.factor")
             if factor.constant is not None:
                 check(factor.constant, "zero or more", factor.place)

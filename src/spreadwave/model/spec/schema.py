@@ -43,6 +43,7 @@ class TransitionKeys(_Table):
     origin: str = Field(alias="from")
     to: str
     rate: Any
+    offspring: bool = False
     season: str | None = None
     kernel: Any = None
 
@@ -51,12 +52,14 @@ class EntriesKeys(_Table):
     origin: Any = Field(default=None, alias="from")
     to: Any = None
     factor: Any = None
+    offspring: bool | None = None
     kernel: Any = None
 
 
 class MatrixKeys(_Table):
     values: Any
     by: str | None = None
+    offspring: bool = False
     season: str | None = None
     entries: Items[EntriesKeys] = []
 
@@ -75,6 +78,10 @@ class NeighbourhoodKeys(_Table):
     weights: Any = 1.0
 
 
+class IndividualsKeys(_Table):
+    range: Any = None
+
+
 class ReleaseKeys(_Table):
     density: Any
     half_width: Any = None
@@ -84,7 +91,7 @@ class ReleaseKeys(_Table):
 
 
 class FrontKeys(_Table):
-    threshold: Any
+    threshold: Any = None
     weights: Any = 1.0
 
 
@@ -120,6 +127,7 @@ class ModelKeys(_Table):
     habitat: dict[str, Any] = {}
     neighbourhoods: dict[str, NeighbourhoodKeys] = {}
     residents: ResidentKeys | None = None
+    individuals: IndividualsKeys | None = None
     transitions: Items[TransitionKeys] = []
     matrices: Items[MatrixKeys] = []
     release: ReleaseKeys | None = None

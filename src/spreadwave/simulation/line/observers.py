@@ -26,7 +26,7 @@ class FrontObserver:
     def record(self, time: int, n: Field) -> None:
         for positions, tracker in zip(self.positions, self._trackers, strict=True):
             density = np.einsum("s,sp->p", tracker.weights, n.values)  # BLAS's bits follow its threads.
-            above = np.flatnonzero(density >= tracker.threshold)
+            above = np.flatnonzero(tracker.is_reached(density))
             if len(above):
                 right = _crossing(n.stretch, density, tracker.threshold, int(above[-1]), outward=1)
                 left = -right
@@ -37,6 +37,8 @@ class FrontObserver:
 
 def _crossing(stretch: Stretch, density: np.ndarray, threshold: float, inner: int, outward: int) -> float:
     """Where the density falls to the threshold between the point `inner` and the next one out."""
+    if not threshold:  # The outermost individual.
+        return stretch.cell_of(inner)
     outer = inner + outward
     border = float(stretch.bounds[max(inner, outer)])
     if not 0 <= outer < stretch.size or density[outer] == 0:

@@ -58,7 +58,7 @@ def starting_population(
     stretch = line.stretch(-reach, reach, len(model.stages))
     landscape.survey(stretch.cells, 0, first_year)
     stretch = line.stretch(-reach, reach)
-    n = _released(model.release, half_width, line, stretch)
+    n = released(model.release, half_width, line, stretch)
     parts = [n]
     if model.residents:
         with np.errstate(divide="ignore"):
@@ -68,7 +68,7 @@ def starting_population(
     return line.add_up([(stages, part) for part in parts], len(stages), log_floor=-np.inf)
 
 
-def _released(release: Release, half_width: float, line: Line, stretch: Stretch) -> Field:
+def released(release: Release, half_width: float, line: Line, stretch: Stretch) -> Field:
     edge = half_width / line.spacing
     inside = np.abs(stretch.positions) < edge
     logs = np.full((len(release.densities), stretch.size), -np.inf)

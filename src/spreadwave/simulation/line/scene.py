@@ -6,9 +6,9 @@ import numpy as np
 
 from spreadwave.simulation.line.fat_tails import FatTailGuard
 from spreadwave.simulation.line.landscape import LineLandscape
-from spreadwave.simulation.line.observers import AbundanceObserver, FrontObserver, ProfileObserver
+from spreadwave.simulation.line.recorder import LineRecorder
 from spreadwave.simulation.line.release import extent, starting_population
-from spreadwave.simulation.replicate import Engine, Job, Replicate, at_domain_edge
+from spreadwave.simulation.replicate import Job, Replicate, at_domain_edge
 from spreadwave.simulation.scene import TooNarrow
 from spreadwave.space.field import Field
 from spreadwave.space.filled_line import FilledLine
@@ -27,17 +27,15 @@ class LineScene:
         self._job, self._centre, self._guard = job, model.release.centre, None
         self._half_width = extent(model.release, log_floor)
         edge = self._half_width / spacing
-        self._domain = [(end - self._centre) / spacing for end in model.domain]
+        domain = [(end - self._centre) / spacing for end in model.domain]
         if job.plan.tail == "fat":
-            self._guard = FatTailGuard(model, max(width or 0, *np.abs([edge, *self._domain]) * 2))
+            self._guard = FatTailGuard(model, max(width or 0, *np.abs([edge, *domain]) * 2))
             width = self._guard.widest
         elif model.residents and model.habitat:  # They are nowhere even, so they are held over a fixed range.
             width = max(width or _FEWEST_HELD_CELLS, int(4 * edge))
         self._line = self._new_line(np.array([-edge, edge]), width)
         self.landscape = LineLandscape(model, self._line)
-        self._fronts = FrontObserver(model.fronts, self._line, job.steps)
-        self._abundance = AbundanceObserver(len(model.stages), self._line, job.steps)
-        self._profiles = ProfileObserver(job.snapshots, self._line)
+        self._recorder = LineRecorder(job, self._line)
 
     def start(self) -> Field:
         return starting_population(self._job.model, self._half_width, self.landscape, self._job.first_year)
@@ -45,31 +43,18 @@ class LineScene:
     def record(self, time: int, n: Field, log_floor: float) -> bool:
         if not self._guard and isinstance(self._line, FilledLine) and self._line.keeps_all:
             self._check_held(self._line, n, log_floor)
-        self._fronts.record(time, n)
-        now, domain = self._fronts.positions[:, :, time], self._domain
-        outside = bool(domain) and bool(((now <= domain[0]) | (now >= domain[1])).any())
-        if (
-            self._guard
-            and time
-            and (outside or self._guard.is_outrun(self._line, n, now, self._job.years, time))
-        ):
-            now[:] = np.nan
-            return False
+        self._recorder.record(time, n)
+        now, outside = self._recorder.fronts.positions[:, :, time], self._recorder.has_left_domain(time)
+        if self._guard:
+            return not (
+                time and (outside or self._guard.is_outrun(self._line, n, now, self._job.years, time))
+            )
         if outside:
             raise at_domain_edge(self._job.model, time, self._job.when)
-        self._abundance.record(time, n)
-        self._profiles.record(time, n)
         return True
 
     def replicate(self, steps_done: int) -> Replicate:
-        return Replicate(
-            years=self._job.years,
-            fronts=self._centre + self._line.spacing * self._fronts.positions,
-            steps_done=steps_done,
-            engine=Engine.PLAIN,
-            profiles=self._profiles.kept,
-            abundance=np.where(self._job.model.residents.stages, np.nan, self._abundance.totals),
-        )
+        return self._recorder.replicate(steps_done)
 
     def _new_line(self, edges: np.ndarray, widest: int | None) -> Line:
         model, spacing = self._job.model, self._job.plan.spacing

@@ -35,7 +35,7 @@ _DEEPEST_WITH_ROUNDING = 40.0
 
 def why_not_window(model: Model, plan: Plan) -> str:
     """What in the model's structure rules the window out. Empty if it may be tried."""
-    if model.is_plane or not model.is_classic:
+    if model.is_plane or model.individuals or not model.is_classic:
         return "it serves only one species on a uniform line"
     if plan.tail != "thin":
         return "a kernel's tail is not exponentially bounded"

@@ -23,16 +23,19 @@ CUT_CELLS = (
 )
 
 
+def cells_a_scale(model: Model) -> float:
+    has_rim = any(isinstance(x.shape, Measured | Uniform) for kernel in model.kernels for x in kernel.parts)
+    return _CELLS_A_SCALE_WITH_A_RIM if has_rim else _CELLS_A_SCALE
+
+
 def choose_spacing(model: Model, sharpness: float) -> tuple[float, tuple[str, ...]]:
     """The longer side of a cell, and any notes on it. `sharpness` is that of the rates in density."""
     assert model.release
     spacing = model.spacing
     if spacing is None:
-        has_rim = any(
-            isinstance(x.shape, Measured | Uniform) for kernel in model.kernels for x in kernel.parts
+        spacing = kernel_lengths(model).narrowest / min(
+            max(cells_a_scale(model), 2 * sharpness), _MOST_CELLS_A_SCALE
         )
-        cells = _CELLS_A_SCALE_WITH_A_RIM if has_rim else _CELLS_A_SCALE
-        spacing = kernel_lengths(model).narrowest / min(max(cells, 2 * sharpness), _MOST_CELLS_A_SCALE)
         spacing = max(
             min(spacing, model.release.half_width / _FEWEST_CELLS_A_RADIUS), spacing / _MOST_REFINEMENT
         )

@@ -34,7 +34,7 @@ class ArrivalObserver:
 
     def record(self, time: int, n: Field) -> None:
         cells, density = map_means(self._grid, n.stretch, np.einsum("s,sp->p", self._front.weights, n.values))
-        occupied = density >= self._front.threshold
+        occupied = self._front.is_reached(density)
         self.area[time] = np.count_nonzero(occupied) * self._grid.cell_area * np.prod(self._grid.splits)
         box = cells | (self._box or cells)
         if box != self._box:
@@ -64,7 +64,7 @@ class PlaneFrontObserver:
     def record(self, time: int, n: Field) -> None:
         for k, tracker in enumerate(self._trackers):
             density = np.einsum("s,sp->p", tracker.weights, n.values).reshape(n.stretch.shape)
-            above = density >= tracker.threshold
+            above = tracker.is_reached(density)
             if not above.any():
                 continue
             rows, columns = np.flatnonzero(above.any(axis=1)), np.flatnonzero(above.any(axis=0))
@@ -78,12 +78,28 @@ class PlaneFrontObserver:
                 n.stretch.rows[max(rows[0] - 3, 0) : rows[-1] + 4],
                 n.stretch.columns[max(columns[0] - 3, 0) : columns[-1] + 4],
             )
-            distances = self._along_rays(near, density[n.stretch.part(near)], tracker.threshold, furthest)
+            distances = (
+                self._along_rays(near, density[n.stretch.part(near)], tracker.threshold, furthest)
+                if tracker.threshold
+                else self._outermost(n.stretch, above)
+            )
             self.positions[k, :, time] = self._centre[0] + np.array(
                 [-distances[len(DIRECTIONS) // 2], distances[0]]
             )
             if k == 0:
                 self.distances[time] = distances
+
+    def _outermost(self, box: Box, above: np.ndarray) -> np.ndarray:
+        """How far the furthest individual has come in each direction. They are too sparse to meet a ray."""
+        assert self._centre is not None
+        (x, y), rows = self._grid.centres(box), np.flatnonzero(above.any(axis=1))
+        columns = np.concatenate([above[rows].argmax(axis=1), -1 - above[rows, ::-1].argmax(axis=1)])
+        east, north, angles = (
+            x[columns] - self._centre[0],
+            np.tile(y[rows, 0], 2) - self._centre[1],
+            np.radians(DIRECTIONS),
+        )
+        return (np.outer(np.cos(angles), east) + np.outer(np.sin(angles), north)).max(axis=1)
 
     def _along_rays(self, box: Box, density: np.ndarray, threshold: float, furthest: float) -> np.ndarray:
         """Interpolated in log density, as the leading edge is close to exponential."""

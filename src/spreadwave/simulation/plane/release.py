@@ -14,14 +14,8 @@ from spreadwave.space.plane import Plane, PlaneGrid
 
 def starting_population(model: Model, landscape: PlaneLandscape, first_year: Values) -> Field:
     """n(x, y, 0): the release, among the residents."""
-    release, plane = model.release, landscape.plane
-    assert isinstance(release, PlaneRelease)
-    box, shares = _covered(release, plane, len(model.stages))
-    densities = (release.on_plane(*plane.grid.centres(box)) * shares).reshape(len(model.stages), -1)
-    if not densities.any():
-        raise InputError(
-            "The release covers no cell of the grid that has data. Move it, or widen release.radius."
-        )
+    plane = landscape.plane
+    box, densities = released(model, plane)
     with np.errstate(divide="ignore"):
         parts = [Field(box, np.log(densities))]
         if model.residents:
@@ -30,6 +24,19 @@ def starting_population(model: Model, landscape: PlaneLandscape, first_year: Val
             parts.append(Field(whole, np.log(residents)))
     stages = range(len(model.stages))
     return landscape.add_up([(stages, part) for part in parts], len(stages), log_floor=-np.inf)
+
+
+def released(model: Model, plane: Plane) -> tuple[Box, np.ndarray]:
+    """A box around the release, and its densities there, as (stage, cell)."""
+    release = model.release
+    assert isinstance(release, PlaneRelease)
+    box, shares = _covered(release, plane, len(model.stages))
+    densities = (release.on_plane(*plane.grid.centres(box)) * shares).reshape(len(model.stages), -1)
+    if not densities.any():
+        raise InputError(
+            "The release covers no cell of the grid that has data. Move it, or widen release.radius."
+        )
+    return box, densities
 
 
 def _covered(release: PlaneRelease, plane: Plane, stages: int) -> tuple[Box, np.ndarray]:

@@ -6,10 +6,10 @@ from spreadwave.model.plane_release import PlaneRelease
 from spreadwave.model.probes import some_kernels
 from spreadwave.simulation.plane.grid import bounds_of, grid_for
 from spreadwave.simulation.plane.landscape import PlaneLandscape
-from spreadwave.simulation.plane.observers import ArrivalObserver, PlaneFrontObserver, PlaneProfileObserver
+from spreadwave.simulation.plane.recorder import PlaneRecorder
 from spreadwave.simulation.plane.release import starting_population
-from spreadwave.simulation.replicate import Engine, Job, PlaneRecord, Replicate
-from spreadwave.simulation.scene import Observer, TooNarrow
+from spreadwave.simulation.replicate import Job, Replicate
+from spreadwave.simulation.scene import TooNarrow
 from spreadwave.space.disperser import disperser_for
 from spreadwave.space.field import Field
 from spreadwave.space.plane import Plane
@@ -36,12 +36,7 @@ class PlaneScene:
             width = max(width or _FEWEST_HELD_CELLS, 32 * int(extent / job.plan.spacing / 8))
         self._plane = Plane(self._grid, bounds_of(model, self._grid, width), is_filled=is_filled)
         self.landscape = PlaneLandscape(model, self._plane)
-        centre = release.centres[0] if release.is_disc else None
-        self._fronts = PlaneFrontObserver(model.fronts, self._grid, centre, job.steps)
-        self._arrivals = ArrivalObserver(model.front, self._grid, job.steps)
-        self._profiles = PlaneProfileObserver(job.snapshots, self._grid)
-        self._observers: list[Observer] = [self._fronts, self._arrivals, self._profiles]
-        self._abundance = np.full((job.steps + 1, len(model.stages)), np.nan)
+        self._recorder = PlaneRecorder(job, self._grid)
 
     def start(self) -> Field:
         return starting_population(self._job.model, self.landscape, self._job.first_year)
@@ -53,25 +48,11 @@ class PlaneScene:
             needed = self._furthest(n, log_floor) + self._plane.margin
             if needed >= self._plane.within.rows.stop - 1:
                 raise TooNarrow(max(needed, 2 * self._plane.within.rows.stop))
-        for observer in self._observers:
-            observer.record(time, n)
-        self._abundance[time] = n.values.sum(axis=1) * self._grid.cell_area
+        self._recorder.record(time, n)
         return True
 
     def replicate(self, steps_done: int) -> Replicate:
-        return Replicate(
-            years=self._job.years,
-            fronts=self._fronts.positions,
-            steps_done=steps_done,
-            engine=Engine.PLAIN,
-            abundance=np.where(self._job.model.residents.stages & self._is_open, np.nan, self._abundance),
-            plane=PlaneRecord(
-                area=self._arrivals.area,
-                distances=self._fronts.distances,
-                arrival=self._arrivals.arrival,
-                profiles=self._profiles.kept,
-            ),
-        )
+        return self._recorder.replicate(steps_done)
 
     def _invader(self, n: Field) -> np.ndarray:
         return n.logs[~self._job.model.residents.stages].max(axis=0).reshape(n.stretch.shape)
