@@ -150,6 +150,26 @@ def plane_workers():
     row("40 replicates on a map, two workers", two, f"{one / two:.2f}x one worker", same)
 
 
+def individuals():
+    """Against the plain engine on the same model, with a parent that survives and moves in the second case."""
+    annual = spreadwave.load(
+        cases.REFERENCE / "individuals" / "annual.toml", {"run.seed": 1, "run.replicates": 5}
+    )
+    survivors = {"from": "plant", "to": "plant", "rate": 0.4, "kernel": {"type": "gaussian", "sd": 1.0}}
+    perennial = annual.with_settings({"transitions": [*annual.definition["transitions"], survivors]})
+    for name, model in (("annual", annual), ("perennial", perennial)):
+        smooth = {"individuals": None, "front.threshold": 1e-3, "grid.engine": "plain"}
+        sizes = (25, 1e3, 1e6)  # A cell.
+        jobs = [simulation(model, {"K": size / 0.4, "grid.spacing": 0.4}) for size in sizes]
+        (base, _), *timings = best_of(3, simulation(model, {**smooth, "grid.spacing": 0.4}), *jobs)
+        for size, (seconds, _) in zip(sizes, timings, strict=True):
+            row(
+                f"{name}, about {size:,.0f} individuals a cell",
+                seconds / 5,
+                f"{seconds / base:.1f}x the plain engine",
+            )
+
+
 def validate():
     whole = ("validate", cases.FIGURE1, "--workers", 2)
     (base, _), (warm, (result, memory)) = best_of(5, cases.figure1().baseline, command(*whole))
@@ -216,6 +236,7 @@ if __name__ == "__main__":
         plane,
         plane_memory,
         plane_workers,
+        individuals,
         validate,
         theory,
         scaling,

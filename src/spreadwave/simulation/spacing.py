@@ -15,7 +15,6 @@ from spreadwave.simulation.individuals.checks import check_countable
 from spreadwave.simulation.line.release import core_width
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths
 from spreadwave.simulation.plane.briefing import briefed
-from spreadwave.simulation.plane.grid import choose_spacing
 from spreadwave.simulation.plane.grid import cells_a_scale, choose_spacing, grid_for
 from spreadwave.simulation.rate_probes import sharpness
 from spreadwave.simulation.replicate import Job

@@ -59,7 +59,7 @@ def expected_release(model: Model, ground: Ground) -> Population:
     numbers = expected.counts.sum(axis=(1, 2))[~model.residents.stages]
     if not np.round(numbers + 1e-9).any():
         raise InputError(
-            f"The release holds {numbers.max():.3g} individuals of its largest stage, which rounds to nobody. "
+            f"The release holds {numbers.max():.3g} individuals of a stage at most, which rounds to nobody. "
             "Raise release.density or widen the release: with [individuals], densities are numbers."
         )
     _check_countable(expected.counts, "release.density")
