@@ -151,7 +151,7 @@ def plane_workers():
 
 
 def individuals():
-    """Against the plain engine on the same model, with a parent that survives and moves in the second case."""
+    """Against the plain engine on the same model. The perennial's parents survive and move."""
     annual = spreadwave.load(
         cases.REFERENCE / "individuals" / "annual.toml", {"run.seed": 1, "run.replicates": 5}
     )
@@ -159,7 +159,7 @@ def individuals():
     perennial = annual.with_settings({"transitions": [*annual.definition["transitions"], survivors]})
     for name, model in (("annual", annual), ("perennial", perennial)):
         smooth = {"individuals": None, "front.threshold": 1e-3, "grid.engine": "plain"}
-        sizes = (25, 1e3, 1e6)  # A cell.
+        sizes = (12, 1e3, 1e6)  # A cell.
         jobs = [simulation(model, {"K": size / 0.4, "grid.spacing": 0.4}) for size in sizes]
         (base, _), *timings = best_of(3, simulation(model, {**smooth, "grid.spacing": 0.4}), *jobs)
         for size, (seconds, _) in zip(sizes, timings, strict=True):

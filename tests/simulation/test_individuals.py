@@ -126,7 +126,7 @@ def test_as_numbers_grow_the_front_tends_to_the_continuous_one():
     def model(capacity):
         keys = {"release": {"density": capacity, "half_width": 1}, "front": {"threshold": 1e-2 * capacity}}
         return counted(
-            f"2 / (1 + n / {capacity})", steps=12, replicates=4, individuals={"range": 0.2}, **keys
+            f"2 / (1 + n / {capacity})", steps=12, replicates=4, individuals={"range": 0.04}, **keys
         )
 
     exact = simulate(model(1).with_settings({"individuals": None})).front_right[0, -1]

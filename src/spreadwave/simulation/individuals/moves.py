@@ -22,7 +22,7 @@ from spreadwave.space.disperser import disperser_for
 from spreadwave.space.plane import PlaneGrid
 from spreadwave.space.plane_disperser import PlaneDisperser
 
-MOST_MOVED_SINGLY = 32  # From one cell.
+MOST_MOVED_SINGLY = 16  # From one cell.
 _LOG_NOBODY = math.log(1e-12)  # A cell that expects fewer arrivals gets none.
 _LOG_RAREST_MOVE = -36.0
 # A fat tail's moves beyond this many of its widths, or of cells, are drawn from the kernel itself.
@@ -67,7 +67,7 @@ class _Lottery(NamedTuple):
 
     def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
         tickets = generator.random(count) * self.cumulative[-1]
-        return self.outcomes[..., np.searchsorted(self.cumulative[:-1], tickets, side="right")]
+        return self.outcomes.take(np.searchsorted(self.cumulative[:-1], tickets, side="right"), axis=-1)
 
 
 @lru_cache(maxsize=64)
@@ -177,8 +177,14 @@ class Mover:
         return origins + self._long_moves(origins.shape[1], generator)
 
     def _landed(self, cells: np.ndarray) -> Iterator[Group]:
+        if not cells.size:
+            return
+        corners = np.column_stack([cells.min(axis=1), cells.max(axis=1)])
+        if _is_inside(self._ground.bounds, corners).all():
+            yield counted(*cells)
+            return
         inside = _is_inside(self._ground.bounds, cells)
-        if not (self._ground.has_ends or inside.all()):
+        if not self._ground.has_ends:
             raise Outrun
         if inside.any():
             yield counted(*cells[:, inside])
@@ -231,8 +237,9 @@ class Mover:
 def _origins(box: Box, counts: np.ndarray) -> np.ndarray:
     """The row and the column of each individual."""
     cells = np.flatnonzero(counts)
-    rows, columns = np.divmod(cells.repeat(counts.ravel()[cells].astype(np.intp)), len(box.columns))
-    return np.array([rows + box.rows.start, columns + box.columns.start])
+    rows, columns = np.divmod(cells, len(box.columns))
+    places = np.array([rows + box.rows.start, columns + box.columns.start])
+    return places.repeat(counts.ravel()[cells].astype(np.intp), axis=1)
 
 
 def _is_inside(box: Box, cells: np.ndarray) -> np.ndarray:
