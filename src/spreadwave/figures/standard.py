@@ -101,7 +101,8 @@ def _plot_run(
         check_picture(name, force, (".gif",) if "animation" in kinds else PICTURES)
     wanted = {x for kinds in jobs.values() for x in kinds}
     few = with_profiles(run, replicate) if "profiles" in wanted else run
-    many = with_profiles(few, replicate, _FEWEST_FRAMES) if wanted & {"spacetime", "animation"} else run
+    needs_many = few is run and wanted & {"spacetime", "animation"}  # A second rerun would keep no more.
+    many = with_profiles(run, replicate, _FEWEST_FRAMES) if needs_many else few
     panels: dict[str, list[Panel]] = {
         "fronts": [lambda ax: plots.fronts(run, ax)],
         "speeds": [lambda ax: plots.speeds(run, ax, theory=speed(run.model))],
@@ -173,11 +174,18 @@ def _figure(result: Any, column: str | None) -> Figure:
 
 
 def _map_panels(result: MapForecast) -> list[Panel]:
+    limits: dict[str, Any] = {}
+
+    def compared(draw: Callable[..., Any], part: MapForecast, ax: Any) -> None:
+        """All at the scale of the first."""
+        draw(part, ax).set_title("years and data" if part is result else "years alone", size="medium")
+        ax.set(xlim=limits.setdefault("x", ax.get_xlim()), ylim=limits.setdefault("y", ax.get_ylim()))
+
     if alone := result.years_only:
         return [
-            lambda ax: plots.chance_map(result, ax).set_title("years and data", size="medium"),
-            lambda ax: plots.chance_map(alone, ax).set_title("years alone", size="medium"),
-            lambda ax: plots.arrival_map(result, ax).set_title("years and data", size="medium"),
+            partial(compared, plots.chance_map, result),
+            partial(compared, plots.chance_map, alone),
+            partial(compared, plots.arrival_map, result),
             partial(plots.area, result),
         ]
     if result.replicates == 1:

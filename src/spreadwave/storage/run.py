@@ -212,10 +212,15 @@ class Run(Stored):
         if self.y is not None:
             header = (f"at t = {self.steps_done.min()}", "mean", "sd", "replicates with none")
             unit = self.units.length
+            front = (
+                "x of the furthest occupied place to the {}"
+                if self.direction is None
+                else "x of the front due {} of the release"
+            )
             parts = {
                 "occupied area" + f" ({unit}^2)" * bool(unit): self._last_area(),
-                "x of the front to the east": parts["right"],
-                "x of the front to the west": parts["left"],
+                front.format("east"): parts["right"],
+                front.format("west"): parts["left"],
             }
         rows = (
             (name, number(x["mean"], digits=6), number(x["sd"]), str(x["absent"]))
