@@ -79,6 +79,20 @@ def test_what_has_no_meaning_is_refused(both):
         spreadwave.plot(run, kind="spacetime")
 
 
+def test_a_gap_that_less_than_one_individual_crosses_is_noted():
+    values = np.ones((4, 15))
+    values[:, 4:11] = np.nan
+    keys = {
+        "habitat": {"q": {"values": values, "cell": 1.0}},
+        "release": {"density": 1.0, "centre": [2, 2], "radius": 1},
+    }
+    result = spreadwave.forecast(
+        one_stage({"type": "gaussian", "sd": 0.8}, "20 / (1 + n)", 20, space="plane", **keys)
+    )
+    assert result.replicates == 1 and result.chance()[:, 11:].all()
+    assert any(note.startswith("Less than one individual") for note in result.notes)
+
+
 def test_a_replicate_is_animated(tmp_path):
     (path,) = spreadwave.plot(spreadwave.simulate(model_on(True), replicate=1), tmp_path / "run.gif")
     with Image.open(path) as picture:

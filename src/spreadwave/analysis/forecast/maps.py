@@ -17,11 +17,13 @@ from spreadwave.errors import RunError
 from spreadwave.model.core import Model
 from spreadwave.model.habitat.maps import MapGrid
 from spreadwave.simulation.engines import Simulator
+from spreadwave.simulation.plane.faint_arrivals import faint_arrival_notes
 from spreadwave.simulation.plane.grid import reported_grid
 from spreadwave.simulation.replicate import Raster, Replicate
 from spreadwave.simulation.spacing import make_plan
 from spreadwave.space.box import Box
 from spreadwave.space.plane import PlaneGrid
+from spreadwave.storage.plane_datasets import plane_batch
 
 _USUAL_REPLICATES = 200
 
@@ -30,6 +32,7 @@ _USUAL_REPLICATES = 200
 class _Future:
     arrival: Raster
     area: np.ndarray  # Up to the last step that was simulated.
+    notes: tuple[str, ...] = ()
 
 
 def map_forecast(model: Model, uncertainty: bool, replicates: int | None, pool: Workers) -> MapForecast:
@@ -65,7 +68,11 @@ def _noting(result: MapForecast, *notes: str) -> MapForecast:
 def _as_written(simulator: Simulator, cells: PlaneGrid, number: int) -> Outcome[_Future]:
     run = simulator.model.run
     assert run.steps and run.seed is not None
-    return Outcome(_future(cells, simulator, simulator.replicate(number, run.steps, run.seed)))
+    replicate = simulator.replicate(number, run.steps, run.seed)
+    assert replicate.abundance is not None
+    batch = plane_batch(simulator.model, [replicate]) | {"abundance": replicate.abundance[None]}
+    notes = tuple(faint_arrival_notes(simulator.model, number, [batch]))
+    return Outcome(replace(_future(cells, simulator, replicate), notes=notes))
 
 
 def _future(cells: PlaneGrid, simulator: Simulator, replicate: Replicate) -> _Future:
@@ -104,12 +111,18 @@ def _ensemble(
     grid = model.habitat.map_grid
     box = Box(range(grid.rows), range(grid.columns)) if grid else Box(range(1), range(1))
     counts, areas = ArrivalCounts(box, model.run.steps, replicates), {}
+    doubts: dict[int, tuple[str, ...]] = {}
 
     def take(number: int, future: _Future) -> None:
         counts.add(future.arrival)
         areas[number] = future.area
+        if future.notes:
+            doubts[number] = future.notes
 
     notes = run_each(one, replicates, take, pool, label)
+    if doubts:
+        count = f"{len(doubts):,} of {len(areas):,} replicates have such an arrival."
+        notes += (" ".join([*doubts[min(doubts)], count]),)
     time = min(map(len, areas.values())) - 1
     if time < 1:
         raise RunError("The front outruns the grid in the first step. Bound the plane with a habitat map.")
