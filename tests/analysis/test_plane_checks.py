@@ -104,6 +104,11 @@ def test_the_error_of_a_coarse_grid_is_that_of_its_runs():
     assert (east[60] - east[30]) / 30 == pytest.approx(speed * (1 + error), rel=0.06)
 
 
+def test_the_size_of_the_work_follows_the_speed_of_a_cycle_of_stages():
+    north, east = best_spread(spreadwave.load(REFERENCE / "plane" / "disc.toml"))
+    assert north.speed == east.speed == pytest.approx(1.10649434, rel=0.01)
+
+
 def test_the_estimate_of_memory_is_near_a_real_run(capsys):
     model = on_plane({"type": "laplace", "scale": 1.01}, steps=3, release={"density": 1.0, "radius": 40.0})
     spreadwave.simulate(on_plane(steps=1), progress=False)
@@ -130,7 +135,7 @@ def test_a_wide_strait_is_crossed_by_less_than_one_individual(tmp_path):
     (note,) = warnings_of(spreadwave.simulate(model, path))
     assert float(re.search(r"at \[(\S+),", note)[1]) > 24
     longer = spreadwave.simulate(model.with_settings({"run.replicates": 2}), path, resume=True, workers=1)
-    assert warnings_of(longer) == [note]
+    assert warnings_of(longer) == warnings_of(spreadwave.forecast(model, 30, workers=1)) == [note]
     for harmless in (strait(3, 10.0), strait(20, 1e9)):
         assert not warnings_of(spreadwave.simulate(harmless))
 

@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, Protocol, TypeVar
 
+BRIEF_BYTES = 96 * 2**20
 _BYTES_OF_AN_ENTRY = 2**16  # Well above the truth, which also bounds the number of entries.
 
 
@@ -40,4 +41,4 @@ class _Store:
 
 kept = _Store(most_bytes=512 * 2**20, fewest_entries=1)
 # A growing box on the plane never returns to its earlier sizes, so little more than one step's needs is kept.
-kept_briefly = _Store(most_bytes=96 * 2**20, fewest_entries=4)
+kept_briefly = _Store(most_bytes=BRIEF_BYTES, fewest_entries=4)

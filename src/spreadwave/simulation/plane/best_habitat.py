@@ -11,21 +11,24 @@ from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
 from spreadwave.model.kernels.kernel import KernelValues, log_mgf
 from spreadwave.model.kernels.quadrature import log_sum
-from spreadwave.model.probes import some_habitats
+from spreadwave.model.probes import some_habitats, some_years
 from spreadwave.simulation.plan import kernel_lengths
 from spreadwave.space.plane_stencil import PlaneStencil, plane_stencil
-from spreadwave.theory.directions import facing
+from spreadwave.theory.background.model import background
+from spreadwave.theory.directions import facing, has_drift
+from spreadwave.theory.estimators import linear_years
 from spreadwave.theory.habitat.places import filled_in
 from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.linearization import linearize, why_no_linearization
 
-_YEARS, _TILTS = 48, 32
+_YEARS, _TILTS = 72, 32
+_SETTLING_YEARS = 12  # They reflect the starting mix of stages, and are left out.
 _STENCIL_DEPTH, _WIDEST_STENCIL = 100.0, (300, 300)
 
 
 @dataclass(frozen=True, eq=False)
 class LinearSpread:
-    """Along one axis. `tilts` has a row of s for each way, and `rates` has gamma(s) there."""
+    """Along one axis. `tilts` has a row of s for each way that differs, and `rates` has gamma(s) there."""
 
     years: LinearYears
     tilts: np.ndarray
@@ -38,7 +41,7 @@ class LinearSpread:
 
     def span(self, time: int, depth: float) -> float:
         """The length over which the density may be within `depth` e-folds of the release's."""
-        return float(((self.rates * time + depth) / np.abs(self.tilts)).min(axis=1).sum())
+        return 2 * float(((self.rates * time + depth) / np.abs(self.tilts)).min(axis=1).mean())
 
     def grid_error(self, cell: tuple[float, float]) -> float:
         """The relative error in c* on such cells, from the stencils' own generating functions."""
@@ -69,7 +72,8 @@ def best_spread(model: Model) -> tuple[LinearSpread, LinearSpread] | None:
     for habitat in some_habitats(model):
         uniform = filled_in(model, {str(leaf[1]): value for leaf, value in habitat.items()}, {})
         try:
-            north, east = (_along(facing(uniform, degrees), model) for degrees in (90, 0))
+            east = _along(facing(uniform, 0), model)
+            north = _along(facing(uniform, 90), model) if has_drift(uniform) else east
         except (InputError, RunError):  # A mix of fields that occurs nowhere need not be valid.
             continue
         if north and east:
@@ -86,12 +90,15 @@ def _along(line: Model, original: Model) -> LinearSpread | None:
         return None
     least = min(0.02 / lengths.longest, limit / 10)
     steepness = np.union1d(np.geomspace(least, limit, _TILTS // 2), np.linspace(least, limit, _TILTS // 2))
-    years, tilts = linearization.typical_years(_YEARS), np.outer([-1, 1], steepness)
+    sample = {name: np.resize(x, _YEARS) for name, x in some_years(background(line), _YEARS)[0].items()}
+    years = linear_years(background(line), linearization.terms, sample, _YEARS, "of the theory's years", 1)
+    tilts = np.outer([1] if line.symmetric else [-1, 1], steepness)
     spread = LinearSpread(years, tilts, _rates(years, tilts, log_mgf))
     return spread if 0 < spread.speed < math.inf else None
 
 
 def _rates(years: LinearYears, tilts: np.ndarray, mgf: Callable[[KernelValues, float], Any]) -> np.ndarray:
     with np.errstate(all="ignore"):
-        sizes = np.array([years.log_sizes(s, mgf=mgf)[0, -1] for s in tilts.ravel().tolist()])
-    return np.where(np.isnan(sizes), np.inf, sizes).reshape(tilts.shape) / years.steps
+        sizes = np.array([years.log_sizes(s, mgf=mgf)[0] for s in tilts.ravel().tolist()])
+        rates = (sizes[:, -1] - sizes[:, _SETTLING_YEARS]) / (years.steps - _SETTLING_YEARS)
+    return np.where(np.isnan(rates), np.inf, rates).reshape(tilts.shape)

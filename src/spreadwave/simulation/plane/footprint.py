@@ -13,6 +13,7 @@ from spreadwave.simulation.plane.grid import grid_for
 from spreadwave.simulation.plane.scene import PlaneScene
 from spreadwave.simulation.replicate import Job
 from spreadwave.space.convolution.layered_fft import layering
+from spreadwave.space.kept import BRIEF_BYTES
 
 _TIMES_TRIED = 12
 # Arrays of floats that are alive at once, beside the layers of the source and of each kernel.
@@ -71,7 +72,8 @@ class Sizer:
         layers = layering(depth, tuple(map(int, padded)), stencil, strict=False).layers
         spectra = layers * (1 + len(model.every_kernel)) + _ARRAYS_A_TRANSFORM
         floats = padded.prod() * spectra + box.prod() * (_ARRAYS_A_BOX + _ARRAYS_A_STAGE * len(model.stages))
-        return Footprint(8 * float(floats), int(box[0]), int(box[1]), layers)
+        size = 8 * float(floats)  # The spectra of earlier, smaller boxes stay for a while as well.
+        return Footprint(size + min(size, BRIEF_BYTES), int(box[0]), int(box[1]), layers)
 
 
 def _released_lengths(release: PlaneRelease) -> np.ndarray:
