@@ -16,7 +16,7 @@ from spreadwave.space.room import check_room
 
 _DEPTH_STEP = 6.0  # Stencils are cut at multiples of this depth, so that steps can share them.
 _LOG_SPARE = 3.0  # All that lies beyond a stencil's cut may weigh this much more than one weight there.
-_SIZE_STEP = 32
+SIZE_STEP = 32
 _MOST_DIRECT_TERMS_A_CELL = 30
 
 
@@ -98,4 +98,4 @@ def _direct_sum(log_source: np.ndarray, log_weights: np.ndarray, row: int, colum
 def _fast_size(needed: int) -> int:
     from scipy.fft import next_fast_len
 
-    return _SIZE_STEP * int(next_fast_len(-(-needed // _SIZE_STEP), real=True))
+    return SIZE_STEP * int(next_fast_len(-(-needed // SIZE_STEP), real=True))

@@ -14,6 +14,7 @@ from spreadwave.simulation.plane.scene import PlaneScene
 from spreadwave.simulation.replicate import Job
 from spreadwave.space.convolution.layered_fft import layering
 from spreadwave.space.kept import BRIEF_BYTES
+from spreadwave.space.plane_disperser import SIZE_STEP
 
 _TIMES_TRIED = 12
 # Arrays of floats that are alive at once, beside the layers of the source and of each kernel.
@@ -27,6 +28,7 @@ class Footprint(NamedTuple):
     rows: int
     columns: int
     layers: int
+    reusable_bytes: float  # Those of the kernels' spectra and the transform, which outlive the step.
 
 
 class Sizer:
@@ -48,7 +50,10 @@ class Sizer:
 
     def at(self, spacing: float) -> Footprint:
         times = np.unique(np.linspace(1, self._job.steps, _TIMES_TRIED).astype(int))
-        return max(self._at(spacing, time) for time in times.tolist())
+        steps = [self._at(spacing, time) for time in times.tolist()]
+        largest = max(steps)
+        left_over = sum({step.reusable_bytes for step in steps} - {largest.reusable_bytes})
+        return largest._replace(bytes=largest.bytes + min(left_over, BRIEF_BYTES))
 
     def _at(self, spacing: float, time: int) -> Footprint:
         model, depth = self._job.model, max(self._log_peak - self._floor.level_at(time), 1.0)
@@ -68,12 +73,13 @@ class Sizer:
         box = np.ceil(np.minimum(lengths, self._map) / cell - 1e-6)
         tails = np.minimum(tails / cell, 2 * self._map / cell)
         padded = np.maximum(box + tails / 2 * (lengths >= self._map), tails)
+        padded = SIZE_STEP * np.ceil(padded / SIZE_STEP)
         stencil = np.broadcast_to(0.0, np.clip(tails, 1, 1024).astype(int))
         layers = layering(depth, tuple(map(int, padded)), stencil, strict=False).layers
         spectra = layers * (1 + len(model.every_kernel)) + _ARRAYS_A_TRANSFORM
         floats = padded.prod() * spectra + box.prod() * (_ARRAYS_A_BOX + _ARRAYS_A_STAGE * len(model.stages))
-        size = 8 * float(floats)  # The spectra of earlier, smaller boxes stay for a while as well.
-        return Footprint(size + min(size, BRIEF_BYTES), int(box[0]), int(box[1]), layers)
+        reusable = padded.prod() * (layers * len(model.every_kernel) + 2)
+        return Footprint(8 * float(floats), int(box[0]), int(box[1]), layers, 8 * float(reusable))
 
 
 def _released_lengths(release: PlaneRelease) -> np.ndarray:
