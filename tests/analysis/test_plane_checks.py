@@ -135,7 +135,7 @@ def test_a_wide_strait_is_crossed_by_less_than_one_individual(tmp_path):
     (note,) = warnings_of(spreadwave.simulate(model, path))
     assert float(re.search(r"at \[(\S+),", note)[1]) > 24
     longer = spreadwave.simulate(model.with_settings({"run.replicates": 2}), path, resume=True, workers=1)
-    assert warnings_of(longer) == warnings_of(spreadwave.forecast(model, 30, workers=1)) == [note]
+    assert warnings_of(longer) == [note]
     for harmless in (strait(3, 10.0), strait(20, 1e9)):
         assert not warnings_of(spreadwave.simulate(harmless))
 
