@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from spreadwave._arguments import checked
-from spreadwave.analysis import ensemble
+from spreadwave.analysis import ensemble, numbers_sweep
 from spreadwave.analysis.running.resuming import check_same, describe, seeded
 from spreadwave.analysis.running.workers import Workers
 from spreadwave.analysis.verdict.on_the_plane import straight_front
@@ -48,6 +48,11 @@ class _Points:
     def count(self) -> int:
         return math.prod(map(len, self.axes.values()))
 
+    @property
+    def counts_individuals(self) -> bool:
+        is_swept = any(name.startswith("individuals.") for name in self.axes)
+        return self.simulate and (self.model.individuals is not None or is_swept)
+
     def model_at(self, index: int) -> Model:
         place = np.unravel_index(index, [len(values) for values in self.axes.values()])
         model = self.model.with_settings(
@@ -59,18 +64,25 @@ class _Points:
 
     def __call__(self, indices: range) -> Arrays:
         rows = [self._row(index) for index in indices]
-        columns = (*_THEORY_COLUMNS, *_TEST_COLUMNS * self.simulate, "reason")
+        of_numbers = numbers_sweep.COLUMNS * self.counts_individuals
+        columns = (*_THEORY_COLUMNS, *_TEST_COLUMNS * self.simulate, *of_numbers, "reason")
         return {
             name: np.array([row.get(name, "" if name in _TEXT_COLUMNS else np.nan) for row in rows])
             for name in columns
         } | {WRITER: stamps(our_stamp(), len(rows))}
 
     def zeros(self, columns: Arrays) -> tuple[list[ZeroGrowth], list[str]]:
+        notes = list(numbers_sweep.NOTES * self.counts_individuals)
+        if self.model.individuals and not self.simulate:
+            notes.append(
+                "c* is that of the continuous density. Add --simulate for the speed of [individuals]."
+            )
         if not any(isinstance(layer, Band) for layer in self.model.habitat.layers.values()):
-            return [], []
-        return find_zeros(
+            return [], notes
+        zeros, on_zeros = find_zeros(
             self.model, self.axes, columns["growth_rate"], columns["growth_rate_se"], self.years
         )
+        return zeros, [*on_zeros, *notes]
 
     def _row(self, index: int) -> dict[str, Any]:
         row: dict[str, Any] = {}
@@ -91,6 +103,8 @@ class _Points:
                     name: getattr(test, name) for name in ("verdict", "speed_gap", "speed_gap_se", "reason")
                 }
                 row |= {f"simulated_speed_{side}": getattr(test, side).simulated_speed for side in SIDES}
+                if model.individuals:
+                    row |= numbers_sweep.columns_of(test)
         except Exception as error:  # A user's function may raise anything, and the other points still count.
             row |= {
                 "status": "failed",
@@ -118,7 +132,8 @@ def sweep(
 
     With `simulate`, each point is also simulated and given a verdict. All points use the same seed, and so
     the same random years. A point that fails gets the status "failed" and a `reason`. `years` is as for
-    `speed`, `margin` as for `validate`, and the rest as for `simulate`.
+    `speed`, `margin` as for `validate`, and the rest as for `simulate`. Whole individuals also get
+    intervals for their speeds, and the Brunet-Derrida estimate.
     """
     check_margin(margin)
     pool, axes = (

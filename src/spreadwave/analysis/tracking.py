@@ -12,7 +12,8 @@ from spreadwave.analysis.verdict.assumptions import (
     help_from_others,
     steep_release,
 )
-from spreadwave.analysis.verdict.on_the_plane import CURVED_FRONT, rate_of_spread, straight_front
+from spreadwave.analysis.verdict.finite_speed import finite_speed_notes, replicates_died
+from spreadwave.analysis.verdict.on_the_plane import rate_of_spread, straight_front, why_curved
 from spreadwave.analysis.verdict.pairing import pair
 from spreadwave.analysis.verdict.result import spread_line
 from spreadwave.analysis.verdict.settling import AT_THE_LIMIT
@@ -73,6 +74,7 @@ class Tracking(Report):
     run: Run = field(metadata=DATA)
     spread_rate: float = math.nan
     spread_rate_se: float = math.nan
+    replicates_died: int = 0
 
     def _headline(self) -> str:
         run = self.run
@@ -87,7 +89,8 @@ class Tracking(Report):
             name, linear = x.tracker or "[front]", getattr(self.theory, x.side)
             interval = " to ".join(number(end, digits=6) for end in x.speed_interval)
             measured, predicted = number(x.speed, digits=6), number(linear and linear.speed, digits=6)
-            speeds.append((name, x.side, f"{x.threshold:g}", measured, interval, predicted))
+            threshold = f"{x.threshold:g}" if x.threshold else "anyone"
+            speeds.append((name, x.side, threshold, measured, interval, predicted))
             if math.isfinite(x.log_lag):
                 interval = " to ".join(number(end, digits=3) for end in x.log_lag_interval)
                 lags.append((name, x.side, number(x.log_lag), interval, number(x.predicted_log_lag)))
@@ -108,6 +111,7 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
 
     A model is simulated first, in memory: on the line, if it is on a plane without a map.
     A run on the plane has no shapes, and has a `spread_rate`, the slope of sqrt(area / pi).
+    Whole individuals stay on their plane, have no shapes or lags, and are timed where they survived.
     """
     run = (
         subject
@@ -115,18 +119,19 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
         else simulate(straight_front(subject), workers=workers, progress=progress)
     )
     model, theory = run.model, speed(run.model)
-    excuse = why_unpaired(model, theory) or CURVED_FRONT * model.is_plane
+    excuse = why_unpaired(model, theory) or why_curved(model)
     sides = ["right"] if run.model.fronts_mirror else list(SIDES)
     notes = list(theory.notes[:1] if theory.status == "no_linearization" else ())
     notes += [*run.notes, *[f"{excuse} Speeds are fitted to X_t alone."] * bool(excuse)]
     spread, on_spread = rate_of_spread(run)
     notes += [*habitat_notes(run, theory), *on_spread]
-    speeds = []
+    speeds, any_unsettled = [], False
     for tracker in (None, *run.trackers):
         occupied = "" if excuse or not tracker else why_occupied(model, model.trackers[tracker])
         notes += [f"Tracker {tracker}: {occupied}"] * bool(occupied)
         for side in sides:
-            measured = _measure(run, theory, tracker, side, is_paired=not (excuse or occupied))
+            measured, is_unsettled = _measure(run, theory, tracker, side, is_paired=not (excuse or occupied))
+            any_unsettled |= is_unsettled
             if math.isfinite(measured.log_lag):
                 if reason := _why_no_lag_law(model, theory, measured):
                     notes.append(f"The lag is not set against 3 / (2 s*), which holds only {reason}.")
@@ -138,18 +143,21 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
             f"The run is short beside the environment's memory of about {remembered:,.0f} steps, so these "
             "need not be the long-run speeds. Raise run.steps."
         )
-    if any(x.replicates_used < len(run.replicate) for x in speeds):
+    if model.individuals:
+        notes += finite_speed_notes(run, any_unsettled)
+    elif any(x.replicates_used < len(run.replicate) for x in speeds):
         notes.append(
             "Some replicates had a front at too few times for a fit; `replicates_used` counts the rest."
         )
     return Tracking(
         speeds=tuple(speeds),
-        shapes=() if model.is_plane else tuple(_shapes(with_profiles(run), sides)),
+        shapes=() if model.is_plane or model.individuals else tuple(_shapes(with_profiles(run), sides)),
         spread_rate=spread.slope,
         spread_rate_se=spread.se,
         theory=theory,
         notes=tuple(dict.fromkeys(notes)),
         run=run,
+        replicates_died=replicates_died(run) if model.individuals else 0,
     )
 
 
@@ -162,7 +170,10 @@ def with_profiles(run: Run, replicate: int | None = None, fewest: int = 1) -> Ru
     return simulate(model, replicate=number, progress=False)
 
 
-def _measure(run: Run, theory: Speed, tracker: str | None, side: str, is_paired: bool) -> MeasuredSpeed:
+def _measure(
+    run: Run, theory: Speed, tracker: str | None, side: str, is_paired: bool
+) -> tuple[MeasuredSpeed, bool]:
+    """The speed, and whether that of whole individuals was still changing."""
     front = run.model.trackers[tracker] if tracker else run.model.front
     assert front
     linear = getattr(theory, side) if is_paired else None
@@ -171,7 +182,7 @@ def _measure(run: Run, theory: Speed, tracker: str | None, side: str, is_paired:
     base, base_se = (linear.speed, linear.speed_se) if linear else (0.0, 0.0)
     trend, room = paired.trend, 1.96 * base_se + abs(paired.grid_effect)
     lag = trend if linear else Trend()
-    return MeasuredSpeed(
+    measured = MeasuredSpeed(
         tracker=tracker,
         side=side,
         threshold=front.threshold,
@@ -182,6 +193,7 @@ def _measure(run: Run, theory: Speed, tracker: str | None, side: str, is_paired:
         log_lag_interval=(-lag.log_interval[1], -lag.log_interval[0]),
         replicates_used=trend.used,
     )
+    return measured, paired.is_unsettled
 
 
 def _why_no_lag_law(model: Model, theory: Speed, measured: MeasuredSpeed) -> str:

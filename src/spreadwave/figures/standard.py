@@ -152,6 +152,8 @@ def _figure(result: Any, column: str | None) -> Figure:
         return _side_by_side("", [partial(plots.fit, result, tail=tail) for tail in (False, True)])
     if isinstance(result, Tracking):
         panels = [lambda ax: plots.fronts(result.run, ax), lambda ax: plots.front_shape(result, ax)]
+        if result.run.model.individuals:  # Their front has no smooth edge to draw.
+            panels[1] = lambda ax: plots.speeds(result.run, ax, theory=result.theory)
         return _side_by_side(result.run.title, panels)
     if isinstance(result, Uncertainty):
         panels = [partial(plots.uncertainty, result)]
@@ -201,6 +203,8 @@ def _map_panels(result: MapForecast) -> list[Panel]:
 
 def _usual_columns(result: Sweep) -> list[str]:
     lopsided = not np.array_equal(result["speed_right"], result["speed_left"], equal_nan=True)
+    if "replicates_died" in result.columns:  # Whole individuals have a speed, but no verdict.
+        return ["speed_right", *["speed_left"] * lopsided]
     tested = [name for name in ("speed_gap", "verdict") if name in result.columns]
     if result.zero_growth or (result["status"] == "persists").any():  # A band has no c*.
         return ["growth_rate"]

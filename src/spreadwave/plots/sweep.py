@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from spreadwave._arguments import checked
 from spreadwave.errors import InputError, suggest
 from spreadwave.plots import style
+from spreadwave.plots.numbers_sweep import finite_speeds
 from spreadwave.storage.sweep import Sweep
 
 _MOST_CURVES = 4
@@ -45,9 +46,16 @@ def sweep(
         values = result[name][index]
         return (values.T if transposed else values).reshape(len(axes[0][1]), -1)
 
+    if _has_finite_speeds(result, column) and len(axes[1][1]) > _MOST_CURVES:
+        column = f"simulated_{column}"
     name, shown = _column_label(result, column), grid(column)
     if shown.dtype == object:
         _categories(ax, axes, shown)
+    elif _has_finite_speeds(result, column):
+        side, (other, levels) = column.removeprefix("speed_"), axes[1]
+        labels = [style.plain(f"{other} = {level}") if other else "" for level in levels]
+        finite_speeds(ax, _places(ax.xaxis, axes[0][1]), labels, side, grid)
+        ax.set_ylabel(style.label(f"speed, {side} front", style.speed_unit(result.units)))
     elif not np.isfinite(shown).any():
         style.say(ax, f"No point has a {column}. Status: {_statuses(grid('status'))}.")
     elif len(axes[1][1]) > _MOST_CURVES:
@@ -70,6 +78,10 @@ def sweep(
     fixed = ", ".join(f"{name} = {result.axes[name][i]}" for name, i in held.items())
     ax.set_title(style.plain(fixed, 50), loc="left", size="medium")
     return ax
+
+
+def _has_finite_speeds(result: Sweep, column: str) -> bool:
+    return column in ("speed_right", "speed_left") and "replicates_died" in result.columns
 
 
 def _mark_zeros(ax: Axes, result: Sweep, axes: list[_Axis], held: Mapping[str, int], is_map: bool) -> None:
@@ -117,6 +129,8 @@ def _column_label(result: Sweep, column: str) -> str:
         "growth_rate": style.label(f"growth rate {style.GAMMA}(0)", f"per {result.units.time}"),
         "speed_right": style.label("c*, right front", speed),
         "speed_left": style.label("c*, left front", speed),
+        "simulated_speed_right": style.label("simulated speed, right front", speed),
+        "simulated_speed_left": style.label("simulated speed, left front", speed),
         "speed_gap": f"(simulated speed {style.MINUS} c*) / |c*|",
     }.get(column, column)
 

@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spreadwave._arguments import checked
+from spreadwave.analysis.verdict.on_the_plane import why_curved
 from spreadwave.analysis.verdict.result import FrontTest, Validation, margin_basis
+from spreadwave.analysis.verdict.validation import mean_speed, why_unpaired
 from spreadwave.plots import style
 from spreadwave.plots.fronts import final_speeds
 from spreadwave.plots.fronts import speeds as draw_speeds
@@ -61,12 +63,21 @@ def _normal_law(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> No
         for side, test in tests.items()
         if test.normal
     ]
+    if result.run.model.individuals:
+        style.say(ax, "The normal law is that of a continuous density, not of whole individuals.")
+        return
     if not curves:
         style.say(ax, "The normal law needs a linear speed, a random environment and several replicates.")
         return
     style.legend(ax, {"normal law": curves[0]}, loc="upper left")
     ax.set_xlabel(style.label(f"speed {style.MEAN_SPEED}", style.speed_unit(result.run.units)))
     ax.set_ylabel("probability density")
+
+
+def _has_shortfall(result: Validation) -> bool:
+    """Whole individuals are paired with the linear front, though they get no verdict."""
+    model = result.run.model
+    return bool(model.individuals) and not (why_unpaired(model, result.theory) or why_curved(model))
 
 
 def _lags(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
@@ -86,8 +97,9 @@ def _lags(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
                 later, pulled, zorder=3, **style.THEORY_LINE
             )
             handles[f"margin: {100 * result.margin:g}% of {margin_basis(result.theory)}"] = band
-    _title(ax, "The test: against the linear front Lₜ in the same years" if is_paired else "Distance covered")
-    quantity = f"Xₜ {style.MINUS} {'Lₜ' if is_paired else 'x₀'}"
+    title = "The test: against the linear front Lₜ in the same years" if is_paired else "Distance covered"
+    _title(ax, "Against the linear front Lₜ in the same years" if _has_shortfall(result) else title)
+    quantity = f"Xₜ {style.MINUS} {'Lₜ' if is_paired or _has_shortfall(result) else 'x₀'}"
     ax.set(xlabel=style.label("time t", units.time), ylabel=style.label(quantity, units.length))
     ax.set_xlim(0, max(result.steps, 1))
     rises = any(test.paired.trend.slope > result.margin_speed for test in tests.values())
@@ -96,7 +108,7 @@ def _lags(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
 
 def _gap(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
     measured = {side: test for side, test in tests.items() if test.paired.trend.used}
-    if not measured or result.verdict == "not_applicable":
+    if not measured or (result.verdict == "not_applicable" and not _has_shortfall(result)):
         _title(ax, "Measured speed")
         known = {side: x.simulated_speed for side, x in tests.items() if math.isfinite(x.simulated_speed)}
         style.say(
@@ -106,10 +118,13 @@ def _gap(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
         )
         return
     margin, basis = 100 * result.margin, margin_basis(result.theory)
-    percent = margin / result.margin_speed
+    percent = 100 / mean_speed(result.theory)
     widest = max((test.paired.trend.slope for test in measured.values()), key=abs)
-    _title(ax, f"Gap to c*: {percent * widest:+.3f}%, with its 95% interval and the margin")
-    ax.axvspan(-margin, margin, color="0.5", alpha=0.15, linewidth=0)
+    if _has_shortfall(result):
+        _title(ax, f"Gap to c*: {percent * widest:+.1f}%, with its 95% interval")
+    else:
+        _title(ax, f"Gap to c*: {percent * widest:+.3f}%, with its 95% interval and the margin")
+        ax.axvspan(-margin, margin, color="0.5", alpha=0.15, linewidth=0)
     ax.axvline(0, **style.THEORY_LINE)
     for row, (side, test) in enumerate(measured.items()):
         trend, colour = test.paired.trend, style.SIDE_COLOURS[side]

@@ -20,6 +20,16 @@ from spreadwave.storage.hdf5 import Source, Stored, add_array, add_axis, creatin
 from spreadwave.storage.provenance import WRITER, Writers
 
 _MOST_PRINTED_POINTS = 40
+# The columns printed for whole individuals, with headings that fit a terminal.
+_OF_INDIVIDUALS = {
+    "speed_right": "c*, right",
+    "simulated_speed_right": "simulated",
+    "simulated_low_right": "95% from",
+    "simulated_high_right": "to",
+    "front_individuals_right": "N",
+    "brunet_derrida_right": "Brunet-Derrida",
+    "replicates_died": "died",
+}
 
 
 @dataclass(frozen=True)
@@ -127,7 +137,16 @@ class Sweep(Stored):
 
     def _tables(self) -> list[Rows]:
         table = self._tidy()
-        wanted = ("status", "growth_rate", "speed_right", "speed_left", "verdict", "speed_gap")
+        wanted: tuple[str, ...] = (
+            "status",
+            "growth_rate",
+            "speed_right",
+            "speed_left",
+            "verdict",
+            "speed_gap",
+        )
+        headings = _OF_INDIVIDUALS if "replicates_died" in self.columns else {}
+        wanted = ("status", *headings) if headings else wanted
         shown = [name for name in (*self._axis_names.values(), *wanted) if name in table]
         count = len(table["status"])
         rows = [
@@ -144,7 +163,7 @@ class Sweep(Stored):
             for x in self.zero_growth
         ]
         header = ("growth rate is zero at", "population persists", "with" * (len(self.axes) > 1))
-        return [[tuple(shown), *rows, *more], [header, *zeros]]
+        return [[tuple(headings.get(name, name) for name in shown), *rows, *more], [header, *zeros]]
 
 
 def job_of(sweep: Sweep) -> dict[str, Any]:

@@ -28,6 +28,26 @@ def sigma_caveats(model: Model, estimator: Estimator, growths: list[Growth]) -> 
     ]
 
 
+def individuals_caveats(model: Model, status: str) -> list[str]:
+    """The theory is that of a continuous density, whether or not the model has [individuals]."""
+    if status == "no_finite_speed":
+        remedy = (
+            "`track` measures it." if model.individuals else "Add [individuals], and `track` measures it."
+        )
+        return [
+            "Densities far below one individual drive the acceleration. Whole individuals have a finite "
+            f"speed if the kernel has a finite {'third moment' if model.is_plane else 'variance'}. {remedy}"
+        ]
+    if model.individuals and status == "spreads":
+        return [
+            "c* is the speed of the continuous density, which a finite population falls short of. "
+            "`track` measures the speed of the model's [individuals]."
+        ]
+    if model.individuals and status == "persists":
+        return ["That holds for the continuous density. Its [individuals] can still die out by chance."]
+    return []
+
+
 def speed_caveats(model: Model, growth: Growth, fronts: dict[str, FrontSpeed], tolerance: float) -> list[str]:
     notes = []
     if growth.rate == -math.inf:

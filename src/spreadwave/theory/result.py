@@ -78,6 +78,7 @@ class Speed(Report):
     in_habitat: bool = field(default=False, metadata=DATA)
     rests_on: tuple[str, ...] = ()
     shape: RangeShape | None = field(default=None, metadata=DATA, compare=False)
+    has_individuals: bool = field(default=False, metadata=DATA)
 
     def to_dict(self) -> dict[str, Any]:
         return plain(self) | ({"shape": plain(self.shape)} if self.shape else {})
@@ -91,6 +92,8 @@ class Speed(Report):
             "declines": "The population does not grow when rare, so the linear theory gives it no speed.",
             "no_finite_speed": "The population grows when rare, and its front accelerates: no finite speed.",
         }[self.status]
+        if self.has_individuals and self.status == "no_finite_speed":
+            verdict = "The population grows when rare. As a continuous density it would have no finite speed."
         if self.in_band and self.status == "declines":
             verdict = "The population declines when rare: its band of habitat is too short, poor or fast."
         if self.right and math.isinf(self.right.steepness):

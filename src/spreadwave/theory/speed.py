@@ -11,7 +11,7 @@ from spreadwave._arguments import checked
 from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
 from spreadwave.model.samples import sample_notes, samples_in
-from spreadwave.theory.caveats import sigma_caveats, speed_caveats
+from spreadwave.theory.caveats import individuals_caveats, sigma_caveats, speed_caveats
 from spreadwave.theory.directions import facing, range_shape
 from spreadwave.theory.estimators import Estimator, Estimators, Growth
 from spreadwave.theory.habitat.places import NoTheory, without_even_fields
@@ -141,6 +141,7 @@ def straight_fronts(
             f"A rare state occurred only {estimator.rarest_state:g} times in a sample of years, so the "
             "standard errors may be too small. Ask for more `years`."
         )
+    notes += individuals_caveats(model, status)
     rests_on = samples_in(model)
     notes += sample_notes(rests_on, "`spreadwave uncertainty` gives the interval to report.")
     return Speed(
@@ -156,6 +157,7 @@ def straight_fronts(
         units=model.units,
         in_band=linearization.is_confined,
         rests_on=rests_on,
+        has_individuals=bool(model.individuals),
     )
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from spreadwave.analysis.verdict.finite_speed import invaders
 from spreadwave.analysis.verdict.trends import Trend, fit_paths, pool
 from spreadwave.model.core import Model
 from spreadwave.model.habitat.layers import FormulaLayer
@@ -19,14 +20,28 @@ CURVED_FRONT = (
     "A run on the plane has a curved front, which lags behind a straight one, so it is not tested against "
     "c*. Give the model in place of the run to test the straight front."
 )
+_NOT_ROUND = "With a drift or a habitat on the plane, the speed along a ray is not set against c*."
 _STALLED = 0.25  # The last tenth of a run spreads at less than this share of the fitted rate.
 
 
+def why_curved(model: Model) -> str:
+    """Why a run's front cannot be paired with a straight one, if it cannot.
+
+    Whole individuals have no line to stand in for the plane, so their round front is paired as it is.
+    """
+    if not model.individuals:
+        return CURVED_FRONT * model.is_plane
+    return _NOT_ROUND if model.is_plane and not model.symmetric else ""
+
+
 def straight_front(model: Model) -> Model:
-    """The same model on the line, if it is on a plane that is the same from south to north. Else itself."""
+    """The same model on the line, if it is on a plane that is the same from south to north. Else itself.
+
+    Whole individuals stay on the plane: a wide front holds more of them than a line does, and is faster.
+    """
     layers, release = model.habitat.layers.values(), model.release
     varies = any(isinstance(x, FormulaLayer) and "y" in x.formula.places for x in layers)
-    if not isinstance(release, PlaneRelease) or model.habitat.map_grid or varies:
+    if not isinstance(release, PlaneRelease) or model.habitat.map_grid or varies or model.individuals:
         return model
     definition = copy_of(model.definition)
     del definition["space"]
@@ -57,13 +72,17 @@ def rate_of_spread(run: Run) -> tuple[Trend, list[str]]:
         return Trend(), []
     environment, steps = run.model.environment, int(run.steps_done.min())
     radii = np.sqrt(area[:, : steps + 1] / np.pi)
-    trend = pool(fit_paths(radii, environment.period, with_log=False), environment.is_random, 0.0, 0.0)
+    if run.model.individuals and not len(radii := radii[invaders(run, steps) > 0]):
+        return Trend(), []
+    trend = pool(fit_paths(radii, environment.period, with_log=False), run.model.is_random, 0.0, 0.0)
     if not trend.used:
         return trend, ["The run is too short for a rate of spread. Raise run.steps."]
     notes = [
         "The rate of spread is the slope of sqrt(area / pi) over the last four fifths of this run alone. "
         "Right and left are the fronts to the east and west."
     ]
+    if run.model.individuals:
+        notes.append("That rate is of the survivors' occupied cells, so it also depends on the cells' size.")
     late = max(steps // 10, min(environment.period, steps))
     if trend.slope > 0 and (radii[:, -1] - radii[:, -1 - late]).mean() / late < _STALLED * trend.slope:
         notes.append("The range had all but stopped growing by the end, so the rate depends on run.steps.")

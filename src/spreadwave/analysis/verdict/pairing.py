@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spreadwave.analysis.verdict.finite_speed import Span, advance, is_unsettled
 from spreadwave.analysis.verdict.linear_front import LinearFront
 from spreadwave.analysis.verdict.trends import Fits, Trend, fit_paths, pool
 from spreadwave.storage.run import Run
@@ -26,6 +27,7 @@ class Paired:
     vanished: int  # Replicates whose front was absent at some time after it first showed, or never showed.
     last: np.ndarray  # Every replicate's outward distance at the end.
     lags: np.ndarray  # Some replicates' outward distances, less L_t.
+    is_unsettled: bool = False  # Whether the speed of whole individuals was still changing.
 
 
 def pair(
@@ -33,6 +35,8 @@ def pair(
 ) -> Paired:
     """Fit X_t - L_t, or without a steepness X_t itself, over the last four fifths of each replicate."""
     model, steps = run.model, int(run.steps_done.min())
+    if model.individuals:
+        return _pair_individuals(run, side, steepness, tracker)
     front = model.trackers[tracker] if tracker else model.front
     assert front
     linear_front = LinearFront(model, front) if steepness else None
@@ -69,14 +73,40 @@ def pair(
     shares_grid = linear_front and not linear_front.linearization.in_habitat
     grid_error = 0.0 if shares_grid else _GRID_ERROR * _widening(run, tracker, steps)
     grid_error += speed_can_lock(run) * run.spacing / math.sqrt(12)
-    trend = pool(Fits.joined(fits), model.environment.is_random, grid_error, shortfall)
+    trend = pool(Fits.joined(fits), model.is_random, grid_error, shortfall)
     if steepness:
         trend = _with_pulled_fit(trend, steepness, steps)
     if is_noisy:
-        plain = pool(Fits.joined(plain_fits), model.environment.is_random, grid_error)
+        plain = pool(Fits.joined(plain_fits), model.is_random, grid_error)
         trend = replace(plain, low=min(trend.low, plain.low), high=max(trend.high, plain.high))
     return Paired(
         trend=trend, grid_effect=grid_effect, vanished=vanished, last=np.concatenate(last), lags=kept[0]
+    )
+
+
+def _pair_individuals(run: Run, side: str, steepness: float | None, tracker: str | None) -> Paired:
+    """The advance of X_t - L_t, or of X_t itself, over the last half of each replicate that survived."""
+    model, steps = run.model, int(run.steps_done.min())
+    front = model.trackers[tracker] if tracker else model.front
+    assert front
+    lags = SIDES[side] * (run.front(side, tracker)[:, : steps + 1] - run.centre)
+    last, period = lags[:, -1].copy(), model.environment.period
+    if steepness:
+        linear_front = LinearFront(model, front)
+        period = linear_front.linearization.period
+        for rows in chunks_of(run):
+            years = {name: x[:, :steps] for name, x in years_of(run, rows).items()}
+            linear = linear_front.in_years(years, steps, len(lags[rows]))
+            positions = linear_front.positions(linear, side, steepness)
+            lags[rows] -= np.where(np.isfinite(positions), positions, np.nan)
+    span = Span.second_half(steps, period)
+    return Paired(
+        trend=advance(lags, span),
+        grid_effect=0.0,
+        vanished=int(np.isnan(last).sum()),
+        last=last,
+        lags=lags[:_KEPT_PATHS].copy(),
+        is_unsettled=is_unsettled(lags, span, period),
     )
 
 

@@ -38,6 +38,7 @@ class FrontTest:
     replicates_vanished: int
     normal: NormalComparison | None
     paired: Paired = field(metadata=DATA, repr=False)
+    simulated_speed_interval: tuple[float, float] = (math.nan, math.nan)
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +47,7 @@ class Validation(Report):
 
     `margin_speed` is the margin as a speed: `margin` times the mean of the two fronts' c*.
     A run on the plane has a `spread_rate`, the slope of sqrt(area / pi).
+    Whole individuals get no verdict. Their gap is the shortfall from c*, among the replicates that survived.
     """
 
     verdict: Verdict
@@ -65,6 +67,7 @@ class Validation(Report):
     margin_speed: float = math.nan
     spread_rate: float = math.nan
     spread_rate_se: float = math.nan
+    replicates_died: int = 0
 
     def _headline(self) -> str:
         spread = spread_line(self.spread_rate, self.spread_rate_se)
@@ -89,6 +92,8 @@ class Validation(Report):
                     f"{self.margin_speed / abs(linear.speed):.3%}",
                     f"{test.grid_effect:+.4%}",
                 )
+                if self.verdict == "not_applicable":
+                    gap = (f"{test.speed_gap:+.1%}", f"{low:+.1%} to {high:+.1%}", "-", "-")
                 simulated = number(test.simulated_speed, digits=6)  # Only the interval allows for transients.
             elif (trend := test.paired.trend).used and self.verdict == "not_applicable":
                 simulated = number(test.simulated_speed, digits=6)

@@ -29,7 +29,7 @@ def why_too_small(run: Run, theory: Speed, replicates_used: int) -> str:
         return f"The run is {_beside_memory(remembered)}"
     if steps < needed:
         return f"{steps} steps are too few for this front to settle. Set run.steps to at least {needed}."
-    if run.model.environment.is_random and replicates < _FEWEST_REPLICATES:
+    if run.model.is_random and replicates < _FEWEST_REPLICATES:
         return f"{replicates} replicate(s) are too few. Set run.replicates to at least {_FEWEST_REPLICATES}."
     if replicates_used < (1 - _MOST_UNUSED_SHARE) * replicates:
         kept = f"{replicates_used} of {replicates} replicates"

@@ -9,8 +9,9 @@ import numpy as np
 from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.verdict.assumptions import check_assumptions, likely_cause, steep_release
+from spreadwave.analysis.verdict.finite_speed import finite_speed_notes, replicates_died
 from spreadwave.analysis.verdict.normal_law import compare_normal
-from spreadwave.analysis.verdict.on_the_plane import CURVED_FRONT, rate_of_spread, straight_front
+from spreadwave.analysis.verdict.on_the_plane import rate_of_spread, straight_front, why_curved
 from spreadwave.analysis.verdict.pairing import pair
 from spreadwave.analysis.verdict.result import FrontTest, Validation, Verdict, margin_basis
 from spreadwave.analysis.verdict.settling import why_too_small, why_unsettled
@@ -44,6 +45,7 @@ def validate(
     The verdict is `consistent` if the gap's interval lies within `margin`, a share of the mean of the two
     fronts' c*, and `rejected` if it lies outside. The other arguments are those of `simulate`.
     A model on a plane without a map has its straight front tested, on the line.
+    Whole individuals get `not_applicable`, with their shortfall from c* as the gap.
     """
     check_margin(margin)
     if isinstance(subject, Run):
@@ -69,6 +71,8 @@ def why_unpaired(model: Model, theory: Speed) -> str:
         return "The population persists in its band and cannot leave it, so it has no speed of its own."
     if theory.status == "declines":
         return "The population does not grow when rare, so the linear theory gives it no speed."
+    if theory.status == "no_finite_speed" and model.individuals:
+        return "A continuous density would accelerate, so there is no c* to set these individuals against."
     if theory.status == "no_finite_speed":
         return "The front accelerates, so there is no finite speed to test."
     if any(math.isinf(getattr(theory, side).steepness) for side in SIDES):
@@ -82,17 +86,21 @@ def why_unpaired(model: Model, theory: Speed) -> str:
 
 def judge(run: Run, theory: Speed, margin: float) -> Validation:
     model = run.model
-    excuse = why_unpaired(model, theory) or CURVED_FRONT * model.is_plane
+    excuse = why_unpaired(model, theory) or why_curved(model)
     right = _test_front(run, theory, "right", is_paired=not excuse)
     left = right if model.fronts_mirror else _test_front(run, theory, "left", is_paired=not excuse)
     worst = max(right, left, key=lambda test: np.nan_to_num(abs(test.speed_gap), nan=np.inf))
     outcome: tuple[Verdict, str] = ("not_applicable", excuse)
     if theory.status == "no_linearization":
         outcome = ("not_applicable", f"{excuse} {theory.notes[0]}")
+    elif not excuse and model.individuals:
+        outcome = ("not_applicable", _shortfall(model, worst))
     elif not excuse:
         outcome = _verdict(run, theory, (right, left), margin)
     notes = [*(() if theory.status == "no_linearization" else theory.notes), *run.notes]
-    if vanished := max(right.replicates_vanished, left.replicates_vanished):
+    if model.individuals:
+        notes += finite_speed_notes(run, right.paired.is_unsettled or left.paired.is_unsettled)
+    elif vanished := max(right.replicates_vanished, left.replicates_vanished):
         unused = len(run.replicate) - min(right.replicates_used, left.replicates_used)
         notes.append(
             f"In {vanished} of {len(run.replicate)} replicates nothing reached the threshold at some time. "
@@ -102,7 +110,7 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
     notes += [*habitat_notes(run, theory), *on_spread]
     if theory.status == "declines" and not model.habitat and right.simulated_speed + left.simulated_speed > 0:
         notes.append("The release spreads all the same, as with a strong Allee effect: its front is pushed.")
-    if theory.status == "no_finite_speed":
+    if theory.status == "no_finite_speed" and not model.individuals:
         notes.append("The simulated speed is a slope over the last four fifths of the run. It keeps rising.")
     return Validation(
         *outcome,
@@ -110,7 +118,7 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
         speed_gap_se=worst.speed_gap_se,
         speed_gap_interval=worst.speed_gap_interval,
         margin=margin,
-        margin_speed=math.nan if excuse else margin * mean_speed(theory),
+        margin_speed=math.nan if excuse or model.individuals else margin * mean_speed(theory),
         right=right,
         left=left,
         assumptions=() if model.is_plane else check_assumptions(model, theory),
@@ -121,7 +129,22 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
         steps=int(run.steps_done.min()),
         notes=tuple(dict.fromkeys(notes)),
         run=run,
+        replicates_died=replicates_died(run) if model.individuals else 0,
     )
+
+
+def _shortfall(model: Model, test: FrontTest) -> str:
+    claim = "c* is the speed of a continuous density, not of whole individuals."
+    if not math.isfinite(test.speed_gap):
+        return claim
+    low, high = test.speed_gap_interval
+    finding = (
+        f"fall short of it by {-test.speed_gap:.1%} (95% interval {-high:.1%} to {-low:.1%})"
+        if test.speed_gap <= 0
+        else f"exceed it by {test.speed_gap:.1%} (95% interval {low:.1%} to {high:.1%})"
+    )
+    curved = " That includes the lag of a curved front, which fades as the range grows." * model.is_plane
+    return f"{claim} In the same years, these {finding}.{curved}"
 
 
 def habitat_notes(run: Run, theory: Speed) -> list[str]:
@@ -149,9 +172,14 @@ def _test_front(run: Run, theory: Speed, side: str, is_paired: bool) -> FrontTes
     trend = paired.trend
     # A front that a drift holds exactly still has a verdict, but no relative gap.
     scale = abs(linear.speed) if linear and linear.speed else math.nan
-    has_law = linear and run.model.environment.is_random
+    has_law = (
+        linear and run.model.environment.is_random and not run.model.individuals
+    )  # The law is a density's.
+    base, room = (linear.speed, 1.96 * linear.speed_se) if linear else (0.0, 0.0)
+    room += abs(paired.grid_effect)
     return FrontTest(
-        simulated_speed=trend.slope + (linear.speed if linear else 0.0),
+        simulated_speed=base + trend.slope,
+        simulated_speed_interval=(base + trend.low - room, base + trend.high + room),
         simulated_speed_se=math.hypot(trend.se, linear.speed_se if linear else 0.0),
         speed_gap=trend.slope / scale,
         speed_gap_se=trend.se / scale,
