@@ -7,7 +7,7 @@ import tomllib
 import numpy as np
 import pytest
 import rdata
-from support import ROOT, command
+from support import REFERENCE, ROOT, command
 
 import spreadwave
 
@@ -43,6 +43,14 @@ def test_the_model_file_page_builds_one_model():
             model[key] = value
         run = spreadwave.simulate(spreadwave.Model(**model).with_settings(run={"steps": 20, "replicates": 1}))
         assert run.front_right[0, -1] > 10
+
+
+def test_the_individuals_page_shows_the_model_of_its_table():
+    ((_, text),) = blocks(ROOT / "docs" / "individuals.md", "toml")
+    models = spreadwave.Model(**tomllib.loads(text)), spreadwave.load(REFERENCE / "individuals/annual.toml")
+    short = {"run": {"steps": 10, "replicates": 1, "seed": 1}}
+    shown, measured = (spreadwave.simulate(model.with_settings(short)) for model in models)
+    assert np.array_equal(shown.abundance, measured.abundance)
 
 
 def test_the_data_files_page_loads(tmp_path, workbook):

@@ -4,7 +4,7 @@ import numpy as np
 import one_by_one
 import pytest
 from scipy.optimize import brentq
-from support import LAPLACE, REFERENCE
+from support import EXAMPLES, LAPLACE, REFERENCE
 
 import spreadwave
 
@@ -216,3 +216,13 @@ def test_a_replicate_keeps_its_years_and_its_luck(tmp_path):
 def test_what_cannot_be_counted_is_refused(keys, words):
     with pytest.raises(spreadwave.SpreadwaveError, match=words):
         simulate(counted(**keys))
+
+
+def test_the_examples_strait_stops_whole_plants_but_no_density():
+    def crossings(model):
+        run = simulate(model)
+        return sum((run.arrival(k)[:, 31:] >= 0).any() for k in run.replicate)
+
+    model = spreadwave.load(EXAMPLES / "strait.toml", {"run": {"steps": 15, "replicates": 8}})
+    assert crossings(model) <= 3
+    assert crossings(model.with_settings({"individuals": None, "run.replicates": 1})) == 1
