@@ -1,4 +1,4 @@
-"""Writes islands_cover.asc, the invented map of islands.toml."""
+"""Writes the invented map of islands.toml and strait.toml. Each example takes its own copy with it."""
 
 from pathlib import Path
 
@@ -15,4 +15,5 @@ for number, (east, north, half_width, half_height) in enumerate(ISLANDS):
     cover[np.abs(offset) < coast] = MEADOW
 cover[(cover == MEADOW) & (np.sin(0.7 * x + 1) + np.cos(0.6 * y - 0.3 * x) > 0.6)] = SCRUB
 header = f"ncols 64\nnrows 48\nxllcorner 0\nyllcorner 0\ncellsize {CELL}\nNODATA_value {SEA}"
-np.savetxt(Path(__file__).with_name("islands_cover.asc"), cover, fmt="%d", header=header, comments="")
+for name in ("islands", "strait"):
+    np.savetxt(Path(__file__).with_name(f"{name}_cover.asc"), cover, fmt="%d", header=header, comments="")
