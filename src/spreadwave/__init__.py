@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from spreadwave.analysis.fitting.job import Fit, fit
     from spreadwave.analysis.forecast.fronts import Forecast, forecast
     from spreadwave.analysis.forecast.map_result import MapForecast
+    from spreadwave.analysis.mean_convergence import MeanConvergence
     from spreadwave.analysis.plane_convergence import PlaneConvergence
     from spreadwave.analysis.sweeps import sweep
     from spreadwave.analysis.tracking import Tracking, track
@@ -39,6 +40,7 @@ _HOMES = {
     "analysis.tracking": ("Tracking", "track"),
     "analysis.forecast.fronts": ("Forecast", "forecast"),
     "analysis.forecast.map_result": ("MapForecast",),
+    "analysis.mean_convergence": ("MeanConvergence",),
     "analysis.plane_convergence": ("PlaneConvergence",),
     "analysis.sweeps": ("sweep",),
     "analysis.uncertainty.intervals": ("Uncertainty", "uncertainty"),
@@ -65,6 +67,7 @@ __all__ = [
     "InputError",
     "Inspection",
     "MapForecast",
+    "MeanConvergence",
     "Model",
     "PaperFigure",
     "PlaneConvergence",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spreadwave._arguments import checked
+from spreadwave.analysis.mean_convergence import MeanConvergence, mean_convergence
 from spreadwave.analysis.plane_convergence import PlaneConvergence, plane_convergence
 from spreadwave.analysis.running.resuming import seeded
 from spreadwave.errors import InputError
@@ -18,6 +19,7 @@ from spreadwave.simulation.tolerance import share_of_tolerance, well_conditioned
 
 # Half the spacing can lock to the same wrong speed, where a rate jumps with density.
 _UNLOCKED_SHARE = 0.47
+_USUAL_REPLICATES = 3
 
 
 @dataclass(frozen=True)
@@ -92,16 +94,19 @@ class Convergence(Report):
 
 @checked
 def convergence(
-    model: Model, *, replicates: int = 3, progress: bool = True
-) -> Convergence | PlaneConvergence:
+    model: Model, *, replicates: int | None = None, progress: bool = True
+) -> Convergence | PlaneConvergence | MeanConvergence:
     """Check the grid on a few replicates, against 0.02% of the distance plus 5% of the kernel's scale.
 
     On the plane it also compares area, abundance and arrivals, and `progress` prints each grid first.
+    With [individuals] it compares means. `replicates` defaults to 3, or with individuals to 100.
     """
-    if replicates < 1:
+    if replicates is not None and replicates < 1:
         raise InputError(f"replicates is {replicates}. Give 1 or more.")
     steps, model = model.check_runnable(), seeded(model, None)
-    seed, count = model.run.seed or 0, replicates if model.environment.is_random else 1
+    if model.individuals:
+        return mean_convergence(model, replicates, progress)
+    seed, count = model.run.seed or 0, (replicates or _USUAL_REPLICATES) if model.is_random else 1
     plan = make_plan(model, seed, steps, announce=progress)
     if model.is_plane:
         return plane_convergence(model, plan, count, progress)

@@ -53,14 +53,19 @@ class PlaneConvergence(Report):
         return [[("at half the spacing", "tolerance", "share of tolerance"), *rows]]
 
 
-def plane_convergence(model: Model, plan: Plan, replicates: int, progress: bool) -> PlaneConvergence:
+def at_half_spacing(model: Model, plan: Plan, progress: bool) -> Simulator:
     steps, seed = model.check_runnable(), model.run.seed or 0
     finer = model.with_settings({"grid.spacing": plan.spacing / 2, "run.snapshots": []})
     try:
         fine_plan = make_plan(finer, seed, steps, announce=progress)
     except InputError as error:
         raise InputError(f"The check needs half the spacing, so try it on fewer run.steps. {error}") from None
-    simulators = Simulator(model, plan), Simulator(finer, fine_plan)
+    return Simulator(finer, fine_plan)
+
+
+def plane_convergence(model: Model, plan: Plan, replicates: int, progress: bool) -> PlaneConvergence:
+    steps, seed = model.check_runnable(), model.run.seed or 0
+    simulators = Simulator(model, plan), at_half_spacing(model, plan, progress)
     shares = [
         _shares(model, plan, *(x.replicate(k, steps, seed) for x in simulators)) for k in range(replicates)
     ]

@@ -282,7 +282,9 @@ def track(
 def convergence(
     source: ModelPath,
     settings: Settings = None,
-    replicates: Annotated[int, Option(metavar="N", help="Replicates to rerun.")] = 3,
+    replicates: Annotated[
+        int | None, Option(metavar="N", help="Replicates to rerun: 3, or with individuals 100.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Rerun with half the spacing and a wider window."""

@@ -34,9 +34,9 @@ def forecast(result: Forecast, ax: Axes | None = None, *, side: str = "right") -
         handles[f"{QUANTILES[high] - QUANTILES[low]:.0%} interval{covers}"] = band
     if alone := result.years_only:
         edges = getattr(alone, side).fan[[0, -1]].T
-        label = "years alone: 90%" if result.model.environment.is_random else "model as written"
+        label = "years alone: 90%" if result.model.is_random else "model as written"
         handles[label] = ax.plot(alone.fan_times, edges, **style.THEORY_LINE)[0]
-    elif linear := getattr(result.theory, side):
+    elif (linear := getattr(result.theory, side)) and not result.model.individuals:
         mean = getattr(result, side).start + SIDES[side] * linear.speed * time
         spread = _NORMAL_95TH_PERCENTILE * linear.speed_sd(1) * np.sqrt(time)
         (handles["normal law: mean"],) = ax.plot(time, mean, **style.THEORY_LINE)

@@ -159,6 +159,9 @@ def _density(run: Run, replicate: int | None, time: int) -> np.ndarray:
 
 def _faintest(run: Run) -> float:
     assert run.model.front
+    if not run.model.front.threshold:  # One individual in a cell, less round-off.
+        grid = _grid_of(run)
+        return (1 - 1e-9) / (grid.cell_width * grid.cell_height)
     return float(run.model.front.threshold / run.model.front.weights.max())
 
 

@@ -48,10 +48,11 @@ def profiles(
     if residents is not None:
         (handles["residents"],) = ax.plot([], [], color=style.GREY, lw=0.8, linestyle="--")
     if log:
-        peak = np.nanmax(kept.density[rows].sum(axis=1), initial=totals.max()) or 1.0
-        ax.set_ylim(1e-9 * min(_threshold(run), peak), 30 * peak)
+        peak = np.nanmax(kept.density[rows].sum(axis=1), initial=totals.max()) or _threshold(run)
+        ax.set_ylim(_lowest_shown(run, 1e-9 * min(_threshold(run), peak)), 30 * peak)
         ax.set_yscale("log", nonpositive="mask")
-        handles["threshold"] = ax.axhline(_threshold(run), color="black", linestyle=":", linewidth=1)
+        name = "threshold" if run.model.fronts[0].threshold else "one in a cell"
+        handles[name] = ax.axhline(_threshold(run), color="black", linestyle=":", linewidth=1)
     ax.set_xlim(_occupied(kept.x, totals, _threshold(run) * (1e-9 if log else 1e-2)))
     ax.set(xlabel=_position(run), ylabel=style.label("total density", run.units.density))
     ax.locator_params(axis="x", nbins=5)
@@ -69,8 +70,8 @@ def spacetime(run: Run, ax: Axes | None = None, *, replicate: int | None = None)
     """
     ax, kept = style.prepared(ax), _simulated(run, replicate)
     totals = _totals(run, kept)[0]
-    peak = totals.max() or 1.0
-    faintest = 1e-3 * min(_threshold(run), peak)
+    peak = totals.max() or _threshold(run)
+    faintest = _lowest_shown(run, 1e-3 * min(_threshold(run), peak))
     left, right = _occupied(kept.x, totals, faintest)
     columns = np.flatnonzero((kept.x >= left) & (kept.x <= right))
     columns = columns[:: -(-len(columns) // _MOST_COLUMNS)]
@@ -183,8 +184,14 @@ def _time_colours(count: int) -> Any:
 
 
 def _threshold(run: Run) -> float:
+    """Where any individual makes a front, the density of one in a cell."""
     assert run.model.front
-    return run.model.front.threshold
+    return run.model.front.threshold or 1 / run.spacing
+
+
+def _lowest_shown(run: Run, density: float) -> float:
+    """No density of whole individuals lies between none and one in a cell."""
+    return min(0.3 / run.spacing, 0.3 * _threshold(run)) if run.model.individuals else density
 
 
 def _position(run: Run) -> str:

@@ -37,6 +37,10 @@ _LINEAR_SPEED_ERROR = 2e-5
 _TRIAL_STEPS = 50
 _MOST_TRIALS, _TRIALS_WITH_JUMPS = 5, 2
 _MOST_TRIAL_ERROR = 0.4  # Of the tolerance. The trial sees only part of the error, and only one replicate.
+_AREA_OF_CELLS = (
+    "Without a map, areas and arrivals are those of the grid's own cells. Among individuals they depend on "
+    "grid.spacing, since a smaller cell is more often empty."
+)
 
 
 def make_plan(model: Model, seed: int, steps: int, *, announce: bool = False) -> Plan:
@@ -50,7 +54,7 @@ def make_plan(model: Model, seed: int, steps: int, *, announce: bool = False) ->
     sharp = sharpness(model)
     plan = replace(hints(model), jumps=sharp > _SHARPNESS_OF_A_JUMP)
     if model.individuals:
-        return _for_individuals(model, plan, years, steps)
+        return _for_individuals(model, plan, years, steps, announce)
     if model.is_plane:
         return briefed(
             Job(model, _on_the_plane(model, plan, sharp), years, steps, "of replicate 0"), announce
@@ -89,7 +93,7 @@ def _on_the_plane(model: Model, plan: Plan, sharpness: float) -> Plan:
     return replace(plan, spacing=spacing, notes=notes)
 
 
-def _for_individuals(model: Model, plan: Plan, years: Years, steps: int) -> Plan:
+def _for_individuals(model: Model, plan: Plan, years: Years, steps: int, announce: bool) -> Plan:
     """Chance would drown a trial. The grid must resolve the kernels, and the range of crowding."""
     assert model.individuals
     narrowest = kernel_lengths(model).narrowest
@@ -99,9 +103,14 @@ def _for_individuals(model: Model, plan: Plan, years: Years, steps: int) -> Plan
     if model.is_plane:
         grid = grid_for(model, spacing)
         spacing = max(grid.cell_width, grid.cell_height)
-    check_countable(model, spacing, years, steps)
     finest = min(narrowest, model.individuals.range or math.inf)
-    return Plan(spacing, tail=plan.tail, notes=(_coarse(spacing, finest),) if spacing > finest else ())
+    plan = Plan(spacing, tail=plan.tail, notes=(_coarse(spacing, finest),) if spacing > finest else ())
+    if model.is_plane and not model.habitat.map_grid:
+        plan = replace(plan, notes=(*plan.notes, _AREA_OF_CELLS))
+    if model.is_plane:  # First, as counting the release takes a grid.
+        plan = briefed(Job(model, plan, years, steps, "of replicate 0"), announce)
+    check_countable(model, spacing, years, steps)
+    return plan
 
 
 def _coarse(spacing: float, narrowest: float) -> str:

@@ -14,6 +14,7 @@ from spreadwave.model.core import Model
 from spreadwave.model.spec.schema import Units
 from spreadwave.report import Rows, number, plain
 from spreadwave.storage.checkpoints import Arrays
+from spreadwave.storage.extinction import Extinction, extinction_by
 from spreadwave.storage.hdf5 import Stored
 from spreadwave.storage.run_writer import SIDES, front_names
 
@@ -52,7 +53,9 @@ class Run(Stored):
         self.units = Units(**self._definition.get("units", {}))
         self.engine = str(self._attributes.get("engine", "moving_window"))
         self._optional = [
-            name for name in ("engine", "abundance", "area", "front", "arrival") if name in file
+            name
+            for name in ("engine", "abundance", "area", "front", "arrival", "extinction_time")
+            if name in file
         ]
         # On the plane: the centres of the map's cells, and from a disc the rays' directions in degrees.
         self.x, self.y, self.direction = (file[k][()] if k in file else None for k in ("x", "y", "direction"))
@@ -85,6 +88,17 @@ class Run(Stored):
     def abundance(self) -> np.ndarray | None:
         """Each stage's total, as (replicate, time, stage). None unless the whole population was simulated."""
         return self._read("abundance") if "abundance" in self._optional else None
+
+    @property
+    def extinction_time(self) -> np.ndarray | None:
+        """With [individuals], the time at which each replicate died out. It is -1 for one that did not."""
+        return self._read("extinction_time") if "extinction_time" in self._optional else None
+
+    @property
+    def extinction(self) -> Extinction | None:
+        """With [individuals], the chance of having died out by the last time that all replicates reached."""
+        times = self.extinction_time
+        return None if times is None else extinction_by(times, int(self.steps_done.min()))
 
     @property
     def area(self) -> np.ndarray | None:
@@ -127,6 +141,8 @@ class Run(Stored):
         """Everything as one xarray.Dataset with named dimensions."""
         xarray = import_extra("xarray", "xarray", "Converting a run to xarray")
         variables: dict[str, Any] = {"steps_done": ("replicate", self.steps_done)}
+        if "extinction_time" in self._optional:
+            variables["extinction_time"] = ("replicate", self.extinction_time)
         for name in front_names(self.trackers):
             variables[name.removeprefix("trackers/").replace("/", "_")] = (
                 ("replicate", "time"),
@@ -183,6 +199,8 @@ class Run(Stored):
             "spacing": self.spacing,
             "engine": self.engine,
         }
+        if extinction := self.extinction:
+            summary["extinction"] = extinction
         if self.y is not None:
             summary["area"] = self._last_area()
         return plain({**summary, **self._last_fronts(), "notes": self.notes})
@@ -204,7 +222,7 @@ class Run(Stored):
     def _headline(self) -> str:
         size = f"{len(self.replicate):,} replicate(s) of {self.time[-1]:,} steps"
         grid = f"spacing {self.spacing:.4g}, engine {self.engine}"
-        return f"{self.title}\n{size}, seed {self.seed}, {grid}".strip()
+        return f"{self.title}\n{size}, seed {self.seed}, {grid}\n{self.extinction or ''}".strip()
 
     def _tables(self) -> list[Rows]:
         header = (f"front at t = {self.steps_done.min()}", "mean", "sd", "replicates with no front")

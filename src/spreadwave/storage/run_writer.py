@@ -15,11 +15,13 @@ from spreadwave.simulation.plan import Plan
 from spreadwave.simulation.plane.faint_arrivals import faint_arrival_notes
 from spreadwave.simulation.replicate import Engine, Replicate, engines_used
 from spreadwave.storage.checkpoints import Arrays
+from spreadwave.storage.extinction import extinction_time
 from spreadwave.storage.hdf5 import Source, add_array, add_axis, creating
 from spreadwave.storage.plane_datasets import RASTERS, add_plane_datasets, plane_batch, write_rasters
 from spreadwave.storage.provenance import WRITER, Writers, our_stamp, stamps
 
 SIDES = ("left", "right")
+WHOSE_FRONTS = "A front's mean and sd are over the replicates that have a front then."
 
 
 def front_names(trackers: Iterable[str]) -> list[str]:
@@ -40,6 +42,8 @@ def as_batch(model: Model, replicates: Sequence[Replicate]) -> Arrays:
     batch["engine"] = np.array([replicate.engine for replicate in replicates], dtype=np.int8)
     if all(replicate.abundance is not None for replicate in replicates):
         batch["abundance"] = np.array([replicate.abundance for replicate in replicates])
+    if model.individuals:
+        batch["extinction_time"] = np.array([extinction_time(model, x) for x in replicates], dtype=np.int32)
     batch |= {
         f"environment/{name}": np.array([x.years[name] for x in replicates]) for name in replicates[0].years
     }
@@ -81,6 +85,8 @@ def write_run(
         step = add_axis(file, "step", np.arange(1, steps + 1, dtype=np.int32))
         rows = min(len(numbers), max(1, 32_768 // steps))
         add_array(file, "steps_done", [replicate], dtype=np.int32)
+        if model.individuals:
+            add_array(file, "extinction_time", [replicate], dtype=np.int32)
         engine = add_array(file, "engine", [replicate], dtype=np.int8)
         engine.attrs["states"] = json.dumps([x.name.lower() for x in Engine])
         if all("abundance" in batch for batch in batches()):
@@ -111,8 +117,9 @@ def write_run(
             row += count
         assert row == len(numbers)
         fewest = int(file["steps_done"][()].min())
+        runner = "population" if model.individuals else "accelerating front"
         stopped = (
-            f"The accelerating front outran the grid, so the run stopped after step {fewest} of {steps}. "
+            f"The {runner} outran the grid, so the run stopped after step {fewest} of {steps}. "
             "Everything up to each replicate's `steps_done` is kept. "
             f"{'A map' if box else 'A wider grid.domain'} or a coarser grid.spacing may go further."
         )
@@ -126,6 +133,8 @@ def write_run(
         file.attrs.update(plan=json.dumps(asdict(plan)), signature=json.dumps(signature))
         notes = [*model.notes, *plan.notes, *[stopped] * (fewest < steps), *writers.notes("replicates")]
         notes += faint_arrival_notes(model, numbers.start, batches())
+        if model.individuals:
+            notes.append(WHOSE_FRONTS + " The area counts those that died out as 0." * model.is_plane)
         file.attrs.update(writers.attributes(), notes=json.dumps(notes), complete=int(fewest == steps))
 
 

@@ -23,6 +23,7 @@ NO_SOURCES = (
     "The model names no source of uncertainty that can be drawn, so nothing was added. Fit its kernel to "
     "data, or give its parameters [[uncertain]] tables."
 )
+ALONE_WITH_LUCK = "Both the years alone and the draws include the luck of individuals."
 
 
 @dataclass(frozen=True)

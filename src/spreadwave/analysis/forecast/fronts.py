@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spreadwave._arguments import checked
-from spreadwave.analysis.forecast.drawn_models import NO_SOURCES
+from spreadwave.analysis.forecast.drawn_models import ALONE_WITH_LUCK, NO_SOURCES
 from spreadwave.analysis.forecast.map_result import MapForecast
 from spreadwave.analysis.forecast.maps import map_forecast
 from spreadwave.analysis.forecast.paths import (
@@ -27,6 +27,7 @@ from spreadwave.errors import InputError
 from spreadwave.limits import MAX_STEPS
 from spreadwave.model.core import Model
 from spreadwave.model.samples import MEASURED_DISTANCES, SHORT_TAIL, sample_notes
+from spreadwave.storage.extinction import extinction_by
 from spreadwave.theory.caveats import UNSETTLED_SIGMA
 from spreadwave.theory.linearization import linearize, why_no_theory
 from spreadwave.theory.speed import SIDES, Speed, speed
@@ -40,6 +41,11 @@ _MOST_ATTEMPTS = 4
 _MOVING_IN_HABITAT = 0.9
 _FEW_LATE = 0.01
 _ADD_UNCERTAINTY = "`forecast --uncertainty` adds what they leave open."
+_WITH_INDIVIDUALS = (
+    "Positions are conditional on there being a front at that time. An arrival's mean, sd and quantiles are "
+    "conditional on not dying out first, and its chance is over all futures. There is no normal law, as that "
+    "holds for a density, which spreads faster."
+)
 
 
 @checked
@@ -75,7 +81,7 @@ def forecast(
     theory = speed(model, years=years or 1)
     longest = min(model.environment.records.values(), default=max(_LONGEST_WAIT, time or 0))
     horizon = min(max(time or 1, _first_horizon(model, theory, distance)), longest)
-    reason = why_not_linear(model, theory) if model.environment.is_random else ""
+    reason = why_not_linear(model, theory) if model.is_random else ""
     for _ in range(_MOST_ATTEMPTS):
         paths, reason = _paths(model, theory, horizon, time, distance, reason, replicates, pool)
         wait = _further_wait(model, paths, distance) if paths.steps_done == horizon < longest else 0
@@ -84,7 +90,7 @@ def forecast(
         horizon = min(max(2 * horizon, math.ceil(1.2 * (horizon + wait))), longest)
     time = time or paths.steps_done
     notes = [f"{reason} So this forecast is a full ensemble."] * bool(reason)
-    if not model.environment.is_random:
+    if not model.is_random:
         notes.append(
             "Nothing in this model is random, so there is one future. "
             'For recorded years, try process = "resample".'
@@ -96,6 +102,8 @@ def forecast(
         return _noting(years_only, [NO_SOURCES])
     notes = [*paths.notes, *[SHORT_TAIL] * (MEASURED_DISTANCES in theory.rests_on), *few_years_notes(sources)]
     paths = _paths_of_draws(model, horizon, longest, distance, replicates, pool)
+    if model.individuals:
+        notes.append(ALONE_WITH_LUCK)
     if model.environment.records:
         notes.append(
             "The years alone are the record itself. Each draw has its blocks of years in a new order."
@@ -118,14 +126,25 @@ def _from_paths(
     times = np.unique(np.linspace(0, paths.steps_done, _FAN_TIMES + 1).round().astype(int))
     assert model.release and model.run.seed is not None
     fronts = {
-        side: summarise(paths, side, getattr(theory, side), model.release.centre, time, distance, times)
+        side: summarise(
+            paths,
+            side,
+            None if model.individuals else getattr(theory, side),
+            model.release.centre,
+            time,
+            distance,
+            times,
+        )
         for side in SIDES
     }
     absent = (
         float(np.isnan(paths.distances["right"][:, time]).mean()) if time <= paths.steps_done else math.nan
     )
-    notes = [*notes, *paths.notes, *_caveats(model, theory, fronts, distance), *model.notes]
-    if absent > _FEW_LATE:
+    notes = [*notes, *paths.notes, *_caveats(model, theory, fronts, distance, paths.died), *model.notes]
+    ends = paths.extinction_times
+    if model.individuals:
+        notes.append(_WITH_INDIVIDUALS)
+    elif absent > _FEW_LATE:
         never = " The others may never arrive, however long the wait." * bool(distance)
         notes.append(f"Positions are those of the {1 - absent:.0%} of futures that have a front.{never}")
     return Forecast(
@@ -142,11 +161,12 @@ def _from_paths(
         fan_times=times,
         theory=theory,
         model=model,
+        extinction=None if ends is None else extinction_by(ends, min(time, paths.steps_done)),
     )
 
 
 def _caveats(
-    model: Model, theory: Speed, fronts: dict[str, FrontForecast], distance: float | None
+    model: Model, theory: Speed, fronts: dict[str, FrontForecast], distance: float | None, died: np.ndarray
 ) -> list[str]:
     notes = []
     if theory.status == "no_linearization":
@@ -158,7 +178,7 @@ def _caveats(
     if theory.status == "persists":
         notes.append("The population is confined to its band, and both fronts travel with that.")
     arrivals = [x.arrival for side, x in fronts.items() if x.arrival and side not in beyond]
-    if late := [arrival for arrival in arrivals if arrival.probability < 1 - _FEW_LATE]:
+    if late := [x for x in arrivals if (np.isinf(x.times) & ~died).mean() > _FEW_LATE]:
         end = (
             "the recorded series ends there" if model.environment.records else "give a later --time to go on"
         )
@@ -229,7 +249,7 @@ def _paths(
     replicates: int,
     pool: Workers,
 ) -> tuple[Paths, str]:
-    if model.environment.is_random and not reason:
+    if model.is_random and not reason:
         paths = calibrated_paths(model, theory, horizon)
         reason = "The front can vanish."
         if paths and paths.lag_noise is not None:
@@ -241,7 +261,7 @@ def _paths(
             if paths.lag_noise[asked].max() <= _MOST_LAG_NOISE:
                 return paths, ""
             reason = "The front's lag behind the linear one varies too much between replicates."
-    return ensemble_paths(model, horizon, replicates if model.environment.is_random else 1, pool), reason
+    return ensemble_paths(model, horizon, replicates if model.is_random else 1, pool), reason
 
 
 def _further_wait(model: Model, paths: Paths, distance: float | None) -> float:
@@ -252,7 +272,7 @@ def _further_wait(model: Model, paths: Paths, distance: float | None) -> float:
     for side, x in paths.distances.items() if distance else ():
         if _is_beyond_habitat(model, side, distance):
             continue
-        late = x[np.isinf(arrival_times(x, distance or 0))]
+        late = x[np.isinf(arrival_times(x, distance or 0)) & ~paths.died]
         speeds = (late[:, -1] - late[:, x.shape[1] // 2]) / (x.shape[1] / 2)
         if len(late) > 0.001 * len(x) and (moving := speeds > 0).mean() > enough:
             wait = max(wait, float(np.median(((distance or 0) - late[moving, -1]) / speeds[moving])))

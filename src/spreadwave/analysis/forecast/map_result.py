@@ -9,11 +9,12 @@ import numpy as np
 
 from spreadwave._arguments import checked
 from spreadwave.analysis.forecast.arrival_counts import ArrivalCounts
-from spreadwave.analysis.forecast.result import QUANTILES
+from spreadwave.analysis.forecast.result import QUANTILES, extinction_lines
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.model.habitat.maps import MapGrid
 from spreadwave.report import DATA, Report, Rows, number
+from spreadwave.storage.extinction import Extinction
 from spreadwave.storage.forecast_export import Bands, ForecastMaps
 
 CHANCES = (0.95, 0.5, 0.05)
@@ -40,7 +41,8 @@ class MapForecast(Report, ForecastMaps):
 
     `reached_area` is the area of the cells that have been reached by `time` with at least each chance.
     `absent_probability` is the chance that no cell is occupied then. With `uncertainty`, the numbers include
-    the draws of the `sources`, and `years_only` is the forecast of the model as written.
+    the draws of the `sources`, and `years_only` is the forecast of the model as written. With individuals,
+    `extinction` is the chance that none is left. Maps and areas include the futures that die out.
     """
 
     time: int
@@ -56,6 +58,7 @@ class MapForecast(Report, ForecastMaps):
     years_only: "MapForecast | None" = None
     sources: tuple[str, ...] = ()
     taken_as_known: tuple[str, ...] = ()
+    extinction: Extinction | None = None
 
     @property
     def x(self) -> np.ndarray:
@@ -124,6 +127,7 @@ class MapForecast(Report, ForecastMaps):
         lines.append(
             f"Chance that no cell is occupied at t = {self.time}: {self.absent_probability:.1%}{alone}"
         )
+        lines += extinction_lines(self.extinction, self.years_only.extinction if self.years_only else None)
         return "\n".join([self.model.title, *lines]).strip()
 
     def _tables(self) -> list[Rows]:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from spreadwave.analysis.forecast.arrival_counts import ArrivalCounts
-from spreadwave.analysis.forecast.drawn_models import NO_SOURCES, Outcome, run_draw, run_each
+from spreadwave.analysis.forecast.drawn_models import ALONE_WITH_LUCK, NO_SOURCES, Outcome, run_draw, run_each
 from spreadwave.analysis.forecast.map_result import CHANCES, Area, MapForecast
 from spreadwave.analysis.forecast.result import QUANTILES
 from spreadwave.analysis.running.workers import Workers
@@ -23,15 +23,21 @@ from spreadwave.simulation.replicate import Raster, Replicate
 from spreadwave.simulation.spacing import make_plan
 from spreadwave.space.box import Box
 from spreadwave.space.plane import PlaneGrid
+from spreadwave.storage.extinction import extinction_by, extinction_time
 from spreadwave.storage.plane_datasets import plane_batch
 
 _USUAL_REPLICATES = 200
+_WITH_INDIVIDUALS = (
+    "Chances, arrivals and areas are over all futures, and not conditional on survival. One that dies out "
+    "has the area 0, and keeps the arrivals that it had."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class _Future:
     arrival: Raster
     area: np.ndarray  # Up to the last step that was simulated.
+    extinction_time: int
     notes: tuple[str, ...] = ()
 
 
@@ -41,20 +47,21 @@ def map_forecast(model: Model, uncertainty: bool, replicates: int | None, pool: 
     replicates = replicates or (model.run.replicates if model.run.replicates > 1 else _USUAL_REPLICATES)
     plan = make_plan(model, model.run.seed, model.run.steps, announce=pool.progress)
     cells = reported_grid(model, plan.spacing)
-    is_random = getattr(model, "is_random", model.environment.is_random)
     as_written = partial(_as_written, Simulator(model, plan), cells)
-    years_only = _ensemble(model, cells, as_written, replicates if is_random else 1, pool, "Replicates")
+    years_only = _ensemble(model, cells, as_written, replicates if model.is_random else 1, pool, "Replicates")
     years_only = _noting(years_only, *plan.notes)
     sources = sources_of(model)
     if not (uncertainty and sources):
-        notes = ["Nothing in this model is random, so there is one future."] * (not is_random)
+        notes = ["Nothing in this model is random, so there is one future."] * (not model.is_random)
         notes += [NO_SOURCES] * uncertainty
         notes += ["`forecast --uncertainty` adds what the data leave open."] * bool(sources)
         return _noting(years_only, *notes)
     draw = partial(run_draw, model, partial(_future, cells))
     drawn = _ensemble(model, cells, draw, replicates, pool, "Drawn models")
     return replace(
-        _noting(drawn, *years_only.notes, *few_years_notes(sources)),
+        _noting(
+            drawn, *years_only.notes, *few_years_notes(sources), *[ALONE_WITH_LUCK] * bool(model.individuals)
+        ),
         years_only=years_only,
         sources=tuple(f"{source.name} ({source.kind})" for source in sources),
         taken_as_known=taken_as_known(model),
@@ -81,6 +88,7 @@ def _future(cells: PlaneGrid, simulator: Simulator, replicate: Replicate) -> _Fu
     return _Future(
         arrival if own == cells else _resampled(arrival, own, cells),
         replicate.plane.area[: replicate.steps_done + 1],
+        extinction_time(simulator.model, replicate),
     )
 
 
@@ -112,10 +120,12 @@ def _ensemble(
     box = Box(range(grid.rows), range(grid.columns)) if grid else Box(range(1), range(1))
     counts, areas = ArrivalCounts(box, model.run.steps, replicates), {}
     doubts: dict[int, tuple[str, ...]] = {}
+    ends: list[int] = []
 
     def take(number: int, future: _Future) -> None:
         counts.add(future.arrival)
         areas[number] = future.area
+        ends.append(future.extinction_time)
         if future.notes:
             doubts[number] = future.notes
 
@@ -131,6 +141,8 @@ def _ensemble(
             f"The front accelerates and outruns the grid, first after t = {time}, so the forecast ends "
             "there. A habitat map would bound the plane.",
         )
+    if model.individuals:
+        notes += (_WITH_INDIVIDUALS,)
     paths = np.array([areas[number][: time + 1] for number in sorted(areas)])
     last, chance = paths[:, -1], counts.chance(time)
     return MapForecast(
@@ -149,6 +161,7 @@ def _ensemble(
         model=model,
         _grid=grid or _as_map(cells, counts.box),
         _counts=counts,
+        extinction=extinction_by(np.array(ends), time) if model.individuals else None,
     )
 
 

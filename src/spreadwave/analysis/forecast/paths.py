@@ -1,7 +1,6 @@
 """Possible futures of both fronts: many linear paths with a calibrated lag, or else a full ensemble."""
 
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import FORECAST_STREAM
 from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.spacing import make_plan
+from spreadwave.storage.extinction import extinction_time, has_died
+from spreadwave.storage.run_writer import WHOSE_FRONTS
 from spreadwave.theory.speed import SIDES, Speed
 
 _LINEAR_PATHS = 3000
@@ -33,9 +34,19 @@ class Paths:
     notes: tuple[str, ...] = ()
     # At each time: the calibration's error over the linear front's spread.
     lag_noise: np.ndarray | None = None
+    extinction_times: np.ndarray | None = None  # Only whole individuals die out.
+
+    @property
+    def died(self) -> np.ndarray:
+        """Marks the paths that have died out by `steps_done`."""
+        if self.extinction_times is None:
+            return np.zeros(len(self.distances["right"]), dtype=bool)
+        return has_died(self.extinction_times, self.steps_done)
 
 
 def why_not_linear(model: Model, theory: Speed) -> str:
+    if model.individuals:
+        return "The linear front knows nothing of the luck of individuals."
     if excuse := why_unpaired(model, theory):
         return excuse
     if model.habitat:
@@ -52,16 +63,21 @@ def ensemble_paths(model: Model, steps: int, replicates: int, pool: Workers) -> 
         model.with_settings(settings), workers=pool.count, client=pool.client, progress=pool.progress
     )
     distances = {side: direction * (run.front(side) - run.centre) for side, direction in SIDES.items()}
-    return Paths(distances, replicates, int(run.steps_done.min()), run.notes)
+    return Paths(
+        distances, replicates, int(run.steps_done.min()), run.notes, extinction_times=run.extinction_time
+    )
 
 
 def drawn_paths(model: Model, steps: int, replicates: int, pool: Workers) -> Paths:
     """Each path has its own draw of all that the data leave open."""
     assert model.release
     ensemble = simulate_drawn(
-        model.with_settings({"run.steps": steps}), replicates, attrgetter("fronts", "steps_done"), pool
+        model.with_settings({"run.steps": steps}),
+        replicates,
+        lambda x: (x.fronts, x.steps_done, extinction_time(model, x)),
+        pool,
     )
-    fronts, steps_done = map(np.array, zip(*ensemble.kept, strict=True))
+    fronts, steps_done, ends = map(np.array, zip(*ensemble.kept, strict=True))
     distances = {
         side: direction * (fronts[:, 0, int(side == "right")] - model.release.centre)
         for side, direction in SIDES.items()
@@ -72,7 +88,13 @@ def drawn_paths(model: Model, steps: int, replicates: int, pool: Workers) -> Pat
             f"In {stopped:,} of {len(fronts):,} draws the front accelerates and outruns the grid, first "
             f"after t = {steps_done.min()}. There is no forecast beyond that time.",
         )
-    return Paths(distances, len(fronts), int(steps_done.min()), notes)
+    return Paths(
+        distances,
+        len(fronts),
+        int(steps_done.min()),
+        notes,
+        extinction_times=ends if model.individuals else None,
+    )
 
 
 def calibrated_paths(model: Model, theory: Speed, steps: int) -> Paths | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.report import DATA, Report, Rows, number, rounded
+from spreadwave.storage.extinction import Extinction
 from spreadwave.theory.speed import SIDES, Speed
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -17,6 +18,7 @@ class Arrival:
     """The first step at which the front is at or past the distance.
 
     `probability` is the chance of that by the step `horizon`. What lies beyond the horizon is NaN.
+    With individuals, `mean`, `sd` and `quantiles` leave out the futures that die out before they arrive.
     """
 
     mean: float
@@ -48,7 +50,8 @@ class Forecast(Report):
     """`absent_probability` is the chance that at `time` the population is below the threshold everywhere.
 
     With `uncertainty`, the numbers include the draws of the `sources`, and `years_only` is the forecast of
-    the model as written. The `normal_*` numbers never include them.
+    the model as written. The `normal_*` numbers never include them. With individuals, `extinction` is
+    the chance that none is left.
     """
 
     time: int
@@ -67,9 +70,16 @@ class Forecast(Report):
     years_only: "Forecast | None" = None
     sources: tuple[str, ...] = ()
     taken_as_known: tuple[str, ...] = ()
+    extinction: Extinction | None = None
 
     def _headline(self) -> str:
         absent = f"Chance that the population is below the threshold everywhere at t = {self.time}"
+        chance = "the variation between years"
+        if self.extinction:
+            absent, chance = (
+                f"Chance that there is no front at t = {self.time}",
+                "the years and the luck of individuals",
+            )
         if self.years_only:
             lines = [
                 f"Forecast from {self.paths:,} draws of the model, each in its own years, seed {self.seed}",
@@ -79,9 +89,10 @@ class Forecast(Report):
         else:
             lines = [
                 f"Forecast from {self._origin()}, seed {self.seed}",
-                "Its spread covers the variation between years, with the model taken as known.",
+                f"Its spread covers {chance}, with the model taken as known.",
                 f"{absent}: {self._absent()}",
             ]
+        lines += extinction_lines(self.extinction, self.years_only.extinction if self.years_only else None)
         return "\n".join([self.model.title, *lines]).strip()
 
     def _origin(self) -> str:
@@ -109,6 +120,11 @@ class Forecast(Report):
         lists = {"drawn": self.sources, "taken as known": self.taken_as_known}
         columns: list[Rows] = [[(line,) for line in (title, *items)] for title, items in lists.items()]
         return [positions, arrivals, *columns]
+
+
+def extinction_lines(extinction: Extinction | None, years_alone: Extinction | None) -> list[str]:
+    labelled = (("", extinction), ("The years alone. ", years_alone))
+    return [f"{label}{chance}" for label, chance in labelled if chance]
 
 
 def _cells(x: FrontForecast | Arrival, with_law: bool) -> list[str]:

@@ -39,22 +39,25 @@ def summarise(
         quantiles=dict(zip(QUANTILES, fan[:, -1].tolist(), strict=True)),
         normal_mean=start + direction * linear.speed * time if linear else math.nan,
         normal_sd=float(linear.speed_sd(time) * time) if linear else math.nan,
-        arrival=_arrival(done, distance, head_start, linear) if distance else None,
+        arrival=_arrival(done, distance, head_start, linear, paths.died) if distance else None,
         fan=fan[:, :-1],
         start=start,
     )
 
 
-def _arrival(distances: np.ndarray, distance: float, head_start: float, linear: FrontSpeed | None) -> Arrival:
+def _arrival(
+    distances: np.ndarray, distance: float, head_start: float, linear: FrontSpeed | None, died: np.ndarray
+) -> Arrival:
     times = arrival_times(distances, distance)
     arrived = times[np.isfinite(times)]
     probability = len(arrived) / len(times)
-    quantiles = np.quantile(times, QUANTILES, method="inverted_cdf")
+    hopeful = times[np.isfinite(times) | ~died]
+    quantiles = np.quantile(hopeful if len(hopeful) else times, QUANTILES, method="inverted_cdf")
     wait = wait_sd = math.nan
     if linear and linear.speed > 0:
         wait = max(distance - head_start, 0.0) / linear.speed
         wait_sd = float(linear.speed_sd(1)) * math.sqrt(wait) / linear.speed
-    mean, sd = _moments(arrived if probability >= _NEARLY_ALL else arrived[:0])
+    mean, sd = _moments(arrived if len(arrived) >= _NEARLY_ALL * len(hopeful) else arrived[:0])
     return Arrival(
         mean=mean,
         sd=sd,

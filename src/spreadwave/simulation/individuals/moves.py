@@ -23,10 +23,10 @@ from spreadwave.space.plane import PlaneGrid
 from spreadwave.space.plane_disperser import PlaneDisperser
 
 MOST_MOVED_SINGLY = 16  # From one cell.
-_LOG_NOBODY = math.log(1e-12)  # A cell that expects fewer arrivals gets none.
+LOG_NOBODY = math.log(1e-12)  # A cell that expects fewer arrivals gets none.
 _LOG_RAREST_MOVE = -36.0
 # A fat tail's moves beyond this many of its widths, or of cells, are drawn from the kernel itself.
-_LONG_JUMP_WIDTHS, _LONG_JUMP_CELLS = 20, 16
+LONG_JUMP_WIDTHS, LONG_JUMP_CELLS = 20, 16
 _MOST_LONG_JUMPS = 20_000_000
 _EVERYWHERE = Box(*[range(-(1 << 40), 1 << 40)] * 2)
 
@@ -93,7 +93,7 @@ class Mover:
         return result
 
     def _expected(
-        self, box: Box, amounts: np.ndarray, within: Box, log_floor: float = _LOG_NOBODY
+        self, box: Box, amounts: np.ndarray, within: Box, log_floor: float = LOG_NOBODY
     ) -> Group | None:
         """The convolution, in which round-off leaves no trace."""
         with np.errstate(divide="ignore"):
@@ -204,9 +204,7 @@ class Mover:
         law = law_of_distance(self._move.shape) if is_plane else self._move.shape
         assert law
         size = self._cell.max() if is_plane else self._cell[1]
-        self._long = max(
-            _LONG_JUMP_WIDTHS * float(self._move.shape.width(**settings)), _LONG_JUMP_CELLS * size
-        )
+        self._long = max(LONG_JUMP_WIDTHS * float(self._move.shape.width(**settings)), LONG_JUMP_CELLS * size)
         edges = self._long * np.concatenate([np.geomspace(1, 1e4, 400), np.geomspace(2e4, 1e60, 200)])
         sides = [law.atoms(np.sort(side * edges), **settings) for side in ((1,) if is_plane else (-1, 1))]
         distances, log_masses = (np.concatenate(x) for x in zip(*sides, strict=True))

@@ -15,7 +15,7 @@ from spreadwave.model.kernels.round_forms import mean_distance
 from spreadwave.model.probes import sampled_kernels, some_years
 from spreadwave.report import printable
 from spreadwave.simulation.plan import Plan
-from spreadwave.simulation.plane.footprint import Footprint, Sizer
+from spreadwave.simulation.plane.footprint import Footprint, IndividualsSizer, Sizer
 from spreadwave.simulation.plane.grid import grid_for
 from spreadwave.simulation.replicate import Job
 
@@ -28,14 +28,19 @@ _LIMIT = f"The limit is {MAX_GRID_BYTES / 2**30:g} GiB."
 def briefed(job: Job, announce: bool) -> Plan:
     """The job's plan with any notes on units, once it is clear that it fits. `announce` prints a summary."""
     model, plan = job.model, job.plan
-    distances, sizer = _mean_distances(model), Sizer(job)
+    distances, sizer = _mean_distances(model), (IndividualsSizer if model.individuals else Sizer)(job)
     slips, footprint = _slips(model, distances), sizer.at(plan.spacing)
     if footprint.bytes > MAX_GRID_BYTES:
         raise InputError(" ".join([*slips, _too_large(model, plan.spacing, footprint, sizer)]))
     _check_profiles(model, footprint)
     if announce and sys.stderr:
         notes = (textwrap.fill(x, 100, initial_indent="Note: ", subsequent_indent=" " * 6) for x in slips)
-        lines = [*_summary(model, plan.spacing, distances, footprint, sizer.is_lower_bound), *notes]
+        lines = _summary(model, plan.spacing, distances, footprint, sizer.is_lower_bound)
+        if isinstance(sizer, IndividualsSizer):
+            most = sizer.at_most(plan.spacing).bytes
+            doubt = f" {_LIMIT}" * (most > MAX_GRID_BYTES)
+            lines.append(f"It may grow to about {max(most / 2**20, 1):,.0f} MiB as they spread.{doubt}")
+        lines += notes
         print(printable("\n".join(lines)), file=sys.stderr, flush=True)
     return replace(plan, notes=(*slips, *plan.notes))
 
@@ -114,6 +119,8 @@ def _too_large(model: Model, spacing: float, footprint: Footprint, sizer: Sizer)
         f"{footprint.rows:,} cells of spacing {spacing:.3g}, in {footprint.layers} layers. {_LIMIT}"
     )
     smaller = "run.steps, or crop the map" if model.habitat.map_grid else "run.steps"
+    if model.individuals:
+        smaller = "the extent of the release" + ", or crop the map" * bool(model.habitat.map_grid)
     for power in range(1, _MOST_COARSENINGS):
         coarser = float(f"{spacing * _COARSER**power:.2g}")
         if sizer.at(coarser).bytes <= MAX_GRID_BYTES:

@@ -23,7 +23,7 @@ _WIDTHS_INLAND = 2.0
 def faint_arrival_notes(model: Model, first: int, batches: Iterable[Mapping[str, np.ndarray]]) -> list[str]:
     """A note on the first such colony, in the first replicate that has one."""
     grid = model.habitat.map_grid
-    if grid is None or model.definition.get("individuals"):
+    if grid is None or model.individuals:
         return []
     cell = np.array([grid.cell_height, grid.cell_width])
     moves = _Moves(model, slack=float(np.hypot(*cell)))

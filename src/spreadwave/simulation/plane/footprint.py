@@ -1,11 +1,15 @@
 """The memory that a replicate on the plane will need, from the floor's depth and the linear spread."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from spreadwave.model.plane_release import PlaneRelease
+from spreadwave.simulation.floor import Floor
+from spreadwave.simulation.individuals.moves import LOG_NOBODY, LONG_JUMP_CELLS, LONG_JUMP_WIDTHS
+from spreadwave.simulation.individuals.start import ground_of
 from spreadwave.simulation.plain_run import first_floor
 from spreadwave.simulation.plan import kernel_lengths
 from spreadwave.simulation.plane.best_habitat import best_spread
@@ -37,7 +41,7 @@ class Sizer:
     def __init__(self, job: Job) -> None:
         model = job.model
         assert isinstance(model.release, PlaneRelease)
-        self._job, self._floor, self.spread = job, first_floor(job), best_spread(model)
+        self._job, self.spread = job, best_spread(model)
         self._log_peak = math.log(max(model.release.peaks().max(), *(x.threshold for x in model.fronts)))
         self._released, self._map = _released_lengths(model.release), np.full(2, np.inf)
         if grid := model.habitat.map_grid:
@@ -55,14 +59,20 @@ class Sizer:
         left_over = sum({step.reusable_bytes for step in steps} - {largest.reusable_bytes})
         return largest._replace(bytes=largest.bytes + min(left_over, BRIEF_BYTES))
 
+    @cached_property
+    def _floor(self) -> Floor:
+        return first_floor(self._job)
+
+    def _span(self, time: int, depth: float) -> np.ndarray:
+        if self.spread:
+            return np.array([x.span(time, depth) for x in self.spread])
+        return np.full(2, 2 * math.sqrt(2 * depth) * kernel_lengths(self._job.model).longest)
+
     def _at(self, spacing: float, time: int) -> Footprint:
         model, depth = self._job.model, max(self._log_peak - self._floor.level_at(time), 1.0)
         grid = grid_for(model, spacing)
         cell = np.array([grid.cell_height, grid.cell_width])
-        if self.spread:
-            span, tails = (np.array([x.span(t, depth) for x in self.spread]) for t in (time, 0))
-        else:
-            span = tails = np.full(2, 2 * math.sqrt(2 * depth) * kernel_lengths(model).longest)
+        span, tails = self._span(time, depth), self._span(0, depth)
         block = cell * grid.splits  # A box is made of the map's whole cells.
         lengths = block * (np.ceil((self._released + span) / block) + 1)
         if self._job.plan.tail == "fat":
@@ -70,6 +80,10 @@ class Sizer:
             tails = 2 * lengths
         elif model.residents and model.habitat.map_grid:
             lengths = self._map
+        return self._holding(lengths, tails, cell, depth)
+
+    def _holding(self, lengths: np.ndarray, tails: np.ndarray, cell: np.ndarray, depth: float) -> Footprint:
+        model = self._job.model
         box = np.ceil(np.minimum(lengths, self._map) / cell - 1e-6)
         tails = np.minimum(tails / cell, 2 * self._map / cell)
         padded = np.maximum(box + tails / 2 * (lengths >= self._map), tails)
@@ -80,6 +94,37 @@ class Sizer:
         floats = padded.prod() * spectra + box.prod() * (_ARRAYS_A_BOX + _ARRAYS_A_STAGE * len(model.stages))
         reusable = padded.prod() * (layers * len(model.every_kernel) + 2)
         return Footprint(8 * float(floats), int(box[0]), int(box[1]), layers, 8 * float(reusable))
+
+
+class IndividualsSizer(Sizer):
+    """Individuals fall short of the linear spread, and may die out. So only the first step is sure."""
+
+    @property
+    def is_lower_bound(self) -> bool:
+        return True
+
+    def at(self, spacing: float) -> Footprint:
+        return self._after(spacing, 0)
+
+    def at_most(self, spacing: float) -> Footprint:
+        """If they spread as fast as a density, or without a linear speed over all the ground."""
+        return self._after(spacing, self._job.steps)
+
+    def _after(self, spacing: float, time: int) -> Footprint:
+        model = self._job.model
+        ground = ground_of(model, spacing)
+        cell = np.array([ground.grid.cell_height, ground.grid.cell_width])
+        depth = max(self._log_peak + math.log(cell.prod()), 0.0) - LOG_NOBODY
+        tails = self._span(0, depth)
+        if self._job.plan.tail == "fat":  # Longer jumps are drawn one by one.
+            tails = 2 * np.maximum(LONG_JUMP_WIDTHS * kernel_lengths(model).longest, LONG_JUMP_CELLS * cell)
+        lengths = self._released + tails
+        if time:
+            reached = self._released + self._span(time, depth) if self.spread else np.inf
+            lengths = np.maximum(lengths, np.minimum(reached, cell * ground.bounds.shape))
+        if model.residents and model.habitat.map_grid:
+            lengths = self._map
+        return self._holding(lengths, tails, cell, depth)
 
 
 def _released_lengths(release: PlaneRelease) -> np.ndarray:

@@ -1,0 +1,53 @@
+"""When a replicate of whole individuals died out, and the chance of that in an ensemble."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spreadwave.model.core import Model
+from spreadwave.simulation.replicate import Replicate
+
+NEVER = -1
+
+
+@dataclass(frozen=True)
+class Extinction:
+    """The chance that nobody but residents is left at `time`, with its exact (Clopper-Pearson) 95% interval.
+
+    It includes releases that never establish. `time` is one that every replicate reached.
+    """
+
+    probability: float
+    interval: tuple[float, float]
+    extinct: int
+    replicates: int
+    time: int
+
+    def __str__(self) -> str:
+        low, high = (f"{100 * x:.3g}%" for x in self.interval)
+        return (
+            f"Chance of extinction by t = {self.time}: {100 * self.probability:.3g}% "
+            f"({self.extinct:,} of {self.replicates:,}; 95% interval {low} to {high})"
+        )
+
+
+def extinction_time(model: Model, replicate: Replicate) -> int:
+    """The first time with no invader of any stage. A run that outran the grid has not died out."""
+    if not model.individuals:
+        return NEVER
+    assert replicate.abundance is not None
+    is_empty = ~replicate.abundance[: replicate.steps_done + 1, ~model.residents.stages].any(axis=1)
+    return int(is_empty.argmax()) if is_empty.any() else NEVER
+
+
+def has_died(times: np.ndarray, time: int) -> np.ndarray:
+    return (times != NEVER) & (times <= time)
+
+
+def extinction_by(times: np.ndarray, time: int) -> Extinction:
+    from scipy.special import betaincinv
+
+    extinct, total = int(has_died(times, time).sum()), len(times)
+    low = float(betaincinv(extinct, total - extinct + 1, 0.025)) if extinct else 0.0
+    high = float(betaincinv(extinct + 1, total - extinct, 0.975)) if extinct < total else 1.0
+    return Extinction(extinct / total, (low, high), extinct=extinct, replicates=total, time=time)
