@@ -63,8 +63,9 @@ def ensemble_paths(model: Model, steps: int, replicates: int, pool: Workers) -> 
         model.with_settings(settings), workers=pool.count, client=pool.client, progress=pool.progress
     )
     distances = {side: direction * (run.front(side) - run.centre) for side, direction in SIDES.items()}
+    notes = tuple(note for note in run.notes if note != WHOSE_FRONTS)
     return Paths(
-        distances, replicates, int(run.steps_done.min()), run.notes, extinction_times=run.extinction_time
+        distances, replicates, int(run.steps_done.min()), notes, extinction_times=run.extinction_time
     )
 
 
