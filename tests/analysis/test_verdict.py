@@ -64,7 +64,7 @@ def test_each_example_gets_its_verdict(path, tmp_path):
     unusual |= dict.fromkeys(("individuals", "strait"), "not_applicable")
     unusual["open_plane"] = "inconclusive"  # Its 15 steps suit a forecast, and are too few for a verdict.
     model = spreadwave.load(spreadwave.example(path.stem, tmp_path))
-    model = model.with_settings({"run.replicates": 4}) if model.habitat.maps else model
+    model = model.with_settings({"run.replicates": 4}) if model.habitat.maps or model.individuals else model
     assert spreadwave.validate(model).verdict == unusual.get(path.stem, "consistent")
     assert "illustrative" in model.title
 
