@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy.optimize import minimize_scalar
+from scipy.stats import lomax
 
 import spreadwave as sw
 from spreadwave.analysis.verdict.finite_speed import Span, advance, is_unsettled
@@ -73,6 +74,11 @@ def test_a_fat_tail_with_a_variance_has_a_speed_among_the_survivors():
     assert "no steady speed" not in " ".join(result.notes)
 
 
+def test_a_short_run_of_great_numbers_is_not_taken_for_settled():
+    assert "may not have settled" in " ".join(sw.track(annual(K=1e9), **QUIET).notes)
+    assert "may not have settled" not in " ".join(sw.track(annual(K=10), **QUIET).notes)
+
+
 def test_no_survivor_gives_no_speed():
     result = sw.validate(annual(**{"transitions.1.rate": "0.1 / (1 + plant / K)"}), **QUIET)
     assert result.replicates_died == 4
@@ -95,6 +101,8 @@ def test_individuals_stay_on_their_plane():
         ({"type": "2dt", "scale": 1.0, "shape": 1.1}, {}, None),
         ({"type": "2dt", "scale": 1.0, "shape": 1.1}, ON_THE_PLANE, "third moment"),
         ({"type": "2dt", "scale": 1.0, "shape": 2.0}, ON_THE_PLANE, None),
+        ({"type": "custom", "geometry": "radial", "density": lomax(1.5)}, {}, "variance"),
+        ({"type": "lognormal", "geometry": "radial", "meanlog": 0.0, "sdlog": 2.0}, ON_THE_PLANE, None),
         ({"type": "laplace", "scale": 1.0}, {}, None),
     ],
 )

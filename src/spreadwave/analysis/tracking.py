@@ -173,7 +173,7 @@ def with_profiles(run: Run, replicate: int | None = None, fewest: int = 1) -> Ru
 def _measure(
     run: Run, theory: Speed, tracker: str | None, side: str, is_paired: bool
 ) -> tuple[MeasuredSpeed, bool]:
-    """The speed, and whether that of whole individuals was still changing."""
+    """The speed, and whether that of whole individuals may still be changing."""
     front = run.model.trackers[tracker] if tracker else run.model.front
     assert front
     linear = getattr(theory, side) if is_paired else None

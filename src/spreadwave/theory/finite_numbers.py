@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from spreadwave.model.core import Model
+from spreadwave.model.kernels.distances import Radial
 from spreadwave.model.kernels.kernel import PartValues
 from spreadwave.model.probes import sampled_kernels, some_years
 from spreadwave.theory.linearization import linearize
@@ -45,15 +46,15 @@ def why_no_steady_speed(model: Model) -> str:
 
 def _tail_power(part: PartValues) -> float:
     """The smallest p of any year and side for which the chance of a move beyond z falls as z^-p."""
+    # A projection keeps the power of its law of distance, but is tabulated only so far.
+    shape = part.shape.law if isinstance(part.shape, Radial) else part.shape
     powers = [math.inf]
     for weight, *values in set(np.broadcast(part.weight, 0.0, *part.settings.values())):
         settings = dict(zip(part.settings, map(float, values[1:]), strict=True))  # type: ignore[arg-type]
         for direction in SIDES.values():
-            if weight and part.shape.limit(direction, **settings) == 0:
+            if weight and shape.limit(direction, **settings) == 0:
                 with np.errstate(all="ignore"):
-                    near, far = part.shape.log_density(
-                        direction * part.shape.width(**settings) * _FAR, **settings
-                    )
+                    near, far = shape.log_density(direction * shape.width(**settings) * _FAR, **settings)
                 if math.isfinite(far):
                     powers.append((near - far) / math.log(_FAR[1] / _FAR[0]) - 1)
     return min(powers)

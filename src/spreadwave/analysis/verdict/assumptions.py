@@ -169,7 +169,8 @@ def steep_release(model: Model, theory: Speed, share: float = 1.0) -> Assumption
 def _mixing(model: Model) -> Assumption:
     name, environment = "rapid mixing (for the normal law)", model.environment
     if not environment.is_random:
-        return Assumption(name, None, "nothing is random, so there is no distribution")
+        constant = "the years are not" if model.is_random else "nothing is"
+        return Assumption(name, None, f"{constant} random, so there is no distribution")
     memory = random_memory(model)
     return Assumption(
         name,

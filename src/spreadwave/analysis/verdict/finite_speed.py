@@ -11,6 +11,8 @@ from spreadwave.storage.run_parts import chunks_of
 from spreadwave.theory.finite_numbers import why_no_steady_speed
 
 _BLOCKS = 5  # Stretches of a lone survivor's path, which stand in for replicates.
+# In lengths 1 / s*. Over the second half of any run, a density falls behind by 3 ln(2) / 2, or about 1.
+_CLEAR_SHORTFALL = 3.0
 
 
 class Span(NamedTuple):
@@ -63,6 +65,11 @@ def is_unsettled(paths: np.ndarray, span: Span, period: int) -> bool:
     )
 
 
+def could_be_transient(gap: Trend, span: Span, steepness: float) -> bool:
+    """Whether a shortfall from c* is too like the lag that even a density shows in a run this long."""
+    return 0 < -gap.slope * span.length * steepness < _CLEAR_SHORTFALL
+
+
 def invaders(run: Run, time: int) -> np.ndarray:
     """Each replicate's number of individuals, without the residents."""
     abundance = run.abundance
@@ -107,5 +114,5 @@ def speed_doubts(run: Run, any_unsettled: bool) -> list[str]:
     if reason := why_no_steady_speed(run.model):
         notes.append(reason)
     elif any_unsettled:
-        notes.append("The speed was still changing, so it need not be the long-run one. Raise run.steps.")
+        notes.append("The front may not have settled to its long-run speed. Raise run.steps.")
     return notes

@@ -82,7 +82,10 @@ def rate_of_spread(run: Run) -> tuple[Trend, list[str]]:
         "Right and left are the fronts to the east and west."
     ]
     if run.model.individuals:
-        notes.append("That rate is of the survivors' occupied cells, so it also depends on the cells' size.")
+        notes.append(
+            "That area is of the cells that hold a survivor. Where many cells within the range are empty, "
+            "the rate is well below the fronts' speed."
+        )
     late = max(steps // 10, min(environment.period, steps))
     if trend.slope > 0 and (radii[:, -1] - radii[:, -1 - late]).mean() / late < _STALLED * trend.slope:
         notes.append("The range had all but stopped growing by the end, so the rate depends on run.steps.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spreadwave.analysis.verdict.finite_speed import Span, advance, is_unsettled
+from spreadwave.analysis.verdict.finite_speed import Span, advance, could_be_transient, is_unsettled
 from spreadwave.analysis.verdict.linear_front import LinearFront
 from spreadwave.analysis.verdict.trends import Fits, Trend, fit_paths, pool
 from spreadwave.storage.run import Run
@@ -27,7 +27,7 @@ class Paired:
     vanished: int  # Replicates whose front was absent at some time after it first showed, or never showed.
     last: np.ndarray  # Every replicate's outward distance at the end.
     lags: np.ndarray  # Some replicates' outward distances, less L_t.
-    is_unsettled: bool = False  # Whether the speed of whole individuals was still changing.
+    is_unsettled: bool = False  # Whether the speed of whole individuals may still be changing.
 
 
 def pair(
@@ -100,13 +100,15 @@ def _pair_individuals(run: Run, side: str, steepness: float | None, tracker: str
             positions = linear_front.positions(linear, side, steepness)
             lags[rows] -= np.where(np.isfinite(positions), positions, np.nan)
     span = Span.second_half(steps, period)
+    trend = advance(lags, span)
+    is_early = steepness is not None and could_be_transient(trend, span, steepness)
     return Paired(
-        trend=advance(lags, span),
+        trend=trend,
         grid_effect=0.0,
         vanished=int(np.isnan(last).sum()),
         last=last,
         lags=lags[:_KEPT_PATHS].copy(),
-        is_unsettled=is_unsettled(lags, span, period),
+        is_unsettled=is_early or is_unsettled(lags, span, period),
     )
 
 
