@@ -123,6 +123,12 @@ def test_the_error_of_a_change_is_its_scatter():
     )
 
 
+def test_a_slip_of_units_is_noted_on_a_map(tmp_path):
+    settings = {"individuals.range": 0.7, "transitions.1.offspring": True, "transitions.1.kernel.sd": 700.0}
+    model = spreadwave.load(spreadwave.example("islands", tmp_path), settings)
+    assert "CHECK THE UNITS" in make_plan(model, 1, 4).notes[0]
+
+
 def test_the_plane_is_briefed_and_refused_only_if_it_cannot_fit(capsys):
     make_plan(founder(PLANE, kernel={"type": "2dt", "scale": 1.0, "shape": 1.2}), 1, 500, announce=True)
     assert "Memory: at least" in capsys.readouterr().err

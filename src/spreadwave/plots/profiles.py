@@ -50,7 +50,8 @@ def profiles(
     if log:
         peak = np.nanmax(kept.density[rows].sum(axis=1), initial=totals.max()) or _threshold(run)
         ax.set_ylim(_lowest_shown(run, 1e-9 * min(_threshold(run), peak)), 30 * peak)
-        ax.set_yscale("log", nonpositive="mask")
+        # Between masked neighbours, a lone individual would not show.
+        ax.set_yscale("log", nonpositive="clip" if run.model.individuals else "mask")
         name = "threshold" if run.model.fronts[0].threshold else "one in a cell"
         handles[name] = ax.axhline(_threshold(run), color="black", linestyle=":", linewidth=1)
     ax.set_xlim(_occupied(kept.x, totals, _threshold(run) * (1e-9 if log else 1e-2)))

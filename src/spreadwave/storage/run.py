@@ -230,9 +230,10 @@ class Run(Stored):
         if self.y is not None:
             header = (f"at t = {self.steps_done.min()}", "mean", "sd", "replicates with none")
             unit = self.units.length
+            is_outermost = self.extinction and not self._definition.get("front", {}).get("threshold")
             front = (
                 "x of the furthest occupied place to the {}"
-                if self.direction is None
+                if self.direction is None or is_outermost
                 else "x of the front due {} of the release"
             )
             parts = {
