@@ -1,37 +1,116 @@
-"""The examples of the README and the manual run, and their links lead somewhere."""
+"""The examples of the README and the manual print what they show, and their links lead somewhere."""
 
 import re
 import shlex
 import tomllib
+from decimal import Decimal
 
 import numpy as np
 import pytest
 import rdata
-from support import REFERENCE, ROOT, command
+from support import REFERENCE, ROOT
 
 import spreadwave
+from spreadwave.cli import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r"^```([^\n]*)\n(.*?)^```", re.M | re.S)
+NUMBER = re.compile(r"([-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 MATRIX = [[0.5, 2.0], [0.3, 0.4]]
 
 
 def blocks(page, *languages):
-    found = re.findall(r"^```([^\n]+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-    return [(language, text) for language, text in found if language in languages]
+    return [(label, text) for label, text in FENCE.findall(page.read_text("utf-8")) if label in languages]
 
 
-@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "sh", "python")], ids=lambda page: page.name)
-def test_commands_and_python_run(page, tmp_path, monkeypatch):
+def words_and_numbers(text):
+    return [word for piece in NUMBER.split(text) for word in piece.split()]
+
+
+def agrees(shown, printed):
+    """Words and whole numbers are the same. Others may differ by one in the last digit shown."""
+    if not (NUMBER.fullmatch(shown) and NUMBER.fullmatch(printed)):
+        return shown == printed
+    number = Decimal(shown)
+    last_digit = Decimal(1).scaleb(number.as_tuple().exponent)
+    return abs(number - Decimal(printed)) <= (0 if shown.lstrip("+-").isdigit() else last_digit)
+
+
+def is_excerpt(shown, printed):
+    """Spacing and line breaks are free, and a line of `...` stands for anything left out."""
+    remaining = words_and_numbers(printed)
+    for passage in map(words_and_numbers, re.split(r"^ *\.\.\.$", shown, flags=re.M)):
+        starts = range(len(remaining) - len(passage) + 1)
+        start = next((at for at in starts if all(map(agrees, passage, remaining[at:]))), None)
+        if start is None:
+            return False
+        remaining = remaining[start + len(passage) :]
+    return True
+
+
+def run_command(line, capsys):
+    """What a line of the shell prints, if it ends in a spreadwave command. Installing has its own test."""
+    words = shlex.split(line.split("&&")[-1].replace(".venv/bin/", ""), comments=True)
+    if words[:1] != ["spreadwave"]:
+        return ""
+    assert not app(words[1:], prog_name="spreadwave", standalone_mode=False), line
+    printed = capsys.readouterr().out
+    assert printed, line
+    return printed
+
+
+@pytest.mark.parametrize(
+    "page", [x for x in PAGES if blocks(x, "sh", "python", "console")], ids=lambda page: page.name
+)
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
+    """Output stands below `$ command` in a console block, or in a text block after an sh or python one."""
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, text in blocks(page, "sh", "python"):
-        if language == "python":
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # Starting workers takes longer than these small jobs.
+    names, printed = {}, ""
+    for label, text in FENCE.findall(page.read_text("utf-8")):
+        if label == "python":
             exec(text, names)
-        for line in text.splitlines() if language == "sh" else ():
-            # Installing has its own test.
-            last = shlex.split(line.split("&&")[-1].replace(".venv/bin/", ""))
-            if last[0] == "spreadwave":
-                assert command(*last[1:], cwd=tmp_path).stdout
+            printed = capsys.readouterr().out
+        elif label == "sh":
+            printed = "".join(run_command(line, capsys) for line in text.splitlines())
+        elif label == "text":
+            assert is_excerpt(text, printed), printed
+        elif label == "console":
+            for session in re.split(r"^\$ ", text, flags=re.M)[1:]:
+                line, _, shown = session.partition("\n")
+                printed = run_command(line, capsys)
+                assert is_excerpt(shown, printed), f"{line}\n{printed}"
+        elif named := re.fullmatch(r'toml title="(.+)"', label):
+            file = tmp_path / named[1]
+            if file.exists():
+                assert tomllib.loads(text) == tomllib.loads(file.read_text("utf-8"))
+            file.write_text(text, "utf-8")
+
+
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [
+        ("speed 1.98\nfrom 20 draws", True),
+        ("speed 1.98\n...\ndraws", True),
+        ("speed 1.96", False),
+        ("speed -1.98", False),
+        ("from 21 draws", False),
+        ("sigma 1.98", False),
+        ("speed 20", False),
+        ("draws\n...\nspeed", False),
+    ],
+)
+def test_a_wrong_output_is_noticed(shown, expected):
+    assert is_excerpt(shown, "speed   1.9812 from 20 draws") == expected
+
+
+def test_the_readme_links_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {spreadwave.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def test_the_model_file_page_builds_one_model():
