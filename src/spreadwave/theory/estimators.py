@@ -292,4 +292,7 @@ def typical_years(model: Model, terms: Sequence[Term], count: int) -> LinearYear
 
 def mean_matrix(model: Model, terms: Sequence[Term], count: int) -> np.ndarray:
     linear = typical_years(model, terms, count)
-    return np.sum([stack.sum(axis=0) for stack in linear.matrices(0.0)], axis=0) / linear.steps
+    total = np.zeros((linear.size, linear.size))
+    for stack in linear.matrices(0.0):
+        total += stack.sum(axis=0)
+    return total / linear.steps
