@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spreadwave.model.kernels.distances import Radial, Wald
 from spreadwave.model.kernels.kernel import KernelValues, PartValues
 from spreadwave.model.kernels.shapes import AsymmetricLaplace, Gaussian
 from spreadwave.space.room import check_room
@@ -14,6 +15,7 @@ from spreadwave.space.room import check_room
 SMALLEST_LOG_WEIGHT = -690.0
 ROWS_OF_SCRATCH = 16  # What quadrature and transforms need for each cell of a stencil.
 _SMOOTH_BEYOND = 1024  # Cells from the centre after which a fat tail is sampled, not integrated.
+_GENTLE_FALL, _GENTLE_BEYOND = 0.1, 192  # The same for a thin one: its e-folds a cell, and cells.
 
 # Columns of the numbers that describe a Laplace kernel: two centre cells, and a geometric tail each way.
 OFFSET, CENTRE, BESIDE, LEFT_WEIGHT, LEFT_RATIO, RIGHT_WEIGHT, RIGHT_RATIO = range(7)
@@ -173,10 +175,34 @@ def log_weights(part: PartValues, spacing: float, cells: np.ndarray) -> np.ndarr
 
     if isinstance(shape, Gaussian) and settings["sd"] >= spacing:
         return sampled()  # Its error is exp(-2 pi^2 (sd / spacing)^2).
+    if _has_gentle_tail(part, spacing):
+        return _with_sampled_tail(part, spacing, cells)
     near = np.abs(cells - part.shift / spacing) <= _SMOOTH_BEYOND
     if near.all() or not is_fat(part) or shape.width(**settings) > _SMOOTH_BEYOND * spacing / 30:
         return _projected(part, spacing, cells)
     logs = sampled()
+    if near.any():
+        logs[near] = _projected(part, spacing, cells[near])
+    return logs
+
+
+def _has_gentle_tail(part: PartValues, spacing: float) -> bool:
+    """Beyond its mean, the density of a radial WALD kernel falls at about the rate of its limit, or less."""
+    shape = part.shape
+    is_wald = isinstance(shape, Radial) and isinstance(shape.law, Wald)
+    return is_wald and bool(spacing * shape.limit(1, **part.settings) <= _GENTLE_FALL)
+
+
+def _with_sampled_tail(part: PartValues, spacing: float, cells: np.ndarray) -> np.ndarray:
+    """`_projected` to within 1e-7, without quadrature in the tail, where it is h f - 11/720 h^5 f''''."""
+    places = np.arange(cells[0] - 1, cells[-1] + 2) * spacing - part.shift
+    near = np.abs(places[1:-1]) <= _GENTLE_BEYOND * spacing + part.shape.width(**part.settings)
+    if near.all():
+        return _projected(part, spacing, cells)
+    logs = math.log(spacing) + part.shape.log_density(places, **part.settings)
+    with np.errstate(invalid="ignore"):
+        falls = np.fmin(np.square((logs[2:] - logs[:-2]) / 2), 1.0)
+    logs = logs[1:-1] - 11 / 720 * falls * falls
     if near.any():
         logs[near] = _projected(part, spacing, cells[near])
     return logs

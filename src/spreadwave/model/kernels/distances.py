@@ -1,13 +1,17 @@
 """Laws of a distance travelled, and the two ways in which they become a displacement on the line."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
 
+from spreadwave.model.kernels.interpolation import interpolated
 from spreadwave.model.kernels.quadrature import LogDensity, gauss_legendre, log_sum
 from spreadwave.model.kernels.shapes import Shape
+
+_MANY_YEARS = 128
+_MOST_TERMS = 1_000_000  # Of a sum over measured distances, held at one time.
 
 
 class _Distance(Shape):
@@ -114,6 +118,17 @@ class Radial(_Projected):
     cost = 150
 
     def log_mgf(self, s: float, **p: Any) -> Any:
+        if not isinstance(self.law, Wald) or np.broadcast(*p.values()).size < _MANY_YEARS:
+            return self._integrated_log_mgf(s, **p)
+        from spreadwave.model.kernels import radial_wald  # It loads numba.
+
+        mean, shape = np.broadcast_arrays(p["mean"], p["shape"])
+        logs = radial_wald.log_mgfs(s, mean.ravel(), shape.ravel()).reshape(mean.shape)
+        if (left := np.isnan(logs)).any():
+            logs[left] = self._integrated_log_mgf(s, mean=mean[left], shape=shape[left])
+        return logs
+
+    def _integrated_log_mgf(self, s: float, **p: Any) -> Any:
         nodes, weights = gauss_legendre(96)
         # Angles crowd towards 0, where the integrand peaks as s nears the limit.
         tilts, logs = abs(s) * np.cos(np.pi * nodes**2), np.log(2 * nodes * weights)
@@ -127,6 +142,10 @@ class Radial(_Projected):
 
     def integrated_log_density(self, z: np.ndarray, **p: float) -> np.ndarray:
         """ln of the integral of f(z cosh u) / pi over u > 0, for the law's density f and z > 0."""
+        if isinstance(self.law, Wald):
+            from spreadwave.model.kernels import radial_wald
+
+            return radial_wald.log_densities(z, **p)
         width, (nearest, furthest) = self.width(**p), self.law.support(**p)
         limit = float(self.limit(1, **p))
         beyond = 1e4 * (z + width) if limit == 0 else 30 * width + 40 / limit
@@ -152,7 +171,7 @@ def _radial_log_density(shape: Radial, settings: tuple[tuple[str, float], ...]) 
     logs = shape.integrated_log_density(np.exp(knots), **p)
     kept = np.logical_and.accumulate(logs > -1e5)
     spline = CubicSpline(knots[kept], logs[kept], extrapolate=False)
-    return lambda z: np.nan_to_num(spline(np.log(np.maximum(z, 1e-25 * width))), nan=-np.inf)
+    return lambda z: np.fmax(spline(np.log(np.maximum(z, 1e-25 * width))), -np.inf)  # NaN beyond the knots.
 
 
 class Measured(Shape):
@@ -170,10 +189,21 @@ class Measured(Shape):
         self._width = float(shares @ np.abs(values))
 
     def log_mgf(self, s: float, **p: Any) -> Any:
+        distinct, index = np.unique(p["scale"], return_inverse=True)
+        in_blocks = partial(self._log_mgfs, s)
+        is_costly = len(distinct) * len(self.values) > _MOST_TERMS
+        logs = interpolated(in_blocks, distinct) if is_costly else in_blocks(distinct)
+        return logs[index].reshape(np.shape(p["scale"]))
+
+    def _log_mgfs(self, s: float, scales: np.ndarray) -> np.ndarray:
         from scipy.special import i0e
 
-        x = s * np.multiply.outer(p["scale"], self.values)
-        return log_sum((np.abs(x) + np.log(i0e(x)) if self.radial else x) + self.log_shares)
+        logs, rows = np.empty(len(scales)), max(1, _MOST_TERMS // len(self.values))
+        for first in range(0, len(scales), rows):
+            x = s * np.multiply.outer(scales[first : first + rows], self.values)
+            terms = np.abs(x) + np.log(i0e(x)) if self.radial else x
+            logs[first : first + rows] = log_sum(terms + self.log_shares)
+        return logs
 
     def width(self, **p: Any) -> Any:
         return p["scale"] * self._width
@@ -187,6 +217,10 @@ class Measured(Shape):
         if not self.radial:
             return values, self.log_shares
         counts = (32 + 24 * values / np.diff(edges).min()).astype(int)
+        if counts.sum() > _MOST_TERMS:
+            from spreadwave.model.kernels.pooled_atoms import pooled_atoms  # It loads numba.
+
+            return pooled_atoms(values, np.exp(self.log_shares), counts, edges)
         owner = np.repeat(np.arange(len(values)), counts)
         rank = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
         return values[owner] * np.cos(np.pi * (rank + 0.5) / counts[owner]), (
