@@ -254,3 +254,26 @@ def test_a_step_in_some_years_or_in_a_matrix_function_does_not_lock():
         kernel, "where(on, where(n > 0.45, 1 / n, 0), 1)", 140, environment=years, release=release
     )
     assert spreadwave.validate(model).right.simulated_speed == pytest.approx(exact / 7, rel=0.02)
+
+
+@pytest.mark.parametrize("engine", ["auto", "plain"])
+@pytest.mark.parametrize("threshold", [0.05, 0.5])
+def test_a_settled_wave_does_not_seem_to_jitter(threshold, engine):
+    kernel = {"type": "gaussian", "sd": 1.0}
+    moves = [
+        ("adult", "young", "3 / (1 + total)", kernel),
+        ("young", "adult", 0.4, None),
+        ("adult", "adult", 0.5, None),
+    ]
+    model = one_stage(
+        stages=["young", "adult"],
+        transitions=[dict(zip(("from", "to", "rate", "kernel"), x, strict=True)) for x in moves],
+        steps=400,
+        front={"threshold": threshold},
+        grid={"engine": engine},
+    )
+    speeds = np.diff(spreadwave.simulate(model).front_right[0, -41:])
+    # A pulled front still gains speed, smoothly, as 1 / t.
+    slowness = 1 / np.arange(361, 401)
+    jitter = speeds - np.polyval(np.polyfit(slowness, speeds, 1), slowness)
+    assert np.ptp(jitter) < 5e-4 * speeds.mean()

@@ -7,6 +7,7 @@ import numpy as np
 
 from spreadwave.logs import exp_or_zero
 from spreadwave.model.observation import Front
+from spreadwave.simulation.crossing import share_of_cell
 from spreadwave.simulation.replicate import Profile
 from spreadwave.space.field import Field
 from spreadwave.space.line import Line
@@ -45,8 +46,11 @@ def _crossing(stretch: Stretch, density: np.ndarray, threshold: float, inner: in
         return border
     if stretch.cell_of(outer) == stretch.cell_of(inner):  # It jumps across the threshold at an edge.
         return border
-    # The leading edge is close to exponential, so interpolate in log density.
-    share = math.log(density[inner] / threshold) / (math.log(density[inner]) - math.log(density[outer]))
+    behind, ahead = (
+        _next_cell(stretch, density, inner, -outward),
+        _next_cell(stretch, density, outer, outward),
+    )
+    share = share_of_cell(behind, density[inner], density[outer], ahead, threshold)
     crossing = stretch.cell_of(inner) + outward * share
     low, high = sorted((inner, outer))
     if _jumps_after(stretch, density, low - 1):
@@ -54,6 +58,14 @@ def _crossing(stretch: Stretch, density: np.ndarray, threshold: float, inner: in
     if _jumps_after(stretch, density, high):
         crossing = min(crossing, stretch.bounds[high + 1])
     return crossing
+
+
+def _next_cell(stretch: Stretch, density: np.ndarray, point: int, way: int) -> float:
+    """The density in the cell beside this point's, or 0 if there is none."""
+    cell = stretch.cell_of(point)
+    while 0 <= point < stretch.size and stretch.cell_of(point) == cell:
+        point += way
+    return density[point] if 0 <= point < stretch.size else 0.0
 
 
 def _jumps_after(stretch: Stretch, density: np.ndarray, point: int) -> bool:

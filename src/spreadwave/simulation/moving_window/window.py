@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from spreadwave._compiled import helper, vectorised
+from spreadwave.simulation.crossing import share_of_cell
 from spreadwave.simulation.moving_window.layout import (
     LARGEST_DENSITY,
     TARGET_EXPONENT,
@@ -154,7 +155,14 @@ def _follow_side(
         if x != stop:
             inner = _weighted(field, window.weights, tracker, x)
             outer = _weighted(field, window.weights, tracker, x + outward) * fall if x != start else 0.0
-            within = np.log(inner / threshold) / np.log(inner / outer) if outer > 0 else 0.5
+            behind = ahead = 0.0
+            if (
+                cursor.low <= min(x - outward, x + 2 * outward)
+                and max(x - outward, x + 2 * outward) < cursor.high
+            ):
+                behind = _weighted(field, window.weights, tracker, x - outward) / fall
+                ahead = _weighted(field, window.weights, tracker, x + 2 * outward) * fall * fall
+            within = share_of_cell(behind, inner, outer, ahead, threshold) if outer > 0 else 0.5
             position = outward * (x + cursor.origin) + within
         edge = 1 - side if window.release_edge >= 0.5 else 0
         if work.twin_shares[edge] >= 0 and position < math.floor(window.release_edge + 0.5) + 1:
