@@ -1,5 +1,6 @@
 """Front-tracking experiments against what is known of pulled fronts."""
 
+import numpy as np
 import pytest
 from support import EXAMPLES, figure1, one_stage
 
@@ -54,3 +55,16 @@ def test_the_convergence_check_passes_the_default_grid_and_fails_a_coarse_one():
     assert spreadwave.convergence(figure1()).converged
     coarse = spreadwave.convergence(figure1().with_settings({"grid.spacing": 2.0}))
     assert not coarse.converged and coarse.half_spacing.largest > 100 * coarse.wider_window.largest
+
+
+@pytest.mark.parametrize("shift", [0.0, 0.3])
+def test_shapes_without_the_wake_are_those_of_whole_profiles(shift):
+    model = one_stage({"type": "gaussian", "sd": 1.0, "shift": shift}, steps=300)
+    near = spreadwave.track(model).shapes
+    whole = spreadwave.track(model.with_settings({"run.snapshots": sorted({x.time for x in near})})).shapes
+    for side in {x.side for x in near}:
+        cut, full = ([x for x in shapes if x.side == side][-1] for shapes in (near, whole))
+        assert cut.time == full.time == 300 and -20 < cut.ahead.min() < -5
+        order, shown = np.argsort(full.ahead), cut.density > 1e-10
+        expected = np.interp(cut.ahead[shown], full.ahead[order], full.density[order])
+        assert cut.density[shown] == pytest.approx(expected, rel=1e-4)

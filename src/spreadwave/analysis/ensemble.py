@@ -117,8 +117,7 @@ def _plan(
     for other in earlier:
         check_same(job, other, path, free="run.replicates")
     if earlier:
-        kept = earlier[0]["plan"]
-        return Plan(**kept | {key: tuple(kept[key]) for key in ("tilts", "notes")})
+        return Plan.restored(earlier[0]["plan"])
     assert model.run.seed is not None and model.run.steps
     with _one_blas_thread(_has_matrix_products(model)):
         plan = make_plan(model, model.run.seed, model.run.steps, announce=announce)

@@ -3,10 +3,9 @@
 import math
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
+from spreadwave.analysis.front_shapes import FrontShape, front_shapes
 from spreadwave.analysis.verdict.assumptions import (
     FEWEST_MEMORIES,
     help_from_others,
@@ -28,8 +27,6 @@ from spreadwave.theory.memory import memory, repeats_exactly
 from spreadwave.theory.residents import why_occupied
 from spreadwave.theory.speed import SIDES, Speed, speed
 
-# The leading edge's steepness is fitted between these shares of the threshold.
-_EDGE = (1e-8, 1e-2)
 _PULLED_WITHIN = 0.01
 _CLEARLY_STEEPER = 1.02  # A tail of exactly exp(-s* x) lags by 1 / (2 s*).
 
@@ -52,17 +49,6 @@ class MeasuredSpeed:
     replicates_used: int
     log_lag_interval: tuple[float, float] = (math.nan, math.nan)
     predicted_log_lag: float = math.nan
-
-
-@dataclass(frozen=True, eq=False)
-class FrontShape:
-    """The weighted density against the distance ahead of the front, and its rate of decay there."""
-
-    side: str
-    time: int
-    steepness: float
-    ahead: np.ndarray = field(metadata=DATA, repr=False)
-    density: np.ndarray = field(metadata=DATA, repr=False)
 
 
 @dataclass(frozen=True, repr=False)
@@ -151,7 +137,7 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
         )
     return Tracking(
         speeds=tuple(speeds),
-        shapes=() if model.is_plane or model.individuals else tuple(_shapes(with_profiles(run), sides)),
+        shapes=() if model.is_plane or model.individuals else tuple(front_shapes(run, sides)),
         spread_rate=spread.slope,
         spread_rate_se=spread.se,
         theory=theory,
@@ -214,27 +200,3 @@ def _why_no_lag_law(model: Model, theory: Speed, measured: MeasuredSpeed) -> str
     if not (low - room <= linear.speed <= high + room and all(x.holds for x in help_from_others(model))):
         return "for a pulled front, and this one may not be"
     return ""
-
-
-def _shapes(run: Run, sides: list[str]) -> list[FrontShape]:
-    front, profiles, shapes = run.model.front, run.profiles(), []
-    assert front
-    counted = front.weights > 0  # Residents are not, and may be unknown far out.
-    for side in sides:
-        positions = run.front(side, rows=slice(1))[0, profiles.time]
-        usable = np.flatnonzero(np.isfinite(positions) & (profiles.time > 0))
-        for k in (
-            usable[np.unique(np.linspace(0, len(usable) - 1, 5)[1:].round().astype(int))]
-            if len(usable)
-            else ()
-        ):
-            ahead, density = (
-                SIDES[side] * (profiles.x - positions[k]),
-                front.weights[counted] @ profiles.density[k, counted],
-            )
-            edge = (
-                (ahead > 0) & (density > _EDGE[0] * front.threshold) & (density < _EDGE[1] * front.threshold)
-            )
-            steepness = -np.polyfit(ahead[edge], np.log(density[edge]), 1)[0] if edge.sum() > 2 else math.nan
-            shapes.append(FrontShape(side, int(profiles.time[k]), float(steepness), ahead, density))
-    return shapes

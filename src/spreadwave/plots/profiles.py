@@ -135,7 +135,7 @@ def front_shape(tracking: Tracking, ax: Axes | None = None, *, side: str = "righ
         ahead = np.array([0, min(reach, 40 / linear.steepness)])
         slope = threshold * np.exp(-linear.steepness * ahead)
         (handles[f"slope s* = {linear.steepness:.4g}"],) = ax.plot(ahead, slope, **style.THEORY_LINE)
-    ax.set(xlim=(-reach, reach), ylim=(1e-10 * threshold, 10 * last.density.max()))
+    ax.set(xlim=(max(-reach, last.ahead.min()), reach), ylim=(1e-10 * threshold, 10 * last.density.max()))
     ax.set_yscale("log", nonpositive="mask")
     ax.set_xlabel(style.label("distance ahead of the front", run.units.length))
     ax.set_ylabel(style.label("weighted density", run.units.density))

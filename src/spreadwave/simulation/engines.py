@@ -1,5 +1,6 @@
 """Chooses each replicate's engine: the moving window where it can vouch for itself, else the plain one."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from spreadwave.simulation.individuals.run import individuals_run
 from spreadwave.simulation.moving_window.simulator import MovingWindow, why_not_window
 from spreadwave.simulation.plain_run import plain_run
 from spreadwave.simulation.plan import Plan
-from spreadwave.simulation.replicate import Job, Replicate, Uncertified
+from spreadwave.simulation.replicate import Job, Profile, Replicate, Uncertified
 
 
 class Simulator:
@@ -59,6 +60,16 @@ class Simulator:
         return (
             replace(fronts_only, profiles=whole.profiles, abundance=whole.abundance) if fronts_only else whole
         )
+
+    def near_fronts(
+        self, number: int, steps: int, seed: int, times: tuple[int, ...]
+    ) -> list[dict[int, Profile]]:
+        """A replicate's profiles around its left and its right front. They may lack the far wake."""
+        if self._window:
+            years = self.model.environment.replicate(number, steps, seed)
+            with suppress(Uncertified):
+                return self._window.near_fronts(years, steps, f"of replicate {number}", times)
+        return [self.replicate(number, steps, seed, times).profiles] * 2
 
     def _on_window(self, years: Years, steps: int, when: str, snapshots: tuple[int, ...]) -> Replicate | None:
         try:

@@ -1,8 +1,9 @@
 """What the simulator settles before a run: the spacing, and the theory's hints for the window."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,10 @@ class Plan:
     tail: str = "thin"  # Or "fat", or "unbounded" for thin tails whose scale has no bound.
     notes: tuple[str, ...] = ()
     jumps: bool = False  # Whether a rate jumps with density, which can lock the speed to whole cells a step.
+
+    @staticmethod
+    def restored(stored: dict[str, Any]) -> "Plan":
+        return replace(Plan(**stored), tilts=tuple(stored["tilts"]), notes=tuple(stored["notes"]))
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,9 @@ class Profile:
     first_cell: int
     densities: np.ndarray  # (stage, cell)
 
+    def mirrored(self) -> "Profile":
+        return Profile(1 - self.first_cell - self.densities.shape[1], self.densities[:, ::-1])
+
 
 @dataclass(frozen=True, eq=False)
 class Raster:

@@ -15,7 +15,7 @@ from spreadwave.simulation.moving_window.layout import (
     Work,
     cursor_of,
 )
-from spreadwave.simulation.moving_window.lifting import lift_field
+from spreadwave.simulation.moving_window.lifting import densities, lift_field
 from spreadwave.simulation.moving_window.release import Start
 from spreadwave.simulation.moving_window.step import advance
 from spreadwave.simulation.replicate import Profile, Uncertified, overflow
@@ -79,7 +79,9 @@ class Pass:
             if until in snapshots:
                 cursor = cursor_of(self.work)
                 state = self.work.fields[cursor.current, : self.terms.size, cursor.low : cursor.high]
-                self.profiles[until] = Profile(cursor.origin + cursor.low, np.ldexp(state, -cursor.exponent))
+                self.profiles[until] = Profile(
+                    cursor.origin + cursor.low, densities(cursor, state, cursor.low)
+                )
 
     def _advance(self, until: int) -> Status:
         while True:

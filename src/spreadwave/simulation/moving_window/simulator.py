@@ -18,7 +18,7 @@ from spreadwave.simulation.moving_window.one_pass import Pass
 from spreadwave.simulation.moving_window.rate_limits import RateLimits
 from spreadwave.simulation.moving_window.rounding import coarsest_rounding, worth_rounding
 from spreadwave.simulation.plan import Plan, kernel_lengths
-from spreadwave.simulation.replicate import Engine, Replicate, Uncertified, at_domain_edge
+from spreadwave.simulation.replicate import Engine, Profile, Replicate, Uncertified, at_domain_edge
 from spreadwave.space.room import check_room
 from spreadwave.theory.linear import LinearYears
 
@@ -31,6 +31,7 @@ _LIFT_MARGIN = 30.0  # In ln density, beyond the most that the window's far end 
 _LONG_RUN = 4096  # Beyond this many steps, the usual depth is seldom enough.
 # A front whose depth is certified within this has kept up with the linear model, and shares its sensitivity.
 _DEEPEST_WITH_ROUNDING = 40.0
+_SHOWN_BEHIND = 10.0  # In units of 1 / s*: how much of the wake a profile of the front alone holds.
 
 
 def why_not_window(model: Model, plan: Plan) -> str:
@@ -52,6 +53,7 @@ class _Job:
     start: releases.Start
     snapshots: list[int]
     rounding: float = 0.0
+    near_fronts: bool = False  # Whether the snapshots may leave out the wake.
 
     @property
     def fastest_when_rare(self) -> bool:
@@ -105,6 +107,25 @@ class MovingWindow:
             abundance=self.plan.spacing * first.work.sums if self._keeps_all(job) else None,
         )
 
+    def near_fronts(
+        self, years: Years, steps: int, when: str, times: tuple[int, ...]
+    ) -> list[dict[int, Profile]]:
+        """Profiles around the left and the right front. Without the wake, they cost about one replicate."""
+        job = replace(self._job(years, steps, when, times), near_fronts=True)
+        passes = self._without_wake(job)
+        if not passes:
+            return [self._certified_pass(job, direction=1, two_sided=True).profiles] * 2
+        right, left = (self._cut_behind(one) for one in (passes[0], passes[-1]))
+        return [{time: profile.mirrored() for time, profile in left.items()}, right]
+
+    def _cut_behind(self, one: Pass) -> dict[int, Profile]:
+        kept = {}
+        for time, profile in one.profiles.items():
+            rear = one.work.fronts[0, 1, time] - _SHOWN_BEHIND / one.window.right_tilt - profile.first_cell
+            cut = int(np.clip(np.nan_to_num(rear), 0, profile.densities.shape[1] - 1))
+            kept[time] = Profile(profile.first_cell + cut, profile.densities[:, cut:])
+        return kept
+
     def _job(self, years: Years, steps: int, when: str, snapshots: tuple[int, ...]) -> _Job:
         linear_below = self._limits.linear_below(years)
         linear = LinearYears(self.model.terms, len(self.model.stages), years, steps, when)
@@ -127,7 +148,7 @@ class MovingWindow:
         return kernel_lengths(self.model).finest
 
     def _keeps_all(self, job: _Job) -> bool:
-        return bool(job.snapshots or self.model.domain)
+        return bool((job.snapshots and not job.near_fronts) or self.model.domain)
 
     def _start(self, linear: LinearYears, factors: np.ndarray) -> releases.Start:
         growth = 0.0 if self.release.is_uniform else self._log_growth(linear, factors) + self.plan.depth
@@ -172,9 +193,10 @@ class MovingWindow:
 
     def _certified_pass(self, job: _Job, direction: int, two_sided: bool) -> Pass:
         depth = self.plan.depth + _DEPTH_PER_LOG_TIME * math.log(max(job.linear.steps / _LONG_RUN, 1))
+        spare = _SHOWN_BEHIND * (job.near_fronts and not two_sided)  # Makes those cells as sure as the front.
         shortfalls: dict[int, float] = {}  # Of the last failed pass, by the step at which it ended.
         while True:
-            one = self._new_pass(job, direction, two_sided, depth)
+            one = self._new_pass(job, direction, two_sided, depth + spare)
             needed = self._run_and_check(job, one)
             if job.rounding and needed > _DEEPEST_WITH_ROUNDING:
                 job = replace(job, rounding=0.0)
