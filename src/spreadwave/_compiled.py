@@ -5,10 +5,13 @@ Numba's cache notices changes to an entry point's own file only. After editing a
 
 import contextlib
 import functools
-from collections.abc import Callable
+import sys
+import time
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -64,3 +67,31 @@ def helper(function: F) -> F:
 def vectorised(function: F) -> F:
     """A helper whose sums the compiler may reorder, which fills vector lanes. NaN keeps its meaning."""
     return cast(F, register_jitable(**_OPTIONS, fastmath={"reassoc", "contract"})(function))
+
+
+class _Notice(event.Listener):
+    """Speaks once, when compiling has gone on for long enough to be noticed."""
+
+    _PATIENCE = 1.0  # In seconds.
+
+    def __init__(self) -> None:
+        self._since, self._has_spoken = 0.0, False
+
+    def on_start(self, _: event.Event) -> None:
+        self._since = self._since or time.monotonic()
+        if time.monotonic() - self._since > self._PATIENCE and not self._has_spoken and sys.stderr:
+            self._has_spoken = True
+            message = "Compiling the numerical loops for this computer. It takes some seconds, once."
+            print(message, file=sys.stderr, flush=True)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+_NOTICE = _Notice()
+
+
+@contextlib.contextmanager
+def notice_of_compiling(wanted: bool) -> Iterator[None]:
+    with event.install_listener("numba:compile", _NOTICE) if wanted else contextlib.nullcontext():
+        yield

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from spreadwave._compiled import notice_of_compiling
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
 from spreadwave.model.habitat.layers import Band
@@ -44,6 +45,12 @@ _AREA_OF_CELLS = (
 
 
 def make_plan(model: Model, seed: int, steps: int, *, announce: bool = False) -> Plan:
+    """`announce` says what takes time: compiling for the trials, and on the plane the grid to come."""
+    with notice_of_compiling(announce):
+        return _plan(model, seed, steps, announce)
+
+
+def _plan(model: Model, seed: int, steps: int, announce: bool) -> Plan:
     assert model.release
     check_residents(model)
     # Faults in the first replicate's own years are the ones to report, so look at those first.

@@ -108,7 +108,9 @@ def write_run(
             count = len(batch["steps_done"])
             for name in batch.keys() - set(RASTERS):
                 if name in datasets or name in file:
-                    datasets.setdefault(name, file[name])[row : row + count] = batch[name]
+                    if name not in datasets:
+                        datasets[name] = file[name]
+                    datasets[name][row : row + count] = batch[name]
             for i in range(count if cells else 0):
                 file["snapshots/density"][row + i] = _profiles_on_cells(batch, i, cells, model)
             if box:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ class Frame:
     depth: float
     force_fft: bool
 
-    @property
+    @cached_property
     def slopes(self) -> tuple[float, ...]:
         return tuple(dict.fromkeys((0.0, -self.tilts[0] * self.spacing, self.tilts[1] * self.spacing)))
 
@@ -91,6 +91,8 @@ class Convolutions:
             for kernel, used in self._stencils.items()
             if frame.force_fft or max(len(x.weights) for x in used.distinct) > _MOST_DIRECT_WEIGHTS
         ]
+        # A kernel is slow to look up, and a step by FFT would do so twice.
+        self._transformed = [(self._stencils[kernel], self._routes[kernel]) for kernel in self._by_fft]
         # One cell more, so that each end of the window holds only the falling tails of recursions.
         self.tables = self._tables(reaches=_by_year(reaches, 2, np.int64).max(axis=1) + 1)
 
@@ -174,10 +176,9 @@ class Convolutions:
             lines.append((left_level + base + window.left_tilt * origin, window.left_tilt))
         negligible = np.array(lines)
         slopes = (0.0,) if cursor.lift else self.frame.slopes
-        for kernel in self._by_fft:
-            used = self._stencils[kernel]
+        for used, routes in self._transformed:
             transform = _transform(self._held(used.distinct[used.of_year[step % len(used.of_year)]]), slopes)
-            for source, stage in self._routes[kernel]:
+            for source, stage in routes:
                 transform.add(field, source, stage, span, negligible)
 
 

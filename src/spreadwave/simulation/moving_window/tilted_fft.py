@@ -41,6 +41,7 @@ def _plans(rows: int, size: int, thread: int) -> _Plans:
     return _Plans(rows, size)
 
 
+@lru_cache(maxsize=4096)
 def _fast_size(needed: int) -> int:
     power = 1 << max(needed - 1, 63).bit_length()
     return next(size for size in (power // 8 * 5, power // 4 * 3, power) if size >= needed)
@@ -198,9 +199,10 @@ def _untilt(
         if least_margin > 0:
             trusted = -np.inf
         half = math.exp(min((scales[best, 0] - slope * begin) / 2, 600.0))
-        for x in range(count):
-            value = real[best, np.uint64(begin + x)]
-            if value < trusted:
+        origin, target, least = np.uint64(begin), np.uint64(column), max(trusted, bound)
+        for i in range(np.uint64(count)):  # Without a branch, so that it fills vector lanes.
+            value = real[best, origin + i]
+            out[target + i] += (value if value > least else 0.0) / ramps[best, i] * half * half
+        for x in range(count if trusted > 0 else 0):
+            if real[best, np.uint64(begin + x)] <= trusted:
                 out[np.uint64(column + x)] += sum_at(u, first, last, column + x, flipped, offset)
-            elif value > bound:
-                out[np.uint64(column + x)] += value / ramps[best, x] * half * half
