@@ -1,6 +1,7 @@
 """The stored format: what it holds, who can read it, and what it refuses."""
 
 import csv
+import json
 import shutil
 
 import h5py
@@ -13,6 +14,9 @@ import spreadwave
 from spreadwave import InputError
 
 FORMAT_1 = ROOT / "tests" / "format_1"
+FORMAT_2 = ROOT / "tests" / "format_2"
+# The shape and the sum of each array, as the release that stored it read them.
+HELD = json.loads((FORMAT_2 / "held.json").read_text())
 
 
 @pytest.fixture
@@ -68,6 +72,26 @@ def test_a_format_1_sweep_opens_whole():
     again = spreadwave.sweep(result.model, result.axes)
     assert result["status"].tolist() == again["status"].tolist() == ["spreads", "spreads"]
     assert result["speed_left"] == pytest.approx(again["speed_left"])
+
+
+@pytest.mark.parametrize("name", HELD)
+def test_a_format_2_run_opens_whole(name):
+    run = spreadwave.open_run(FORMAT_2 / f"{name}.h5")
+    arrays = run.to_xarray()
+    for key, (shape, total) in HELD[name].items():
+        assert list(arrays[key].shape) == shape
+        assert np.nansum(arrays[key]) == pytest.approx(total, rel=1e-12)
+    again = spreadwave.simulate(run.model, progress=False)
+    assert again.environment.keys() == run.environment.keys()
+    if not run.model.individuals:  # Their draws may change with numpy's version.
+        assert again.front_right == pytest.approx(run.front_right, rel=1e-2, nan_ok=True)
+
+
+def test_a_format_2_sweep_opens_whole():
+    result = spreadwave.open_sweep(FORMAT_2 / "sweep.h5")
+    assert result["speed_right"] == pytest.approx([1.8990, 1.8990], abs=1e-4)
+    assert (result["simulated_low_right"] < result["simulated_high_right"]).all()
+    assert result.model.individuals
 
 
 def test_a_model_with_functions_is_asked_for_again(tmp_path):

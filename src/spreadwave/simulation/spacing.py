@@ -38,6 +38,9 @@ _LINEAR_SPEED_ERROR = 2e-5
 _TRIAL_STEPS = 50
 _MOST_TRIALS, _TRIALS_WITH_JUMPS = 5, 2
 _MOST_TRIAL_ERROR = 0.4  # Of the tolerance. The trial sees only part of the error, and only one replicate.
+_NO_OFFSPRING = (
+    "Nothing has `offspring = true`, so every rate is taken as the chance of a fate, and nobody is born."
+)
 _AREA_OF_CELLS = (
     "Without a map, areas and arrivals are those of the grid's own cells. Among individuals they depend on "
     "grid.spacing, since a smaller cell is more often empty."
@@ -112,6 +115,8 @@ def _for_individuals(model: Model, plan: Plan, years: Years, steps: int, announc
         spacing = max(grid.cell_width, grid.cell_height)
     finest = min(narrowest, model.individuals.range or math.inf)
     plan = Plan(spacing, tail=plan.tail, notes=(_coarse(spacing, finest),) if spacing > finest else ())
+    if not any(term.is_offspring for term in model.terms):
+        plan = replace(plan, notes=(*plan.notes, _NO_OFFSPRING))
     if model.is_plane and not model.habitat.map_grid:
         plan = replace(plan, notes=(*plan.notes, _AREA_OF_CELLS))
     if model.is_plane:  # First, as counting the release takes a grid.

@@ -120,10 +120,11 @@ def write_run(
         assert row == len(numbers)
         fewest = int(file["steps_done"][()].min())
         runner = "population" if model.individuals else "accelerating front"
+        wider = "A map or a" if box else "A" if model.individuals else "A wider grid.domain or a"
         stopped = (
             f"The {runner} outran the grid, so the run stopped after step {fewest} of {steps}. "
             "Everything up to each replicate's `steps_done` is kept. "
-            f"{'A map' if box else 'A wider grid.domain'} or a coarser grid.spacing may go further."
+            f"{wider} coarser grid.spacing may go further."
         )
         file.attrs.update(
             seed=model.run.seed,

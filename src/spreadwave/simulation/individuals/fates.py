@@ -14,6 +14,7 @@ from spreadwave.simulation.local_kernels import moves
 from spreadwave.simulation.years import Year
 
 MOST_IN_ALL_FATES = 1 + 1e-9
+_ROUNDED_UP = 1.02
 
 
 class Outcome(NamedTuple):
@@ -84,4 +85,5 @@ def too_many_fates(stage: str, total: float, when: str = "") -> str:
         f"The rates from the stage {stage!r} sum to {total:.4g}{when}. With [individuals] they are the "
         "chances of one individual's fates, and must sum to at most 1. "
         "Is `offspring = true` missing on its births?"
+        + " If published rates were only rounded up, scale them down." * (total < _ROUNDED_UP)
     )
