@@ -85,5 +85,6 @@ def too_many_fates(stage: str, total: float, when: str = "") -> str:
         f"The rates from the stage {stage!r} sum to {total:.4g}{when}. With [individuals] they are the "
         "chances of one individual's fates, and must sum to at most 1. "
         "Is `offspring = true` missing on its births?"
-        + " If published rates were only rounded up, scale them down." * (total < _ROUNDED_UP)
+        + " If published rates were only rounded up, scale them down."
+        * (total < _ROUNDED_UP)
     )
