@@ -4,6 +4,7 @@ import pytest
 
 # The tests already run side by side.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")  # Tests of several workers ask for them by number.
 os.environ.setdefault("MPLBACKEND", "agg")
 
 

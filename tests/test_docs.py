@@ -65,7 +65,6 @@ def run_command(line, capsys):
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     """Output stands below `$ command` in a console block, or in a text block after an sh or python one."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # Starting workers takes longer than these small jobs.
     names, printed = {}, ""
     for label, text in FENCE.findall(page.read_text("utf-8")):
         if label == "python":

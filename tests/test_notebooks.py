@@ -16,5 +16,6 @@ def test_a_notebook_runs_and_shows_results(path, tmp_path, monkeypatch):
     size.source = REDUCED
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    outputs = [x for x in outputs if not x.get("text", "").startswith("Compiling")]  # With a cold cache.
     assert not [x.text for x in outputs if x.get("name") == "stderr" or "\x1b" in x.get("text", "")]
     assert any("text/html" in output.get("data", ()) for output in outputs)
