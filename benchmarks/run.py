@@ -203,6 +203,16 @@ def scaling():
     row("a replicate of 5,000 steps", long / 50, f"{long / short:.1f}x 500 steps (t^1.5: 31.6x)", gap)
 
 
+def track():
+    """One replicate, for which the rerun that gives the shapes weighs most."""
+    for steps in (500, 20_000, 100_000):
+        model = spreadwave.load(cases.ROOT / "configs" / "examples" / "trackers.toml", {"run.steps": steps})
+        job = lambda m=model: spreadwave.track(m, workers=1, progress=False)  # noqa: E731
+        (base, _), (seconds, result) = best_of(1 + (steps < 1e5), simulation(model, {}), job)
+        gap = f"speed off c* by {result.speeds[0].speed / result.theory.right.speed - 1:+.0e}"
+        row(f"`track`, {steps:,} steps", seconds, f"{seconds / base:.1f}x its simulation", gap)
+
+
 def forecast():
     examples = cases.ROOT / "configs" / "examples"
     for path in (cases.FIGURE1, examples / "matrices.toml", examples / "annual.toml"):
@@ -240,6 +250,7 @@ if __name__ == "__main__":
         validate,
         theory,
         scaling,
+        track,
         forecast,
         uncertainty,
     )
