@@ -85,8 +85,9 @@ def chance_beyond(part: PartValues, distance: float) -> float:
     width = part.shape.width(**part.settings)
     # Panels double in length, out to where even the fattest tail has nothing left.
     steps = max(width, distance / 64, 1e-100) * (2.0 ** np.arange(300) - 1)
-    for side in (-1, 1):
+    sides = (1,) if part.shape.symmetric and part.shift == 0 else (-1, 1)
+    for side in sides:
         edges = np.unique(side * (distance + steps) - part.shift)
         points, log_masses = part.shape.atoms(edges, **part.settings)
         total += float(np.exp(log_masses[side * (points + part.shift) > distance]).sum())
-    return min(total, 1.0)
+    return min(total * 2 / len(sides), 1.0)

@@ -31,11 +31,18 @@ class FatTailGuard:
         if furthest >= self.widest / 2:
             return True
         at_ends = np.abs(n.stretch.positions) > 0.95 * self.widest
-        year = {name: values[time - 1] for name, values in years.items()}
-        dispersers = (
-            disperser_for(x.in_years(year, ""), line.spacing, line.force_fft) for x in self._kernels
-        )
-        distance = _ROUNDING * int((self.widest - furthest) / _ROUNDING)
-        jump = max(disperser.chance_beyond(distance) for disperser in dispersers)
         densest = n.values[np.ix_(~self._model.residents.stages, at_ends)].max(initial=0.0)
-        return bool(time * jump * densest > _ALLOWED_SHARE * self._threshold)
+        allowed = _ALLOWED_SHARE * self._threshold
+        if time * densest <= allowed:
+            return False
+        year = {name: values[time - 1] for name, values in years.items()}
+        dispersers = [
+            disperser_for(x.in_years(year, ""), line.spacing, line.force_fft) for x in self._kernels
+        ]
+
+        def matters(distance: float) -> bool:
+            cells = _ROUNDING * int(distance / _ROUNDING)
+            return bool(time * densest * max(x.chance_beyond(cells) for x in dispersers) > allowed)
+
+        # The shortest jump that a front can need is the same in every step, so its chance is at hand.
+        return matters(self.widest / 2) and matters(self.widest - furthest)

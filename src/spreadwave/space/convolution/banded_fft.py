@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spreadwave._compiled import compiled
-from spreadwave.space.convolution.blocks import Blocks, kernel_blocks, source_blocks
+from spreadwave.space.convolution.blocks import RANGE, Blocks, kernel_blocks, source_blocks
 from spreadwave.space.convolution.transforms import ROUND_OFF, TRUSTED, Transform, fast_size, transform_for
 from spreadwave.space.kept import kept
 from spreadwave.space.log_stencil import LogStencil
@@ -52,12 +52,24 @@ def fill(out: np.ndarray, first: int, log_source: np.ndarray, stencil: LogStenci
         np.zeros(end - begin),
         np.full(end - begin, -np.inf),
     )
+    source = source_blocks(log_source, _SHORTEST)
+    squares = np.einsum("ij,ij->i", source.values, source.values)
     for bands in kernel.bands:
-        log_norms, spectra = _transformed(source_blocks(log_source, bands.length), bands.length)
         low, high = start // bands.length, -(-stop // bands.length)
+        # Short bands reach only nearby, so they need little of the source beyond the result's own cells.
+        needed = range(
+            max(low - int(bands.places[-1]), 0),
+            min(high - int(bands.places[0]), -(-len(log_source) // bands.length)),
+        )
+        if not needed:
+            continue
+        forward, log_norms = _transform(len(needed), bands.length), np.empty(len(needed))
+        _join(source, squares, needed.start, forward.real, log_norms)
+        forward.forward()
         transform = _transform(high - low, bands.length)
+        spectra = forward.spectrum.copy() if transform is forward else forward.spectrum
         tops, bounds = np.empty(high - low), np.empty(high - low)
-        _multiply(log_norms, spectra, bands, low, transform.spectrum, tops, bounds)
+        _multiply(log_norms, spectra, bands, low - needed.start, transform.spectrum, tops, bounds)
         transform.backward()
         _add(transform.real, tops, bounds, begin - low * bands.length // _SHORTEST, totals, errors, scales)
     with np.errstate(divide="ignore"):
@@ -105,6 +117,31 @@ def _transformed(blocks: Blocks, length: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @compiled
+def _join(source: Blocks, squares: np.ndarray, first: int, rows: np.ndarray, log_norms: np.ndarray) -> None:
+    """The shortest blocks, joined into longer ones from `first` on, with a 2-norm of 1 and zeros after."""
+    each = rows.shape[1] // (2 * _SHORTEST)
+    for number in range(len(rows)):
+        row, begin = rows[number], (first + number) * each
+        for x in range(len(row)):
+            row[x] = 0
+        if number >= len(log_norms):
+            continue
+        end, scale, square = min(begin + each, len(squares)), -np.inf, 0.0
+        for block in range(begin, end):
+            scale = max(scale, source.scales[block])
+        for block in range(begin, end):
+            if source.scales[block] - scale > -RANGE:
+                square += squares[block] * math.exp(2 * (source.scales[block] - scale))
+        log_norms[number] = scale + math.log(max(square, 1.0)) / 2
+        for block in range(begin, end):
+            if source.scales[block] - scale > -RANGE:
+                factor = math.exp(source.scales[block] - log_norms[number])
+                values, cells = source.values[block], row[(block - begin) * _SHORTEST :]
+                for x in range(len(values)):
+                    cells[x] = factor * values[x]
+
+
+@compiled
 def _multiply(
     log_norms: np.ndarray,
     spectra: np.ndarray,
@@ -137,8 +174,9 @@ def _multiply(
                 share = math.exp(gap)
                 bound += ROUND_OFF * share
                 share /= 2 * bands.length
+                sent, weights = spectra[source], bands.spectra[band]
                 for x in range(len(product)):
-                    term = spectra[source, x] * bands.spectra[band, x]
+                    term = sent[x] * weights[x]
                     product[x] += complex(share * term.real, share * term.imag)
         tops[row], bounds[row] = top, bound
 
