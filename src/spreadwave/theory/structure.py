@@ -70,7 +70,7 @@ def _depths(linked: np.ndarray) -> np.ndarray:
     """The fewest steps from the first stage to each, or -1 if there is no way."""
     depth = np.full(len(linked), -1)
     depth[0] = 0
-    while (found := linked[:, depth >= 0].any(axis=1) & (depth < 0)).any():
+    while (found := linked[:, depth == depth.max()].any(axis=1) & (depth < 0)).any():
         depth[found] = depth.max() + 1
     return depth
 

@@ -26,7 +26,7 @@ def copy_of(item: Any, depth: int = 0) -> Any:
     if isinstance(item, Mapping):
         return {str(key): copy_of(value, depth + 1) for key, value in item.items()}
     if isinstance(item, list | tuple | range):
-        return [copy_of(value, depth + 1) for value in item]
+        return [value if type(value) is float else copy_of(value, depth + 1) for value in item]
     if isinstance(item, np.generic):
         return item.item()
     return item.copy() if isinstance(item, np.ndarray) else item

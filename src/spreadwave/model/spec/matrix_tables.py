@@ -150,6 +150,9 @@ class MatrixBuilder:
             matrix = np.zeros((self.size, self.size))
             for i, row in enumerate(self._of_full_length(source, place, "rows")):
                 for j, cell in enumerate(self._of_full_length(row, f"{place}, row {i + 1}", "entries")):
+                    if type(cell) is float and 0 <= cell < np.inf:  # A stored run may hold millions.
+                        matrix[i, j] = cell
+                        continue
                     formula = self.scope.formula(cell, f"{place}, row {i + 1}, column {j + 1}")
                     if formula.constant is not None:
                         matrix[i, j] = formula.constant

@@ -15,6 +15,7 @@ from spreadwave.simulation.replicate import Uncertified
 from spreadwave.theory.linear import LinearYears
 
 _MOST_COMPILED_ENTRIES = 400
+_SPARSE_SHARE = 0.02  # A block with fewer of its entries filled is multiplied faster as a sparse matrix.
 
 
 class Terms:
@@ -114,10 +115,19 @@ class _Product:
         self.targets = _as_slice(targets[firsts])
         self._columns = slice(term.columns.min(), term.columns.max() + 1)
         self._rows = rows
-        self._mask = np.zeros((len(rows), self._columns.stop - self._columns.start))
-        self._mask[np.searchsorted(rows, term.rows), term.columns - self._columns.start] = 1
+        self._shape = len(rows), self._columns.stop - self._columns.start
+        self._places = np.searchsorted(rows, term.rows), term.columns - self._columns.start
+        self._mask = None
+        if len(term.rows) > _SPARSE_SHARE * self._shape[0] * self._shape[1]:
+            self._mask = np.zeros(self._shape)
+            self._mask[self._places] = 1
 
     def gains(self, matrix: np.ndarray, state: np.ndarray) -> np.ndarray:
+        if self._mask is None:
+            from scipy.sparse import csr_array  # Slow to import.
+
+            entries = matrix[self.term.rows, self.term.columns]
+            return np.asarray(csr_array((entries, self._places), self._shape) @ state[self._columns])
         return np.asarray((matrix[self._rows, self._columns] * self._mask) @ state[self._columns])
 
 
