@@ -14,6 +14,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import cases
+import corners as corner_cases
 import numpy as np
 import wider_loops
 
@@ -239,6 +240,11 @@ def uncertainty():
     row("1,000 draws of `matrices`", seconds, f"{seconds / base:.1f}x one `speed`", interval)
 
 
+def corners():
+    for what, seconds, memory in corner_cases.figures():
+        row(f"{what}, CPU", seconds, "", f"{memory:.0f} MB")
+
+
 if __name__ == "__main__":
     jobs = (
         replicates,
@@ -253,6 +259,7 @@ if __name__ == "__main__":
         track,
         forecast,
         uncertainty,
+        corners,
     )
     sections = {job.__name__: job for job in jobs}
     if unknown := set(sys.argv[1:]) - set(sections):
