@@ -34,6 +34,16 @@ def test_a_damaged_cache_only_costs_time_and_is_mended(tmp_path):
     assert index.stat().st_size
 
 
+def test_a_changed_helper_is_compiled_anew(tmp_path):
+    header = "from spreadwave._compiled import compiled, helper\n"
+    (tmp_path / "outer.py").write_text(f"{header}from inner import one\n@compiled\ndef f(): return one()")
+    for value in ("1", "22"):
+        (tmp_path / "inner.py").write_text(f"{header}@helper\ndef one(): return {value}")
+        assert (
+            python(f"import sys; sys.path.append({str(tmp_path)!r}); import outer; print(outer.f())") == value
+        )
+
+
 def test_neither_a_writable_cache_nor_numbas_private_option_is_needed(tmp_path):
     crippled = """
 import numba.core.caching, numba.core.cpu

@@ -1,13 +1,12 @@
-"""The one way in which hot loops are compiled. Importing this module loads numba.
-
-Numba's cache notices changes to an entry point's own file only. After editing a helper, delete `__pycache__`.
-"""
+"""The one way in which hot loops are compiled. Importing this module loads numba."""
 
 import contextlib
 import functools
 import sys
 import time
+import zlib
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -32,9 +31,24 @@ def _without_reference_counts() -> dict[str, bool]:
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, **_without_reference_counts()}
 
 
+_HELPERS: set[int] = set()  # By identity.
+
+
+def _checksum_of_helpers(function: Any) -> int:
+    """Of the files whose helpers it may call. Numba's cache itself notices changes to its own file alone."""
+    modules, seen = [function.__globals__], set()
+    for names in modules:
+        for called in [value for value in names.values() if id(value) in _HELPERS]:
+            if (file := called.__code__.co_filename) not in seen:
+                seen.add(file)
+                modules.append(called.__globals__)
+    return zlib.crc32(b"".join(path.read_bytes() for path in map(Path, sorted(seen)) if path.is_file()))
+
+
 def compiled(function: F) -> F:
     """An entry point from Python that lets other threads run. A fault in its disk cache only costs time."""
     options = {**_OPTIONS, "nogil": True, "fastmath": False}
+    function.__qualname__ += f"_{_checksum_of_helpers(function):x}"  # The cache's files are named after it.
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except (RuntimeError, OSError):  # Neither the package's folder nor the user's cache is writable.
@@ -61,11 +75,13 @@ def compiled(function: F) -> F:
 
 def helper(function: F) -> F:
     """A function that only compiled code calls, with strict floating point."""
+    _HELPERS.add(id(function))
     return cast(F, register_jitable(**_OPTIONS, fastmath=False)(function))
 
 
 def vectorised(function: F) -> F:
     """A helper whose sums the compiler may reorder, which fills vector lanes. NaN keeps its meaning."""
+    _HELPERS.add(id(function))
     return cast(F, register_jitable(**_OPTIONS, fastmath={"reassoc", "contract"})(function))
 
 

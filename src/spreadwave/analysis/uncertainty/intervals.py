@@ -13,10 +13,10 @@ from spreadwave.analysis.running.workers import Workers
 from spreadwave.analysis.uncertainty.draws import Drawer, Draws, checked_drawer, finite_variance
 from spreadwave.analysis.uncertainty.result import FrontUncertainty, Interval, SourceShare, Uncertainty
 from spreadwave.analysis.uncertainty.solvers import Solution
-from spreadwave.analysis.uncertainty.sources import DISTANCES_WARNING, Source, sources_of, taken_as_known
+from spreadwave.analysis.uncertainty.sources import Source, sources_of, taken_as_known
 from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
-from spreadwave.model.samples import is_sample_note
+from spreadwave.model.samples import SHORT_TAIL, is_sample_note
 from spreadwave.theory.result import SIDES, Speed
 from spreadwave.theory.speed import speed, theory_seed
 
@@ -174,7 +174,7 @@ def _notes(drawn: Draws, sources: tuple[Source, ...], theory: Speed) -> Iterator
             "infinite (null in JSON), and have no part in sigma or in the shares of c*'s variance."
         )
     if any(source.kind == "measured distances" for source in sources) and not theory.in_band:
-        yield DISTANCES_WARNING
+        yield SHORT_TAIL
     yield from few_years_notes(sources)
 
 

@@ -17,11 +17,6 @@ Kind = Literal["fitted kernel", "measured distances", "parameters", "observed ye
 Settings = dict[str, Any]
 Table = Mapping[str, Any]
 
-DISTANCES_WARNING = (
-    "Resampled distances never exceed the longest one measured, so their interval for c* is too low, above "
-    "all at its upper end. Fit a kernel to them (`spreadwave fit`) for an interval that allows longer moves."
-)
-
 
 @dataclass(frozen=True)
 class Source:
