@@ -26,6 +26,7 @@ class FilledLine(Line):
         super().__init__(spacing, edges, **options)
         self.keeps_all = keeps_all
         self.margin = 0  # The longest move so far of a row that goes on, in cells.
+        self.stride = 1  # The same of the other rows, where the whole range is held.
 
     def convolve(self, kernel: KernelValues, field: Field, log_floor: float) -> Field:
         goes_on = field.logs[:, -1] > -np.inf
@@ -33,6 +34,9 @@ class FilledLine(Line):
             goes_on |= field.logs[:, 0] > -np.inf
         parts = []
         if not goes_on.all():
+            if self.keeps_all:
+                disperser = disperser_for(kernel, self.spacing, self.force_fft)
+                self.stride = max(self.stride, self._reach(disperser))
             moved = super().convolve(kernel, Field(field.stretch, field.logs[~goes_on]), log_floor)
             parts.append((np.flatnonzero(~goes_on), self.between_zeros(moved)))
         if goes_on.any():

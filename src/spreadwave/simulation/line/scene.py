@@ -69,8 +69,8 @@ class LineScene:
         return Line(spacing, edges, **options)
 
     def _check_held(self, line: FilledLine, n: Field, log_floor: float) -> None:
-        """The invader must stay clear of the margins, where the residents' densities are not right."""
+        """The invader must stay clear of the margins, where the residents are not right, and of the ends."""
         invaded = n.logs[~self._job.model.residents.stages].max(axis=0) > log_floor
-        needed = np.abs(n.stretch.positions[invaded]).max(initial=0) + 2 * line.margin
+        needed = np.abs(n.stretch.positions[invaded]).max(initial=0) + max(2 * line.margin, line.stride)
         if needed > line.widest:
             raise TooNarrow(max(needed, 2 * line.widest))
