@@ -86,5 +86,5 @@ def too_many_fates(stage: str, total: float, when: str = "") -> str:
         "chances of one individual's fates, and must sum to at most 1. "
         "Is `offspring = true` missing on its births?"
         + " If published rates were only rounded up, scale them down."
-        * (total < _ROUNDED_UP)
+        * bool(total < _ROUNDED_UP)
     )
