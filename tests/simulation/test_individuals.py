@@ -73,6 +73,8 @@ def test_without_crowding_the_mean_is_the_continuous_solution(space, kernel, den
 
     # The release is rounded to whole individuals, and the continuous line weights the cells at its ends.
     exact = moments(smooth, 0) * run.abundance[0, 0, 0] / smooth.abundance[0, 0, 0]
+    if space is LINE:  # Individuals start at their cells' centres, without the variance within a cell.
+        exact[2] -= exact[0] * run.spacing**2 / 12
     for found, expected in zip(np.array([moments(run, k) for k in range(30)]).T, exact, strict=True):
         assert within_errors(found, expected, 3e-4 * abs(expected))
 

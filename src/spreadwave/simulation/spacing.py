@@ -13,6 +13,7 @@ from spreadwave.model.habitat.layers import Band
 from spreadwave.model.probes import some_years
 from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.individuals.checks import check_countable
+from spreadwave.simulation.individuals.landscape import notes_on_habitat, spacing_in_habitat
 from spreadwave.simulation.line.release import core_width
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths
 from spreadwave.simulation.plane.briefing import briefed
@@ -107,14 +108,15 @@ def _for_individuals(model: Model, plan: Plan, years: Years, steps: int, announc
     """Chance would drown a trial. The grid must resolve the kernels, and the range of crowding."""
     assert model.individuals
     narrowest = kernel_lengths(model).narrowest
-    spacing = model.spacing or min(
-        narrowest / cells_a_scale(model), (model.individuals.range or math.inf) / _CELLS_A_RANGE
+    spacing = model.spacing or spacing_in_habitat(
+        model, min(narrowest / cells_a_scale(model), (model.individuals.range or math.inf) / _CELLS_A_RANGE)
     )
     if model.is_plane:
         grid = grid_for(model, spacing)
         spacing = max(grid.cell_width, grid.cell_height)
     finest = min(narrowest, model.individuals.range or math.inf)
     plan = Plan(spacing, tail=plan.tail, notes=(_coarse(spacing, finest),) if spacing > finest else ())
+    plan = replace(plan, notes=(*plan.notes, *notes_on_habitat(model, spacing)))
     if not any(term.is_offspring for term in model.terms):
         plan = replace(plan, notes=(*plan.notes, _NO_OFFSPRING))
     if model.is_plane and not model.habitat.map_grid:

@@ -6,6 +6,7 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.formulas.conditions import Conditions
+from spreadwave.simulation.individuals.landscape import Standpoint
 from spreadwave.simulation.individuals.moves import Ground, Move, mover_for
 from spreadwave.simulation.individuals.population import Population
 from spreadwave.simulation.years import Year
@@ -22,7 +23,7 @@ class Surroundings:
     """Of one season's population."""
 
     def __init__(
-        self, model: Model, ground: Ground, population: Population, year: Year, generator: np.random.Generator
+        self, model: Model, ground: Ground, population: Population, year: Year, standpoint: Standpoint
     ) -> None:
         assert model.individuals
         self._model, self._ground, self._population, self._year = model, ground, population, year
@@ -37,12 +38,7 @@ class Surroundings:
         self._around = {name: self._averaged(name) for name, x in model.neighbourhoods.items() if x.kernel}
         self._place = {}
         if model.habitat:
-            x, y = ground.grid.centres(population.box)
-            if (
-                not model.habitat.map_grid
-            ):  # An edge may cut a cell, and where in it anyone stands is unknown.
-                x = x + ground.grid.cell_width * (generator.random() - 0.5)
-                y = y + ground.grid.cell_height * (generator.random() - 0.5)
+            x, y = standpoint.places(ground, population.box)
             fields = model.habitat.on_plane(x, y, year.step, year.values).items()
             self._place = {name: np.broadcast_to(x, population.box.shape).ravel() for name, x in fields}
 

@@ -15,18 +15,33 @@ def held_around_invader(population: Population, residents: np.ndarray, margin: t
 
 
 def continued(
-    population: Population, held: Box, wider: Box, residents: np.ndarray, margin: tuple[int, int]
+    population: Population,
+    held: Box,
+    wider: Box,
+    residents: np.ndarray,
+    margin: tuple[int, int],
+    *,
+    repeats: bool,
 ) -> Population:
-    """On the wider box, with the residents beyond those `held` as mirror images of the outermost margin."""
+    """On the wider box, with the residents beyond those `held` as mirror images of the outermost margin.
+
+    Where the habitat `repeats` with each margin, they are plain copies, which keeps them in their patches.
+    """
     result = population.on(wider)
     picks = [
-        _mirrored(np.array(outer) - inner.start, len(inner), max(strip, 1))
+        (_repeated if repeats else _mirrored)(np.array(outer) - inner.start, len(inner), max(strip, 1))
         for outer, inner, strip in zip(
             (wider.rows, wider.columns), (held.rows, held.columns), margin, strict=True
         )
     ]
     result.counts[residents] = population.on(held).counts[np.ix_(residents, *picks)]
     return result
+
+
+def _repeated(cells: np.ndarray, count: int, strip: int) -> np.ndarray:
+    return np.select(
+        [cells < 0, cells >= count], [cells % strip, count - strip + (cells - count) % strip], cells
+    )
 
 
 def _mirrored(cells: np.ndarray, count: int, strip: int) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.model.formulas.conditions import Values
+from spreadwave.simulation.individuals.landscape import Standpoint
 from spreadwave.simulation.individuals.moves import Ground
 from spreadwave.simulation.individuals.population import MOST_IN_A_CELL, Population
 from spreadwave.simulation.line import release as on_line
@@ -77,9 +78,14 @@ def released(expected: Population, generator: np.random.Generator) -> Population
 
 
 def residents_on(
-    box: Box, model: Model, ground: Ground, year: Values, generator: np.random.Generator
+    box: Box,
+    model: Model,
+    ground: Ground,
+    standpoint: Standpoint,
+    year: Values,
+    generator: np.random.Generator,
 ) -> np.ndarray:
-    x, y = ground.grid.centres(box)
+    x, y = standpoint.places(ground, box)
     has_data = model.habitat.has_data(x, y, 0)
     place = {
         name: np.broadcast_to(v, box.shape)[has_data]

@@ -6,17 +6,23 @@ from spreadwave.errors import RunError
 from spreadwave.model.core import Model
 from spreadwave.simulation.individuals.crowding import Surroundings
 from spreadwave.simulation.individuals.fates import drawn, per_individual
+from spreadwave.simulation.individuals.landscape import Standpoint
 from spreadwave.simulation.individuals.moves import Ground, Move, mover_for
 from spreadwave.simulation.individuals.population import MOST_IN_A_CELL, Group, Population, gathered
 from spreadwave.simulation.years import Year
 
 
 def step(
-    model: Model, ground: Ground, population: Population, year: Year, generator: np.random.Generator
+    model: Model,
+    ground: Ground,
+    standpoint: Standpoint,
+    population: Population,
+    year: Year,
+    generator: np.random.Generator,
 ) -> Population:
     for season in model.seasons:
         population = _where_there_is_data(model, ground, population, year.step, if_changed=True)
-        box, surroundings = population.box, Surroundings(model, ground, population, year, generator)
+        box, surroundings = population.box, Surroundings(model, ground, population, year, standpoint)
 
         # Each individual has young and meets one fate, at the rates that the others around it set.
         leaving: dict[tuple[bool, Move | None, int], np.ndarray] = {}

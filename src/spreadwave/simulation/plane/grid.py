@@ -40,18 +40,31 @@ def choose_spacing(model: Model, sharpness: float) -> tuple[float, tuple[str, ..
             min(spacing, model.release.half_width / _FEWEST_CELLS_A_RADIUS), spacing / _MOST_REFINEMENT
         )
     lengths = _edge_lengths(model)
-    if len(lengths) and model.spacing is None and not model.habitat.map_grid:
-        least = math.ceil(lengths.min() / spacing - 1e-9)
-        candidates = lengths.min() / np.arange(least, _MOST_REFINEMENT * least + 1)
-        spacing = next((float(x) for x in candidates if _divides(x, lengths)), spacing)
+    if model.spacing is None and not model.habitat.map_grid:
+        spacing = fitted_to_edges(spacing, lengths)
     grid = grid_for(model, spacing)
-    has_branches = any(
+    is_cut = has_branches(model) or (
+        len(lengths) and not divides(grid.cell_width, np.append(lengths, grid.west))
+    )
+    return max(grid.cell_width, grid.cell_height), (CUT_CELLS,) if is_cut else ()
+
+
+def fitted_to_edges(spacing: float, lengths: np.ndarray) -> float:
+    """A somewhat finer spacing that divides all the lengths, if there is one."""
+    if not len(lengths):
+        return spacing
+    least = math.ceil(lengths.min() / spacing - 1e-9)
+    candidates = lengths.min() / np.arange(least, _MOST_REFINEMENT * least + 1)
+    return next((float(x) for x in candidates if divides(x, lengths)), spacing)
+
+
+def has_branches(model: Model) -> bool:
+    """Whether a habitat's formula makes a comparison, and so may have edges."""
+    return any(
         isinstance(layer, FormulaLayer)
         and any(node[0] in ("<", "<=", ">", ">=") for node in layer.formula.nodes)
         for layer in model.habitat.layers.values()
     )
-    is_cut = has_branches or (len(lengths) and not _divides(grid.cell_width, np.append(lengths, grid.west)))
-    return max(grid.cell_width, grid.cell_height), (CUT_CELLS,) if is_cut else ()
 
 
 def grid_for(model: Model, spacing: float) -> PlaneGrid:
@@ -94,5 +107,5 @@ def _edge_lengths(model: Model) -> np.ndarray:
     return np.array(lengths)
 
 
-def _divides(spacing: float, lengths: np.ndarray) -> bool:
+def divides(spacing: float, lengths: np.ndarray) -> bool:
     return bool(np.allclose(lengths / spacing, np.round(lengths / spacing), rtol=0, atol=1e-6))

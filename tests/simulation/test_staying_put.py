@@ -1,0 +1,64 @@
+"""Stages that never move, in a patchy habitat, against exact counts."""
+
+import numpy as np
+import pytest
+
+import spreadwave
+
+PATCHES = {"q": {"values": [1, 0], "widths": [3, 4]}}
+
+
+def simulate(**keys):
+    return spreadwave.simulate(spreadwave.Model(**{"habitat": PATCHES} | keys), workers=1)
+
+
+def carried(shift, rate):
+    return {"from": "n", "to": "n", "rate": rate, "kernel": {"type": "gaussian", "sd": 1, "shift": shift}}
+
+
+@pytest.mark.parametrize("space", ["line", "plane"])
+def test_individuals_that_stay_in_a_safe_patch_never_die(space):
+    run = simulate(
+        space=space,
+        stages=["n"],
+        individuals={},
+        habitat={"q": {"values": [1, 0], "widths": [1.3, np.e]}},
+        transitions=[{"from": "n", "to": "n", "rate": "q"}, carried(0, 1e-30) | {"offspring": True}],
+        release={"density": 100, "half_width" if space == "line" else "radius": 5},
+        run={"steps": 6, "replicates": 3, "seed": 1},
+    )
+    assert (run.abundance[:, 1] > 0).all()
+    assert (run.abundance[:, -1] == run.abundance[:, 1]).all()
+    assert any("to the nearest cell" in note for note in run.notes)
+
+
+def among_hosts(invader, **keys):
+    usual = {
+        "stages": ["n", "host"],
+        "residents": {"density": {"host": "1000 * q"}},
+        "transitions": [{"from": "host", "to": "host", "rate": 1}, invader],
+        "release": {"density": 50, "half_width": 1},
+        "front": {"threshold": 1e-3},
+    }
+    return simulate(**usual | keys)
+
+
+@pytest.mark.parametrize("shift", [10, 80])
+def test_an_invader_among_residents_that_stay_put_meets_no_end_of_the_line(shift):
+    run = among_hosts(carried(shift, 1), grid={"spacing": 0.1}, run={"steps": 8})
+    assert run.abundance[0, :, 0] == pytest.approx(100)
+
+
+def test_whole_residents_keep_to_their_patches_far_from_the_release():
+    run = among_hosts(carried(3, 1), individuals={}, run={"steps": 40, "seed": 1, "snapshots": [40]})
+    profiles = run.profiles()
+    near = np.abs(profiles.x - 120) < 14
+    place, hosts = profiles.x[near] % 7, profiles.density[0, 1, near]
+    assert (hosts[(place > 0.2) & (place < 2.8)] > 0).all()
+    assert not hosts[(place > 3.2) & (place < 6.8)].any()
+
+
+def test_a_note_says_where_whole_residents_cannot_follow_the_habitat():
+    habitat = {"q": {"formula": "1 + sin(x)"}}
+    run = among_hosts(carried(0, 1), habitat=habitat, individuals={}, run={"steps": 1, "seed": 1})
+    assert any("mirror image" in note for note in run.notes)
