@@ -51,7 +51,7 @@ def _locate(definition: Definition, name: str) -> tuple[Any, Any]:
     parameters = parameters if isinstance(parameters, dict) else {}
     if name in parameters:
         return parameters, name
-    path = re.sub(r"\[(\d+)\]", r".\1", name).split(".")
+    path = _parts(name)
     if path[0] == "parameters" and len(path) == 2 and path[1] not in parameters:
         raise InputError(f"Cannot set {name!r}: there is no such parameter. {suggest(path[1], parameters)}")
     if path[0] not in ModelKeys.model_fields:
@@ -64,21 +64,35 @@ def _locate(definition: Definition, name: str) -> tuple[Any, Any]:
             f"Cannot set {name!r}: it is no parameter or key of this model. {suggest(path[0], known)}"
         )
     table: Any = definition
-    for depth, part in enumerate(path):
-        key: Any = part
+    depth = 0
+    while True:
+        key: Any = path[depth]
         if isinstance(table, list):
-            if not (part.isdecimal() and 1 <= int(part) <= len(table)):
+            if not (key.isdecimal() and 1 <= int(key) <= len(table)):
                 raise InputError(
                     f"Cannot set {name!r}: number {'.'.join(path[:depth])} from 1 to {len(table)}."
                 )
-            key = int(part) - 1
+            key = int(key) - 1
         elif not isinstance(table, dict):
             raise InputError(
                 f"Cannot set {name!r}: {'.'.join(path[:depth])} is a value, not a table. Set it whole."
             )
-        if depth < len(path) - 1:
-            table = table[key] if isinstance(table, list) else table.setdefault(key, {})
-    return table, key
+        else:
+            key = _longest_key(table, path[depth:])
+        depth += len(_parts(str(key)))
+        if depth == len(path):
+            return table, key
+        table = table[key] if isinstance(table, list) else table.setdefault(key, {})
+
+
+def _parts(name: str) -> list[str]:
+    return re.sub(r"\[(\d+)\]", r".\1", name).split(".")
+
+
+def _longest_key(table: Mapping[str, Any], path: list[str]) -> str:
+    """The key with which the path begins. A state's or a stage's name may itself hold dots."""
+    keys = (key for key in table if _parts(key) == path[: len(_parts(key))])
+    return max(keys, key=len, default=path[0])
 
 
 def maps_of(definition: Definition) -> dict[str, Any]:
