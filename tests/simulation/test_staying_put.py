@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import spreadwave
 
@@ -62,3 +63,17 @@ def test_a_note_says_where_whole_residents_cannot_follow_the_habitat():
     habitat = {"q": {"formula": "1 + sin(x)"}}
     run = among_hosts(carried(0, 1), habitat=habitat, individuals={}, run={"steps": 1, "seed": 1})
     assert any("mirror image" in note for note in run.notes)
+
+
+def test_hosts_that_drift_in_from_far_upstream_reach_an_invader_that_stays_put():
+    drifting = carried(5, 1) | {"from": "host", "to": "host"}
+    run = among_hosts(
+        None,
+        habitat={"q": {"formula": "1 + (x < -110)"}},
+        transitions=[drifting, {"from": "n", "to": "n", "rate": "host / 1000"}],
+        grid={"spacing": 0.2},
+        run={"steps": 30},
+    )
+    x, t = np.linspace(-1, 1, 201), np.arange(1, 30)[:, None]
+    growth = np.prod(1 + ndtr((5 * t - 110 - x) / np.sqrt(t)), axis=0)
+    assert run.abundance[0, -1, 0] == pytest.approx(100 * growth.mean(), rel=1e-3)

@@ -26,7 +26,8 @@ class FilledLine(Line):
         super().__init__(spacing, edges, **options)
         self.keeps_all = keeps_all
         self.margin = 0  # The longest move so far of a row that goes on, in cells.
-        self.stride = 1  # The same of the other rows, where the whole range is held.
+        self.drift = 0.0  # The longest mean move of such a row, which carries the margins' errors inward.
+        self.stride = 1  # The longest move of the other rows, where the whole range is held.
 
     def convolve(self, kernel: KernelValues, field: Field, log_floor: float) -> Field:
         goes_on = field.logs[:, -1] > -np.inf
@@ -76,6 +77,10 @@ class FilledLine(Line):
         disperser = disperser_for(kernel, self.spacing, self.force_fft)
         reach = self._reach(disperser)
         self.margin = max(self.margin, reach)
+        if self.keeps_all and reach < self.widest:
+            moves = range(-reach, reach + 1)
+            chances = np.exp(_all_of(disperser, np.zeros((1, 1)), np.log(_NEGLIGIBLE_CHANCE), moves)[0])
+            self.drift = max(self.drift, abs(chances @ np.array(moves)))
         cells = field.stretch.cells
         stretch = self.stretch(
             max(cells.start - reach, -self.widest), min(cells[-1] + reach, self.widest - 1)

@@ -52,6 +52,8 @@ class Plane:
         self.grid, self.within, self.is_filled = grid, within, is_filled
         self.spacing = max(grid.cell_width, grid.cell_height)
         self.margin = 0  # The longest move so far from beyond the sides, in cells.
+        self.drift = 0.0  # The longest shift of such a move, which carries the sides' errors inward.
+        self.leap = 0.0  # The longest shift of any move.
         self._blocks = [split * -(-_BLOCK // split) for split in grid.splits]
 
     def box(self, around: Box, rows: int = 1) -> Box:
@@ -65,11 +67,16 @@ class Plane:
     def convolve(self, kernel: KernelValues, field: Field, log_floor: float) -> Field:
         """Each row, moved by the kernel. Only below exp(log_floor) may a density be inexact or left out."""
         disperser = PlaneDisperser(kernel, (self.grid.cell_height, self.grid.cell_width), self.within)
+        shift = max(
+            max(abs(x.shift) / self.grid.cell_width, abs(x.north) / self.grid.cell_height) for x in kernel
+        )
+        self.leap = max(self.leap, shift)
         parts = []
         for row, logs in enumerate(field.logs):
             box, source = field.stretch, logs.reshape(field.stretch.shape)
             goes_on = self.is_filled and max(source[[0, -1]].max(), source[:, [0, -1]].max()) > log_floor
             if goes_on:
+                self.drift = max(self.drift, shift)
                 box, source = self._continued(box, source, kernel)
             if moved := disperser(box, source, log_floor):
                 if goes_on and self.margin >= min(self.within.shape):

@@ -42,7 +42,7 @@ class LineScene:
 
     def record(self, time: int, n: Field, log_floor: float) -> bool:
         if not self._guard and isinstance(self._line, FilledLine) and self._line.keeps_all:
-            self._check_held(self._line, n, log_floor)
+            self._check_held(self._line, time, n, log_floor)
         self._recorder.record(time, n)
         now, outside = self._recorder.fronts.positions[:, :, time], self._recorder.has_left_domain(time)
         if self._guard:
@@ -68,9 +68,10 @@ class LineScene:
             return FilledLine(spacing, edges, keeps_all=bool(model.habitat), **options)
         return Line(spacing, edges, **options)
 
-    def _check_held(self, line: FilledLine, n: Field, log_floor: float) -> None:
+    def _check_held(self, line: FilledLine, time: int, n: Field, log_floor: float) -> None:
         """The invader must stay clear of the margins, where the residents are not right, and of the ends."""
         invaded = n.logs[~self._job.model.residents.stages].max(axis=0) > log_floor
         needed = np.abs(n.stretch.positions[invaded]).max(initial=0) + max(2 * line.margin, line.stride)
+        needed += line.drift * time * len(self._job.model.seasons)
         if needed > line.widest:
             raise TooNarrow(max(needed, 2 * line.widest))

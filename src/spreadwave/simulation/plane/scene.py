@@ -45,7 +45,9 @@ class PlaneScene:
         if self._is_fat and time and self._is_outrun(time, n):
             return False
         if self._plane.is_filled and not self._is_fat:
-            needed = self._furthest(n, log_floor) + self._plane.margin
+            needed = self._furthest(n, log_floor) + max(self._plane.margin, self._plane.leap)
+            if self._job.model.habitat:
+                needed += self._plane.drift * time * len(self._job.model.seasons)
             if needed >= self._plane.within.rows.stop - 1:
                 raise TooNarrow(max(needed, 2 * self._plane.within.rows.stop))
         self._recorder.record(time, n)
