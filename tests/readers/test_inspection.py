@@ -1,5 +1,7 @@
 """`inspect` lists what is read, and the lines that it offers work."""
 
+import tomllib
+
 import numpy as np
 import pytest
 from support import EXAMPLES, FIELD_DATA, ROOT, command, command_json, needs_field_data
@@ -61,3 +63,21 @@ def test_the_command(tmp_path):
     found = command_json("inspect", OURS[0], "--where", "MatrixStartYear=2001", cwd=tmp_path)
     assert [(x["name"], x["size"]) for x in found["matrices"]] == [("1", 3), ("3", None)]
     assert "no such file" in command("inspect", "absent.csv", cwd=tmp_path, status=2).stderr
+
+
+def test_only_a_table_that_may_be_a_matrix_is_told_why_it_is_none(tmp_path):
+    assert spreadwave.inspect(EXAMPLES / "tutorial_seeds.csv").notes == ()
+    (tmp_path / "a.csv").write_text(",disturbed,intact\ndisturbed,0.1,x\nintact,0.2,0.3\n")
+    (note,) = spreadwave.inspect(tmp_path / "a.csv").notes
+    assert "'x' is not a number" in note
+
+
+def test_the_parts_of_a_database_mark_their_births():
+    lines = spreadwave.inspect(OURS[0]).model_lines["its parts, with only offspring dispersing"]
+    births = {x["values"]["name"]: x.get("offspring", False) for x in tomllib.loads(lines)["matrices"]}
+    assert births == {"matU": False, "matC": True, "matF": True}
+
+
+def test_an_example_lists_all_that_it_copies(tmp_path):
+    written = command_json("example", "tutorial", cwd=tmp_path)["files"]
+    assert sorted(written) == sorted(path.name for path in tmp_path.iterdir())

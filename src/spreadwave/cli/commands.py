@@ -46,13 +46,10 @@ def example(
 ) -> None:
     """List the shipped models, or write a commented copy of one."""
     if name is not None:
+        from spreadwave.storage.examples import data_files
+
         path = spreadwave.example(name, output, force=force)
-        text = path.read_text(encoding="utf-8")
-        show(
-            None,
-            as_json,
-            [path, *(x for x in sorted(path.parent.glob(f"{name}_*")) if f'"{x.name}"' in text)],
-        )
+        show(None, as_json, [path, *(path.with_name(data.name) for data in data_files(name))])
     elif as_json:
         print(json.dumps({"examples": spreadwave.examples()}))
     else:

@@ -186,6 +186,8 @@ def inspect(path: str | PathLike[str], *, where: Mapping[str, Any] | None = None
         if not has_matrices and survey.columns and not any(x.description for x in survey.matrices):
             survey.matrices = []
             survey.lines = model_lines.for_columns(survey.path, survey.columns, survey.where)
+            if model_lines.AS_DISTANCES in survey.lines:  # Nobody meant this table for a matrix.
+                problems = []
             problems = [f"No matrix is read from this file. {problem}" for problem in problems[:1]]
     if not has_matrices and not survey.columns:
         raise InputError(problems[0] if problems else f"{path} holds no matrix and no table. Check the file.")

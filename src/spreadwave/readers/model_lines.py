@@ -17,8 +17,10 @@ _KERNEL = (
     '[[matrices.entries]]  # `from` and `to` narrow what disperses\nkernel = { type = "gaussian", sd = 1 }'
 )
 _COUNTER = re.compile(r"year|yyyy|month|mm|day|date|time|step|id|row|x", re.IGNORECASE)
-_DISTANCE = re.compile(r"dist|displace|\b(?:m|km|met(?:re|er)s)\b", re.IGNORECASE)
+_DISTANCE = re.compile(r"dist(?!urb)|displace|\b(?:m|km|met(?:re|er)s)\b", re.IGNORECASE)
 _COLUMNS_TRIED = 12
+_BIRTHS = ("matF", "matC")
+AS_DISTANCES = "dispersal distances, if each row is one individual"
 
 
 def _toml(value: Any) -> str:
@@ -54,7 +56,8 @@ def for_matrices(
 
 def for_database(path: Path, prefix: str, row: int, parts: Sequence[str]) -> dict[str, str]:
     def part(name: str) -> str:
-        return _matrix(path, {"where": {"row": row}, "name": prefix + name})
+        matrix = _matrix(path, {"where": {"row": row}, "name": prefix + name})
+        return f"{matrix}\noffspring = true  # births, for [individuals]" if name in _BIRTHS else matrix
 
     lines = {"one matrix": f"{part('matA')}\n{_KERNEL}"}
     if "matF" in parts:
@@ -84,7 +87,7 @@ def for_columns(path: Path, columns: list[ColumnSummary], where: Mapping[str, An
             options["missing"] = {"drop": True} if column.missing else None
             options["geometry"] = "signed" if (column.minimum or 0) < 0 else "radial"
             kernel = _toml({"type": "distances", "file": path, **options})
-            lines["dispersal distances, if each row is one individual"] = f"kernel = {kernel}"
+            lines[AS_DISTANCES] = f"kernel = {kernel}"
             break
     return lines
 

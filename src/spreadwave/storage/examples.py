@@ -24,6 +24,11 @@ def examples() -> dict[str, str]:
     return {path.stem: tomllib.loads(path.read_text(encoding="utf-8"))["title"] for path in paths}
 
 
+def data_files(name: str) -> list[Path]:
+    """The shipped files that are copied with an example."""
+    return sorted(x for x in (configs_folder() / "examples").glob(f"{name}_*") if x.suffix != ".toml")
+
+
 @checked
 def example(name: str, output: str | PathLike[str] | None = None, *, force: bool = False) -> Path:
     """Write a commented copy of a shipped model, with its data files beside it, and return its path."""
@@ -31,11 +36,7 @@ def example(name: str, output: str | PathLike[str] | None = None, *, force: bool
         raise InputError(f"There is no example {name!r}. {suggest(name, known)}")
     source = next(configs_folder().rglob(f"{name}.toml"))
     target = Path(output or ".") / source.name if names_folder(output) else Path(output or ".")
-    copies = {source: target} | {
-        data: target.with_name(data.name)
-        for data in source.parent.glob(f"{name}_*")
-        if data.suffix != ".toml"
-    }
+    copies = {source: target} | {data: target.with_name(data.name) for data in data_files(name)}
     check_free(*copies.values(), force=force)
     for original, copy in copies.items():
         with replacing(copy) as temporary:
