@@ -144,7 +144,7 @@ def _shortfall(model: Model, test: FrontTest) -> str:
         else f"exceed it by {test.speed_gap:.1%} (95% interval {low:.1%} to {high:.1%})"
     )
     curved = " That includes the lag of a curved front, which fades as the range grows." * model.is_plane
-    return f"{claim} In the same years, these {finding}.{curved}"
+    return f"{claim} In the same years, these {finding}, at the front with the larger gap.{curved}"
 
 
 def habitat_notes(run: Run, theory: Speed) -> list[str]:
