@@ -81,3 +81,9 @@ def test_the_parts_of_a_database_mark_their_births():
 def test_an_example_lists_all_that_it_copies(tmp_path):
     written = command_json("example", "tutorial", cwd=tmp_path)["files"]
     assert sorted(written) == sorted(path.name for path in tmp_path.iterdir())
+
+
+def test_all_observed_years_are_offered_for_resampling():
+    lines = spreadwave.inspect(EXAMPLES / "tutorial_matrices.csv").model_lines["a matrix a year"]
+    years = tomllib.loads(lines)["environment"]["year"]
+    assert years == {"process": "resample", "values": [str(year) for year in range(2011, 2023)]}

@@ -18,7 +18,7 @@ _KERNEL = (
 )
 _COUNTER = re.compile(r"year|yyyy|month|mm|day|date|time|step|id|row|x", re.IGNORECASE)
 _DISTANCE = re.compile(r"dist(?!urb)|displace|\b(?:m|km|met(?:re|er)s)\b", re.IGNORECASE)
-_COLUMNS_TRIED = 12
+_COLUMNS_TRIED, _YEARS_LISTED = 12, 50
 _BIRTHS = ("matF", "matC")
 AS_DISTANCES = "dispersal distances, if each row is one individual"
 
@@ -49,7 +49,10 @@ def for_matrices(
     lines = {"one matrix": f"{_matrix(path, one)}\n{_KERNEL}"}
     alike = [key for key, matrix in matrices.items() if matrix.fits(first)]
     if len(alike) > 1:
-        years = f'[environment.year]\nprocess = "periodic"\nstates = {_toml(alike[:2])}  # list your years'
+        listed, remark = alike, "check that each is one of your years"
+        if len(alike) > _YEARS_LISTED:
+            listed, remark = alike[:2], f"only 2 of {len(alike):,}: list your years"
+        years = f'[environment.year]\nprocess = "resample"\nvalues = {_toml(listed)}  # {remark}'
         lines["a matrix a year"] = f"{years}\n{_matrix(path, options, 'year')}\n{_KERNEL}"
     return lines
 
