@@ -170,3 +170,13 @@ def test_the_mgf_on_the_grid_is_that_of_the_unrounded_kernel():
     model = one_stage({"type": "gaussian", "sd": "wind"}, environment=WIND)
     kernel = model.kernels[0].in_years(model.environment.replicate(0, 50, 1), "")
     assert grid_log_mgf(kernel, 1.5, 0.25) == pytest.approx(log_mgf(kernel, 1.5), abs=1e-8)
+
+
+def test_the_window_serves_a_kernel_whose_s_star_is_at_its_limit():
+    kernel = {"type": "wald", "mean": "wind", "shape": 0.7, "geometry": "radial"}
+    wind = {"wind": {"process": "iid", "distribution": "uniform", "low": 0.6, "high": 1.4}}
+    model = one_stage(kernel, "8 / (1 + n)", steps=15, environment=wind)
+    run = spreadwave.simulate(model)
+    assert hints(model).tilts[1] == pytest.approx(0.9 * 0.7 / (2 * 1.4**2))
+    plain = spreadwave.simulate(model.with_settings({"grid.engine": "plain", "grid.spacing": run.spacing}))
+    assert run.front_right == pytest.approx(plain.front_right, abs=1e-3)

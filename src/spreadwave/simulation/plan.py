@@ -17,6 +17,7 @@ from spreadwave.theory.structure import analyse, steepness_limit
 
 USUAL_DEPTH = 23.0
 _HINT_YEARS = 4096
+_INSIDE = 0.9999  # Nearer than this to the MGF's limit, a tilted kernel's tail hardly falls.
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,8 @@ def hints(model: Model) -> Plan:
     tilts, outward = [], True
     for found, (limit, _) in zip((left, right), limits, strict=True):
         usable = not found.open_ended
-        tilts.append((found.steepness if found.steepness < limit else 0.9 * limit) if usable else 0.0)
+        tilts.append(
+            (found.steepness if found.steepness < _INSIDE * limit else 0.9 * limit) if usable else 0.0
+        )
         outward &= usable and estimator.growth(found.direction * found.steepness).rate > 0
     return Plan(math.nan, (tilts[0], tilts[1]), outward)

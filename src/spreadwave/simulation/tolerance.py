@@ -3,7 +3,7 @@
 import numpy as np
 
 _SHARE_OF_DISTANCE, _SHARE_OF_SCALE = 2e-4, 0.05
-_FIRST_STEP = 10
+FIRST_STEP = 10
 
 
 def tolerance(distance: np.ndarray, finest: float) -> np.ndarray:
@@ -14,7 +14,7 @@ def tolerance(distance: np.ndarray, finest: float) -> np.ndarray:
 def share_of_tolerance(fronts: np.ndarray, better: np.ndarray, finest: float) -> float:
     """The largest error from step 10 on, over the tolerance."""
     compared = well_conditioned(fronts, better)
-    compared[..., : min(_FIRST_STEP, int(compared.nonzero()[-1].max(initial=0)))] = False
+    compared[..., : min(FIRST_STEP, int(compared.nonzero()[-1].max(initial=0)))] = False
     allowed = tolerance(better[compared], finest)
     return float((np.abs(fronts - better)[compared] / allowed).max(initial=0.0))
 
@@ -28,7 +28,7 @@ def projected_share(fronts: np.ndarray, better: np.ndarray, finest: float, steps
     time, shares = np.arange(last // 2, last + 1), [0.0]
     for path, exact in zip(fronts.reshape(-1, last + 1), better.reshape(-1, last + 1), strict=True):
         errors = (path - exact)[time]
-        if _FIRST_STEP < last < steps and np.isfinite(errors).all():
+        if FIRST_STEP < last < steps and np.isfinite(errors).all():
             (drift, _), covariance = np.polyfit(time, errors, 1, cov=True)
             drift = max(abs(drift) - 3 * np.sqrt(covariance[0, 0]), 0.0)
             distance = exact[last] + np.polyfit(time, exact[time], 1)[0] * (steps - last)

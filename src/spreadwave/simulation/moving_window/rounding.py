@@ -5,16 +5,36 @@ from collections.abc import Sequence
 import numpy as np
 
 from spreadwave.model.kernels.kernel import KernelValues, log_mgf
-from spreadwave.simulation.tolerance import tolerance
+from spreadwave.simulation.tolerance import FIRST_STEP, tolerance
 from spreadwave.space.yearly_stencils import ROUNDING, can_be_rounded, rounded
 from spreadwave.theory.linear import LinearYears
 
 _STEPS = (ROUNDING, ROUNDING / 4)
 _SHARE_OF_TOLERANCE = 0.1
+_NEAR_THE_LIMIT = (0.9, 0.99)
 
 
 def worth_rounding(linear: LinearYears) -> bool:
     return any(can_be_rounded(part) for parts in linear.kernels.values() for part in parts)
+
+
+def follows_a_tail(linear: LinearYears, tilts: Sequence[float], log_head_start: float) -> bool:
+    """Whether the year with the longest tail may set the front, whose rounding no other year would cancel.
+
+    The linear front at any s bounds the real one. So it may, if that bound still tightens at the MGF's limit.
+    `log_head_start` is ln of the release's density over the threshold.
+    """
+    parts = [part for kernel in linear.kernels.values() for part in kernel if can_be_rounded(part)]
+    for side in np.sign(tilts).astype(int).tolist():
+        limit = min(float(np.min(part.shape.limit(side, **part.settings))) for part in parts)
+        if limit < np.inf:
+            inner, outer = (
+                (linear.log_sizes(side * share * limit)[0] + log_head_start) / (share * limit)
+                for share in _NEAR_THE_LIMIT
+            )
+            if (outer < inner)[min(FIRST_STEP, linear.steps) :].any():
+                return True
+    return False
 
 
 def coarsest_rounding(linear: LinearYears, tilts: Sequence[float], finest: float) -> float:

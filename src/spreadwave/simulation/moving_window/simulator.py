@@ -16,7 +16,7 @@ from spreadwave.simulation.moving_window.dispersal import Convolutions, Frame
 from spreadwave.simulation.moving_window.layout import Demography, Status, Window
 from spreadwave.simulation.moving_window.one_pass import Pass
 from spreadwave.simulation.moving_window.rate_limits import RateLimits
-from spreadwave.simulation.moving_window.rounding import coarsest_rounding, worth_rounding
+from spreadwave.simulation.moving_window.rounding import coarsest_rounding, follows_a_tail, worth_rounding
 from spreadwave.simulation.plan import Plan, kernel_lengths
 from spreadwave.simulation.replicate import Engine, Profile, Replicate, Uncertified, at_domain_edge
 from spreadwave.space.room import check_room
@@ -140,7 +140,9 @@ class MovingWindow:
         if worth_rounding(linear) and job.fastest_when_rare and min(self.plan.tilts) > 0:
             left, right = self.plan.tilts
             tilts = (right,) if self._mirrors else (-left, right)
-            job = replace(job, rounding=coarsest_rounding(linear, tilts, self._finest_scale))
+            head_start = max(math.log(self.release.peaks().sum()) - self._log_threshold, 0.0)
+            if not follows_a_tail(linear, tilts, head_start):
+                job = replace(job, rounding=coarsest_rounding(linear, tilts, self._finest_scale))
         return job
 
     @cached_property
