@@ -55,6 +55,7 @@ def test_random_years_are_paired_and_get_no_estimate():
     assert result.verdict == "not_applicable"
     assert "fall short" in result.reason
     assert result.speed_gap_interval[0] < result.speed_gap < 0
+    assert result.speed_gap == pytest.approx((result.right.speed_gap + result.left.speed_gap) / 2)
     axes = sw.plots.validation(result, Figure().subplots(5))
     assert axes[3].get_title("left").startswith("Gap to c*: -")
     swept = sw.sweep(model, {"K": [1000]}, simulate=True, years=4096, **QUIET)

@@ -1,6 +1,7 @@
 """The test of the linearization conjecture: does the nonlinear front move at c*?"""
 
 import math
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -90,6 +91,8 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
     right = _test_front(run, theory, "right", is_paired=not excuse)
     left = right if model.fronts_mirror else _test_front(run, theory, "left", is_paired=not excuse)
     worst = max(right, left, key=lambda test: np.nan_to_num(abs(test.speed_gap), nan=np.inf))
+    if model.individuals and model.symmetric:  # Only luck tells them apart, so the larger gap is biased.
+        worst = _mean_gap(right, left)
     outcome: tuple[Verdict, str] = ("not_applicable", excuse)
     if theory.status == "no_linearization":
         outcome = ("not_applicable", f"{excuse} {theory.notes[0]}")
@@ -133,6 +136,17 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
     )
 
 
+def _mean_gap(right: FrontTest, left: FrontTest) -> FrontTest:
+    """The errors are averaged too, which is safe however the two fronts are correlated."""
+    low, high = np.mean([right.speed_gap_interval, left.speed_gap_interval], axis=0).tolist()
+    return replace(
+        right,
+        speed_gap=(right.speed_gap + left.speed_gap) / 2,
+        speed_gap_se=(right.speed_gap_se + left.speed_gap_se) / 2,
+        speed_gap_interval=(low, high),
+    )
+
+
 def _shortfall(model: Model, test: FrontTest) -> str:
     claim = "c* is the speed of a continuous density, not of whole individuals."
     if not math.isfinite(test.speed_gap):
@@ -144,7 +158,8 @@ def _shortfall(model: Model, test: FrontTest) -> str:
         else f"exceed it by {test.speed_gap:.1%} (95% interval {low:.1%} to {high:.1%})"
     )
     curved = " That includes the lag of a curved front, which fades as the range grows." * model.is_plane
-    return f"{claim} In the same years, these {finding}, at the front with the larger gap.{curved}"
+    where = "as the mean of the two fronts" if model.symmetric else "at the front with the larger gap"
+    return f"{claim} In the same years, these {finding}, {where}.{curved}"
 
 
 def habitat_notes(run: Run, theory: Speed) -> list[str]:
