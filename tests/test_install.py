@@ -12,6 +12,7 @@ from support import ROOT, one_stage
 import spreadwave
 
 
+@pytest.mark.long
 def test_the_wheel_holds_the_examples_and_the_figures(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     with zipfile.ZipFile(wheel) as archive:

@@ -8,6 +8,7 @@ from support import ROOT
 REDUCED = "REPLICATES, STEPS, POINTS, YEARS = 8, 150, 2, 3000"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs_and_shows_results(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")

@@ -17,6 +17,7 @@ import spreadwave
 distributed = pytest.importorskip("distributed")
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_same_bits_even_when_a_worker_is_killed(tmp_path):
     model = figure1(replicates=600)
     local = spreadwave.simulate(model).front_right

@@ -17,6 +17,7 @@ MARKOV = one_stage(
 MODELS = {"figure1": figure1(), "matrices": spreadwave.load(EXAMPLES / "matrices.toml"), "markov": MARKOV}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", MODELS)
 def test_positions_and_arrivals_match_an_ensemble(name):
     model = MODELS[name]

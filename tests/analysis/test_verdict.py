@@ -38,6 +38,7 @@ def test_the_margin_decides():
     assert verdicts == ["rejected", "inconclusive", "consistent"]
 
 
+@pytest.mark.long
 def test_the_gaps_standard_error_matches_its_scatter():
     results = [spreadwave.validate(figure1(steps=150, replicates=12, seed=seed)) for seed in range(30)]
     mean = sum(x.speed_gap for x in results) / len(results)

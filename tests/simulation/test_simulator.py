@@ -241,6 +241,7 @@ def test_an_accelerating_front_stops_says_so_and_keeps_what_it_has(tmp_path):
     assert fronts[done] / fronts[done - 1] == pytest.approx(math.sqrt(2), rel=0.03)
 
 
+@pytest.mark.long
 def test_a_step_in_some_years_or_in_a_matrix_function_does_not_lock():
     exact, release = math.log(1 / 0.9), {"density": 1.0, "half_width": 10.0}
     matrices = [{"values": lambda n: [[(n > 0.45) / max(n, 0.45)]], "entries": [{"kernel": LAPLACE}]}]
