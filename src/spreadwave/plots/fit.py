@@ -1,15 +1,17 @@
 """Field data against the kernels that were fitted to them."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from spreadwave._arguments import checked
 from spreadwave.analysis.fitting.result import Fit
-from spreadwave.model.kernels.fitting.estimate import Estimate
 from spreadwave.model.kernels.fitting.sample import Sample
 from spreadwave.plots import style
+
+if TYPE_CHECKING:  # It loads scipy.stats, which would slow every picture.
+    from spreadwave.model.kernels.fitting.estimate import Estimate
 
 _MOST_SHOWN = 5
 _DOTS: dict[str, Any] = {"color": "black", "linestyle": "none", "markersize": 3.5, "zorder": 3}
@@ -46,18 +48,18 @@ def fit(result: Fit, ax: Axes | None = None, *, tail: bool = False) -> Axes:
     return ax
 
 
-def _density(found: Estimate, x: np.ndarray) -> np.ndarray:
+def _density(found: "Estimate", x: np.ndarray) -> np.ndarray:
     candidate, points = found.candidate, found.point[None]
     return np.exp(candidate.log_density(points, x) - candidate.log_searched(points, found.sample))[0]
 
 
-def _share_beyond(found: Estimate, x: np.ndarray) -> np.ndarray:
+def _share_beyond(found: "Estimate", x: np.ndarray) -> np.ndarray:
     candidate, points, edge = found.candidate, found.point[None], np.full(len(x), found.sample.max_distance)
     logs = np.logaddexp(candidate.log_mass(points, x, edge), candidate.log_mass(points, -edge, -x))
     return np.exp(logs - candidate.log_searched(points, found.sample))[0]
 
 
-def _catch_rate(found: Estimate, x: np.ndarray) -> np.ndarray:
+def _catch_rate(found: "Estimate", x: np.ndarray) -> np.ndarray:
     return np.exp(found.candidate.log_catch_rates(found.point[None], found.sample, x))[0]
 
 

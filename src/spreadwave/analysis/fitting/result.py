@@ -1,11 +1,13 @@
 """The ranked fits, and how they print."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from spreadwave.model.kernels.fitting.estimate import Estimate
 from spreadwave.model.kernels.fitting.sample import Sample
 from spreadwave.report import DATA, Report, Rows, number
+
+if TYPE_CHECKING:  # It loads scipy.stats, which would slow every picture.
+    from spreadwave.model.kernels.fitting.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class KernelFit:
     finite_speed: bool
     kernel: dict[str, Any]
     line: str
-    estimate: Estimate = field(metadata=DATA, repr=False)
+    estimate: "Estimate" = field(metadata=DATA, repr=False)
 
 
 @dataclass(frozen=True, repr=False)

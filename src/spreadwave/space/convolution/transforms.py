@@ -4,7 +4,6 @@ import math
 import threading
 
 import numpy as np
-import pyfftw
 
 from spreadwave.space.kept import kept, kept_briefly
 
@@ -20,6 +19,8 @@ class Transform:
     """`forward` takes `real` to `spectrum`, and `backward` returns it times `size`. Both spoil inputs."""
 
     def __init__(self, shape: tuple[int, ...], dimensions: int) -> None:
+        import pyfftw  # Slow to load, and many runs need no transform.
+
         self.size = math.prod(shape[-dimensions:])
         self.real = pyfftw.empty_aligned(shape)
         self.spectrum = pyfftw.empty_aligned((*shape[:-1], shape[-1] // 2 + 1), dtype=complex)
