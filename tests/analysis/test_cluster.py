@@ -84,5 +84,6 @@ time.sleep(120)
 def waiting_for_workers(address, folder):
     arguments = ["simulate", FIGURE1, "--set", "run.steps=5", "--scheduler", address]
     job = subprocess.Popen([*COMMAND, *arguments], cwd=folder, stderr=subprocess.PIPE, text=True)
-    assert "has no workers. Waiting" in job.stderr.readline()
+    first = next(line for line in job.stderr if not line.startswith("Compiling"))  # With a cold cache.
+    assert "has no workers. Waiting" in first
     return job
