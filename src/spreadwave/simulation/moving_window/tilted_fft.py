@@ -9,30 +9,20 @@ import threading
 from functools import lru_cache
 
 import numpy as np
-import pyfftw
 
 from spreadwave._compiled import compiled, helper, vectorised
 from spreadwave.simulation.moving_window.positive_sums import sum_at
+from spreadwave.space.convolution.transforms import ROUND_OFF, Transform
 from spreadwave.space.stencils import Stencil
 
-# Round-off in a convolution stays below this times the 2-norms of its two inputs.
-ROUND_OFF = 8 * np.finfo(float).eps
 # A value this many times its error bound is trusted.
 TRUSTED = 1e8
 _BLOCK = 32
-_PLANNER = threading.Lock()
 
 
-class _Plans:
-    """FFTW_ESTIMATE, because measured plans differ from run to run and so do their last bits."""
-
+class _Plans(Transform):
     def __init__(self, rows: int, size: int) -> None:
-        self.real = pyfftw.empty_aligned((rows, size))
-        self.spectrum = pyfftw.empty_aligned((rows, size // 2 + 1), dtype=complex)
-        flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
-        with _PLANNER:
-            self.forward = pyfftw.FFTW(self.real, self.spectrum, flags=flags)
-            self.backward = pyfftw.FFTW(self.spectrum, self.real, direction="FFTW_BACKWARD", flags=flags)
+        super().__init__((rows, size), dimensions=1)
         self.scales = np.empty((rows, 3))
 
 
@@ -75,7 +65,7 @@ class TiltedFft:
         if size not in self._spectra:
             plans.real[:] = 0
             plans.real[:, : len(self._flipped)] = self._tilted / size
-            plans.forward.execute()
+            plans.forward()
             self._spectra[size] = plans.spectrum.copy()
         _tilt(
             field[source],
@@ -88,9 +78,9 @@ class TiltedFft:
             plans.real,
             plans.scales,
         )
-        plans.forward.execute()
+        plans.forward()
         plans.spectrum *= self._spectra[size]
-        plans.backward.execute()
+        plans.backward()
         _untilt(
             field[source],
             field[to],
