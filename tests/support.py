@@ -1,15 +1,20 @@
 """Paths, small models and comparisons that several test files share."""
 
+import contextlib
+import io
 import json
 import math
-import subprocess
 import sys
+import warnings
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import spreadwave
+from spreadwave.cli import main
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -64,10 +69,23 @@ def share_of_tolerance(fronts, exact, scale):
 
 
 def command(*arguments, cwd, status=0):
-    done = subprocess.run([*COMMAND, *map(str, arguments)], cwd=cwd, capture_output=True, encoding="utf-8")
-    assert "Traceback" not in done.stderr, done.stderr
-    assert done.returncode == status, done.stderr
+    """Run the command in this process, which saves starting one. Tests that need a process use COMMAND."""
+    out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", newline="\n", write_through=True) for _ in range(2))
+    with (
+        contextlib.chdir(cwd),
+        mock.patch.multiple(sys, argv=["spreadwave", *map(str, arguments)], stdout=out, stderr=err),
+        mock.patch.multiple(warnings, showwarning=_print_warning, formatwarning=warnings.formatwarning),
+        pytest.raises(SystemExit) as stop,
+    ):
+        main()
+    done = SimpleNamespace(stdout=out.buffer.getvalue().decode(), stderr=err.buffer.getvalue().decode())
+    assert stop.value.code == status, done.stderr
     return done
+
+
+def _print_warning(message, category, filename, lineno, *_):
+    """As Python does, where pytest does not collect warnings."""
+    sys.stderr.write(warnings.formatwarning(message, category, filename, lineno))
 
 
 def command_json(*arguments, cwd):
