@@ -7,6 +7,8 @@ from scipy.optimize import brentq
 from support import EXAMPLES, LAPLACE, REFERENCE
 
 import spreadwave
+from spreadwave.simulation.engines import Simulator
+from spreadwave.simulation.spacing import make_plan
 
 GAUSSIAN = {"type": "gaussian", "sd": 1.0}
 LINE = {"release": {"density": 5.0, "half_width": 1.0}}
@@ -228,3 +230,9 @@ def test_the_examples_strait_stops_whole_plants_but_no_density():
     model = spreadwave.load(EXAMPLES / "strait.toml", {"run": {"steps": 15, "replicates": 8}})
     assert crossings(model) <= 3
     assert crossings(model.with_settings({"individuals": None, "run.replicates": 1})) == 1
+
+
+def test_individuals_are_not_run_without_a_random_stream_of_their_own():
+    model = counted()
+    with pytest.raises(ValueError, match="random stream of their own"):
+        Simulator(model, make_plan(model, 1, 5)).run({}, 5, "")

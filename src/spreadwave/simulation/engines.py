@@ -1,6 +1,5 @@
 """Chooses each replicate's engine: the moving window where it can vouch for itself, else the plain one."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -28,51 +27,59 @@ class Simulator:
         return self._window is not None and not (self._used_plain or self._window.used_python)
 
     def replicate(self, number: int, steps: int, seed: int, snapshots: tuple[int, ...] = ()) -> Replicate:
-        years = self.model.environment.replicate(number, steps, seed)
-        return self.run(years, steps, f"of replicate {number}", snapshots, luck=(seed, number))
+        job = self._job(number, steps, seed, snapshots)
+        if self.model.individuals:
+            return individuals_run(job, _luck(seed, number))
+        return self.run(job.years, steps, job.when, snapshots)
 
     def run(
-        self,
-        years: Years,
-        steps: int,
-        when: str,
-        snapshots: tuple[int, ...] = (),
-        *,
-        trial: bool = False,
-        luck: tuple[int, int] = (0, 0),
+        self, years: Years, steps: int, when: str, snapshots: tuple[int, ...] = (), *, trial: bool = False
     ) -> Replicate:
-        """`when` says whose years these are, for messages. A `trial` with a fat tail may stop early.
+        """In given years. `when` says whose they are, for messages.
 
-        `luck`, a seed and a replicate's number, names the stream from which individuals draw.
+        A `trial` only sizes the work: a fat tail may stop early, and individuals always have the same luck.
         """
         job = Job(self.model, self.plan, years, steps, when, snapshots)
         if self.model.individuals:
-            stream = np.random.SeedSequence(luck[0], spawn_key=(INDIVIDUALS_STREAM, luck[1]))
-            return individuals_run(job, np.random.default_rng(stream))
+            if not trial:
+                raise ValueError("Individuals need a random stream of their own. Call `replicate`.")
+            return individuals_run(job, _luck(seed=0, number=0))
         fronts_only = self._on_window(years, steps, when, ())
-        if fronts_only and not snapshots:
+        if not fronts_only:
+            return self._on_plain(job, trial)
+        if not snapshots:
             return fronts_only
-        whole = self._on_window(years, steps, when, snapshots) if fronts_only else None
-        if whole is None:
-            self._used_plain = True
-            whole = plain_run(job, trial)
         # Profiles take a run of their own, so that asking for them changes no bit of the fronts.
-        return (
-            replace(fronts_only, profiles=whole.profiles, abundance=whole.abundance) if fronts_only else whole
-        )
+        whole = self._on_window(years, steps, when, snapshots) or self._on_plain(job, trial)
+        return replace(fronts_only, profiles=whole.profiles, abundance=whole.abundance)
 
     def near_fronts(
         self, number: int, steps: int, seed: int, times: tuple[int, ...]
     ) -> list[dict[int, Profile]]:
         """A replicate's profiles around its left and its right front. They may lack the far wake."""
-        if self._window:
-            years = self.model.environment.replicate(number, steps, seed)
-            with suppress(Uncertified):
-                return self._window.near_fronts(years, steps, f"of replicate {number}", times)
-        return [self.replicate(number, steps, seed, times).profiles] * 2
+        if not self._window:
+            return [self.replicate(number, steps, seed, times).profiles] * 2
+        job = self._job(number, steps, seed, times)
+        try:
+            return self._window.near_fronts(job.years, steps, job.when, times)
+        except Uncertified:
+            return [self._on_plain(job).profiles] * 2
+
+    def _job(self, number: int, steps: int, seed: int, snapshots: tuple[int, ...]) -> Job:
+        years = self.model.environment.replicate(number, steps, seed)
+        return Job(self.model, self.plan, years, steps, f"of replicate {number}", snapshots)
+
+    def _on_plain(self, job: Job, trial: bool = False) -> Replicate:
+        self._used_plain = True
+        return plain_run(job, trial)
 
     def _on_window(self, years: Years, steps: int, when: str, snapshots: tuple[int, ...]) -> Replicate | None:
         try:
             return self._window.run(years, steps, when, snapshots) if self._window else None
         except Uncertified:
             return None
+
+
+def _luck(seed: int, number: int) -> np.random.Generator:
+    """The stream from which one replicate's individuals draw."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(INDIVIDUALS_STREAM, number)))
