@@ -168,6 +168,21 @@ def test_random_combinations_agree_with_direct_sums(seed):
     assert run.abundance[0, -1, 1] == pytest.approx((4 * totals[1] - totals[0]) / 3, rel=0.003)
 
 
+@pytest.mark.parametrize(("length", "velocity"), [(4, 0.5), (4, 1.5), (2, 0)])
+def test_abundance_in_a_short_or_fast_band_agrees_with_quadrature(length, velocity):
+    nodes, weights = (x * length / 2 for x in np.polynomial.legendre.leggauss(40))
+    start, shares = np.polynomial.legendre.leggauss(20)
+    n = stats.norm.pdf(np.subtract.outer(nodes + velocity, start)) @ shares
+    kernel = stats.norm.pdf(np.subtract.outer(nodes + velocity, nodes)) * weights
+    totals = []
+    for _ in range(STEPS - 1):
+        totals.append(weights @ (2 * n / (1 + n)))
+        n = kernel @ (2 * n / (1 + n))
+    band = {"q": {"length": length, "velocity": velocity}}
+    model = one_stage({"type": "gaussian", "sd": 1}, "2 * q / (1 + n)", STEPS, habitat=band)
+    assert spreadwave.simulate(model).abundance[0, 2:, 0] == pytest.approx(totals, rel=5e-4)
+
+
 def test_an_oasis_is_found_across_a_desert_that_nothing_else_would_cross():
     """Arrivals are exp(-120) of the source. At home nothing grows, and in the oasis a factor of 20 a step."""
     model = one_stage(

@@ -14,6 +14,7 @@ from spreadwave.model.probes import some_years
 from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.individuals.checks import check_countable
 from spreadwave.simulation.individuals.landscape import notes_on_habitat, spacing_in_habitat
+from spreadwave.simulation.line.landscape import band_scale
 from spreadwave.simulation.line.release import core_width
 from spreadwave.simulation.plan import Plan, hints, kernel_lengths
 from spreadwave.simulation.plane.briefing import briefed
@@ -83,7 +84,7 @@ def _plan(model: Model, seed: int, steps: int, announce: bool) -> Plan:
     cells = _CELLS_A_SCALE_WITH_JUMPS if plan.jumps else max(_CELLS_A_SCALE, 2 * sharp)
     if any(not isinstance(layer, Band) for layer in model.habitat.layers.values()):
         cells = max(cells, _CELLS_A_SCALE_AMONG_PATCHES)
-    scale = min(lengths.narrowest, core_width(model.release), 1 / max(*plan.tilts, 1e-300))
+    scale = min(band_scale(model, lengths.narrowest), core_width(model.release), 1 / max(*plan.tilts, 1e-300))
     if model.density_matrices:
         cells = min(cells, _MOST_CELLS_A_SCALE_IN_PYTHON)
     plan = replace(plan, spacing=scale / cells)

@@ -40,14 +40,17 @@ class Line:
         self.spacing, self.mirrored, self.force_fft = spacing, mirrored, force_fft
         self.widest = widest or sys.maxsize // 4
         self._ends, self._has_ends = ends, bool(np.isfinite(ends).any())
-        self._lasting_edges = np.concatenate([edges, np.array(ends)[np.isfinite(ends)]])
+        self._first_edges, self._lasting_edges = edges, np.array(ends)[np.isfinite(ends)]
         self.set_edges(np.zeros(0))
 
     def set_edges(self, edges: np.ndarray, field: Field | None = None) -> None:
-        """Edges for a while. Earlier ones stay where `field` jumps at them. Fields then need `recut`."""
+        """Edges for a while. Earlier ones stay only where `field` jumps at them. Fields then need `recut`.
+
+        An idle edge would keep a true one beside it from getting its precise weights.
+        """
         self._has_passing_edges = len(edges) > 0
-        jumps = [field.stretch.jumps(field.logs)] if field else []
-        edges = np.sort(np.concatenate([self._lasting_edges, edges, *jumps]))
+        earlier = field.stretch.jumps(field.logs) if field else self._first_edges
+        edges = np.sort(np.concatenate([self._lasting_edges, edges, earlier]))
         distinct = edges[np.diff(edges, prepend=-np.inf) > CLOSEST_EDGES]
         self._stretch = lru_cache(maxsize=8)(partial(Stretch, edges=distinct))
 

@@ -7,7 +7,7 @@ import numpy as np
 from spreadwave.logs import log_product
 from spreadwave.model.core import Model
 from spreadwave.model.formulas.conditions import Conditions, Values
-from spreadwave.model.habitat.layers import Layer
+from spreadwave.model.habitat.layers import Band, Layer
 from spreadwave.simulation.years import Year
 from spreadwave.space.edges import find_edges
 from spreadwave.space.field import Field
@@ -16,6 +16,20 @@ from spreadwave.space.line import Line
 from spreadwave.space.stretch import Stretch
 
 _CELLS_SURVEYED_AT_ONCE = 512
+_SCALES_A_BAND, _MOST_REFINEMENT = 8, 4
+
+
+def band_scale(model: Model, narrowest: float) -> float:
+    """The length that the grid must resolve in the habitat's bands, given that of the narrowest kernel.
+
+    In a short or a fast band, much of the population stands near an edge, where its profile is steep.
+    """
+    scale = narrowest
+    for band in (layer for layer in model.habitat.layers.values() if isinstance(layer, Band)):
+        scale = min(scale, band.length / _SCALES_A_BAND)
+        if band.velocity:  # Those who keep up fall off over about variance / velocity.
+            scale = min(scale, narrowest**2 / abs(band.velocity) / 2)
+    return max(scale, narrowest / _MOST_REFINEMENT)
 
 
 class LineLandscape:
