@@ -77,3 +77,41 @@ def test_hosts_that_drift_in_from_far_upstream_reach_an_invader_that_stays_put()
     x, t = np.linspace(-1, 1, 201), np.arange(1, 30)[:, None]
     growth = np.prod(1 + ndtr((5 * t - 110 - x) / np.sqrt(t)), axis=0)
     assert run.abundance[0, -1, 0] == pytest.approx(100 * growth.mean(), rel=1e-3)
+
+
+def on_the_plane(transitions, steps, **keys):
+    disc = {"space": "plane", "release": {"density": 1 / np.pi, "radius": 1}, "run": {"steps": steps}}
+    return among_hosts(None, transitions=transitions, **disc | keys).abundance[0, :, 0]
+
+
+@pytest.mark.parametrize("leap", [[140, 0], [0, -140]], ids=["east", "south"])
+def test_an_invader_does_not_leap_off_the_plane_of_its_residents(leap):
+    moves = [{"from": "host", "to": "host", "rate": 1}, carried(leap, 1)]
+    assert on_the_plane(moves, steps=1, grid={"spacing": 1}) == pytest.approx(1)
+
+
+def test_hosts_drift_in_from_far_upstream_on_the_plane():
+    drifting = carried([0, 30], 1) | {"from": "host", "to": "host"}
+    found = on_the_plane(
+        [drifting, {"from": "n", "to": "n", "rate": "host / 1000"}],
+        steps=7,
+        habitat={"q": {"formula": "1 + (y < -135)"}},
+        grid={"spacing": 1},
+    )
+    assert found == pytest.approx([1, 1, 1, 1, 1, 1, 2, 4])
+
+
+def test_hosts_that_spread_from_far_away_reach_an_invader_that_stays_put():
+    """Without crowding, the hosts' density is a sum of Gaussians."""
+    spreading = carried(0, 100) | {"from": "host", "to": "host"}
+    run = among_hosts(
+        None,
+        habitat={"q": {"formula": "x > 60"}},
+        transitions=[spreading, {"from": "n", "to": "n", "rate": "1 + host / (1000 + host)"}],
+        grid={"spacing": 0.1},
+        run={"steps": 24},
+    )
+    x, t = np.linspace(-0.995, 0.995, 200), np.arange(1, 24)[:, None]
+    hosts = 100.0**t * ndtr((x - 60) / np.sqrt(t))
+    growth = np.prod(1 + hosts / (1 + hosts), axis=0).mean()
+    assert growth > 4 and run.abundance[0, -1, 0] == pytest.approx(100 * growth, rel=0.005)

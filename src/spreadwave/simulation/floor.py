@@ -47,7 +47,7 @@ class FloorTooHigh(Exception):
 
 class Floor:
     def __init__(self, model: Model, lookout: Lookout, extra: Allowance) -> None:
-        self._model, self._lookout, log_sizes = model, lookout, lookout.log_sizes
+        self._model, self.lookout, log_sizes = model, lookout, lookout.log_sizes
         self._margin, self._log_allowed = _ON_THE_PLANE if model.is_plane else _ON_THE_LINE
         log_threshold = min(math.log(x.threshold) - math.log(x.weights.sum()) for x in model.fronts)
         self.extra, self._log_threshold, self._last = extra, log_threshold, len(log_sizes) - 1
@@ -64,7 +64,7 @@ class Floor:
         return self.level_at(0)
 
     def anew(self, extra: Allowance) -> "Floor":
-        return Floor(self._model, self._lookout, extra)
+        return Floor(self._model, self.lookout, extra)
 
     def level_at(self, time: int) -> float:
         return float(self._levels[time])
@@ -77,10 +77,10 @@ class Floor:
 
     def check_growth(self, rates: Sequence[Rates], conditions: Conditions, step: int, season: int) -> None:
         """Let what was left out so far multiply at the highest of these rates, and check the outcome."""
-        residents, time = self._lookout.residents, step + 1
+        residents, time = self.lookout.residents, step + 1
         highest = ceilings(rates, conditions, residents)
-        if self._lookout.by_step:
-            highest = higher(highest, self._lookout.by_step[step][season])
+        if self.lookout.by_step:
+            highest = higher(highest, self.lookout.by_step[step][season])
         self._left_out = grown(self._left_out, highest, residents, plus=self._levels[time] + self._log_cuts)
         threat = self._left_out.max() + self._to_come[time] - self._log_threshold
         self._threats[time] = max(threat, self._threats[step], self._threats[time])

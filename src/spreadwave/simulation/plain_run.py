@@ -4,6 +4,7 @@ import math
 
 from spreadwave.errors import InputError, RunError
 from spreadwave.simulation.ceilings import Lookout
+from spreadwave.simulation.clearance import clearances
 from spreadwave.simulation.equation import solve
 from spreadwave.simulation.floor import Allowance, Floor, FloorTooHigh
 from spreadwave.simulation.line.scene import LineScene
@@ -22,7 +23,8 @@ def plain_run(job: Job, trial: bool = False) -> Replicate:
     """With a fat tail, grids of growing width are tried. A `trial` makes do with the narrowest."""
     if job.plan.tail != "fat" or job.model.habitat.map_grid:
         return _certified(job, None)
-    for width in (PlaneScene if job.model.is_plane else LineScene).FAT_WIDTHS[: 1 if trial else None]:
+    widths = _kind_of_scene(job).FAT_WIDTHS
+    for width in widths[:1] if trial else widths:
         replicate = _certified(job, width)
         if replicate.steps_done == job.steps:
             break
@@ -38,11 +40,16 @@ def first_floor(job: Job) -> Floor:
     )
 
 
+def _kind_of_scene(job: Job) -> type[LineScene | PlaneScene]:
+    return PlaneScene if job.model.is_plane else LineScene
+
+
 def _certified(job: Job, width: int | None) -> Replicate:
     """Lowers the floor until the run itself shows that nothing below it mattered."""
     floor, attempts = first_floor(job), 0
+    clearance = clearances(job, floor.lookout)
     while attempts < _MOST_ATTEMPTS and floor.extra.each_step <= _MOST_EXTRA_GROWTH:
-        scene = (PlaneScene if job.model.is_plane else LineScene)(job, floor.of_release, width)
+        scene = _kind_of_scene(job)(job, floor.of_release, width, clearance)
         try:
             return _attempt(job, scene, floor)
         except FloorTooHigh as error:

@@ -3,10 +3,14 @@
 import math
 from typing import Protocol
 
+import numpy as np
+
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.simulation.replicate import Replicate
 from spreadwave.simulation.years import Year
 from spreadwave.space.field import Field, Space
+
+_BLOCK = 64
 
 
 class Landscape(Protocol):
@@ -40,5 +44,16 @@ class Scene(Protocol):
 class TooNarrow(Exception):
     """Residents are held over a fixed range, and the invader has come near its end."""
 
-    def __init__(self, needed: float) -> None:
-        self.needed = 1 << math.ceil(math.log2(needed))  # Cells on each side of the release.
+    def __init__(self, needed: int) -> None:
+        self.needed = needed  # Cells on each side of the release.
+
+
+def check_clearance(furthest: float, clearance: np.ndarray, time: int, widest: int) -> None:
+    """`furthest` is the invader's distance from the release. All are in cells; see clearance.py."""
+    if furthest + clearance[min(time + 1, len(clearance) - 1)] >= widest - 1:
+        raise TooNarrow(in_blocks(max(furthest + clearance[-1], 2 * widest)))
+
+
+def in_blocks(cells: float) -> int:
+    """Rounded up, so that similar runs share their stencils and transforms."""
+    return _BLOCK * math.ceil(cells / _BLOCK)

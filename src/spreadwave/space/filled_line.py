@@ -9,10 +9,11 @@ from spreadwave.model.kernels.kernel import KernelValues
 from spreadwave.space.disperser import Disperser, disperser_for
 from spreadwave.space.field import Field
 from spreadwave.space.line import Line
+from spreadwave.space.reach import reach_of
 from spreadwave.space.stretch import Stretch
 
 _FLAT = 1e-10  # In ln density. An end that is as even as this is left out.
-_NEGLIGIBLE_CHANCE = 1e-13
+_LOG_NEGLIGIBLE_WEIGHT = -32.0
 
 
 class FilledLine(Line):
@@ -25,9 +26,6 @@ class FilledLine(Line):
     def __init__(self, spacing: float, edges: np.ndarray, *, keeps_all: bool, **options: Any) -> None:
         super().__init__(spacing, edges, **options)
         self.keeps_all = keeps_all
-        self.margin = 0  # The longest move so far of a row that goes on, in cells.
-        self.drift = 0.0  # The longest mean move of such a row, which carries the margins' errors inward.
-        self.stride = 1  # The longest move of the other rows, where the whole range is held.
 
     def convolve(self, kernel: KernelValues, field: Field, log_floor: float) -> Field:
         goes_on = field.logs[:, -1] > -np.inf
@@ -35,9 +33,6 @@ class FilledLine(Line):
             goes_on |= field.logs[:, 0] > -np.inf
         parts = []
         if not goes_on.all():
-            if self.keeps_all:
-                disperser = disperser_for(kernel, self.spacing, self.force_fft)
-                self.stride = max(self.stride, self._reach(disperser))
             moved = super().convolve(kernel, Field(field.stretch, field.logs[~goes_on]), log_floor)
             parts.append((np.flatnonzero(~goes_on), self.between_zeros(moved)))
         if goes_on.any():
@@ -75,12 +70,7 @@ class FilledLine(Line):
 
     def _convolve_endless(self, kernel: KernelValues, field: Field, log_floor: float) -> Field:
         disperser = disperser_for(kernel, self.spacing, self.force_fft)
-        reach = self._reach(disperser)
-        self.margin = max(self.margin, reach)
-        if self.keeps_all and reach < self.widest:
-            moves = range(-reach, reach + 1)
-            chances = np.exp(_all_of(disperser, np.zeros((1, 1)), np.log(_NEGLIGIBLE_CHANCE), moves)[0])
-            self.drift = max(self.drift, abs(chances @ np.array(moves)))
+        reach = reach_of(disperser, _LOG_NEGLIGIBLE_WEIGHT, self.widest)
         cells = field.stretch.cells
         stretch = self.stretch(
             max(cells.start - reach, -self.widest), min(cells[-1] + reach, self.widest - 1)
@@ -96,12 +86,6 @@ class FilledLine(Line):
         if reach >= self.widest:  # A fat tail: those who come from further away are like those who do not.
             logs -= _all_of(disperser, np.zeros_like(source[:1]), log_floor, within)
         return Field(stretch, stretch.at_points(logs))
-
-    def _reach(self, disperser: Disperser) -> int:
-        reach = 16
-        while reach < self.widest and disperser.chance_beyond(reach) > _NEGLIGIBLE_CHANCE:
-            reach += reach // 2
-        return reach
 
 
 def _all_of(disperser: Disperser, source: np.ndarray, log_floor: float, within: range) -> np.ndarray:

@@ -15,11 +15,12 @@ from spreadwave.space.box import Box
 from spreadwave.space.disperser import disperser_for
 from spreadwave.space.field import Field
 from spreadwave.space.plane_disperser import PlaneDisperser
+from spreadwave.space.reach import reach_of
 from spreadwave.space.room import check_room
 
 _BLOCK = 8  # Boxes end at multiples of at least this many cells, so that one serves for several steps.
 _ARRAYS_A_ROW = 2
-_NEGLIGIBLE_CHANCE = 1e-9
+_LOG_NEGLIGIBLE_WEIGHT = -22.0
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,6 @@ class Plane:
     def __init__(self, grid: PlaneGrid, within: Box, *, is_filled: bool = False) -> None:
         self.grid, self.within, self.is_filled = grid, within, is_filled
         self.spacing = max(grid.cell_width, grid.cell_height)
-        self.margin = 0  # The longest move so far from beyond the sides, in cells.
-        self.drift = 0.0  # The longest shift of such a move, which carries the sides' errors inward.
-        self.leap = 0.0  # The longest shift of any move.
         self._blocks = [split * -(-_BLOCK // split) for split in grid.splits]
 
     def box(self, around: Box, rows: int = 1) -> Box:
@@ -67,19 +65,15 @@ class Plane:
     def convolve(self, kernel: KernelValues, field: Field, log_floor: float) -> Field:
         """Each row, moved by the kernel. Only below exp(log_floor) may a density be inexact or left out."""
         disperser = PlaneDisperser(kernel, (self.grid.cell_height, self.grid.cell_width), self.within)
-        shift = max(
-            max(abs(x.shift) / self.grid.cell_width, abs(x.north) / self.grid.cell_height) for x in kernel
-        )
-        self.leap = max(self.leap, shift)
         parts = []
         for row, logs in enumerate(field.logs):
             box, source = field.stretch, logs.reshape(field.stretch.shape)
             goes_on = self.is_filled and max(source[[0, -1]].max(), source[:, [0, -1]].max()) > log_floor
             if goes_on:
-                self.drift = max(self.drift, shift)
-                box, source = self._continued(box, source, kernel)
+                reach = self._reach(kernel)
+                box, source = box.widened(reach, reach), np.pad(source, reach, mode="edge")
             if moved := disperser(box, source, log_floor):
-                if goes_on and self.margin >= min(self.within.shape):
+                if goes_on and reach >= min(self.within.shape):
                     # A fat tail: those who come from further away are like those who do not.
                     even = disperser(box, np.zeros_like(source), log_floor)
                     assert even
@@ -120,14 +114,12 @@ class Plane:
                 filled.add(row)
         return Field(box, logs.reshape(rows, -1))
 
-    def _continued(self, box: Box, source: np.ndarray, kernel: KernelValues) -> tuple[Box, np.ndarray]:
+    def _reach(self, kernel: KernelValues) -> int:
+        """The longest move that matters, in cells, or the side of the plane if that is less."""
         finest = min(self.grid.cell_width, self.grid.cell_height)
-        along, reach = disperser_for(kernel, finest, force_fft=False), _BLOCK
-        while reach < min(box.shape) and along.chance_beyond(reach) > _NEGLIGIBLE_CHANCE:
-            reach += reach // 2
-        reach = min(reach + math.ceil(max(abs(part.north) for part in kernel) / finest), *box.shape)
-        self.margin = max(self.margin, reach)
-        return box.widened(reach, reach), np.pad(source, reach, mode="edge")
+        along = disperser_for(kernel, finest, force_fft=False)
+        reach = reach_of(along, _LOG_NEGLIGIBLE_WEIGHT, widest=min(self.within.shape))
+        return min(reach + math.ceil(max(abs(part.north) for part in kernel) / finest), *self.within.shape)
 
 
 def _occupied(field: Field, log_floor: float) -> Box | None:

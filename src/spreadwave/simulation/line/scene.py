@@ -9,7 +9,7 @@ from spreadwave.simulation.line.landscape import LineLandscape
 from spreadwave.simulation.line.recorder import LineRecorder
 from spreadwave.simulation.line.release import extent, starting_population
 from spreadwave.simulation.replicate import Job, Replicate, at_domain_edge
-from spreadwave.simulation.scene import TooNarrow
+from spreadwave.simulation.scene import check_clearance, in_blocks
 from spreadwave.space.field import Field
 from spreadwave.space.filled_line import FilledLine
 from spreadwave.space.line import Line
@@ -20,19 +20,25 @@ _FEWEST_HELD_CELLS = 512
 class LineScene:
     FAT_WIDTHS = (1 << 11, 1 << 14, 1 << 17)  # Cells on each side of the release.
 
-    def __init__(self, job: Job, log_floor: float, width: int | None) -> None:
+    def __init__(self, job: Job, log_floor: float, width: int | None, clearance: np.ndarray) -> None:
         """`width` bounds the line, in cells on each side, for a fat tail or for residents in a habitat."""
         model, spacing = job.model, job.plan.spacing
         assert model.release
         self._job, self._centre, self._guard = job, model.release.centre, None
+        self._clearance: np.ndarray | None = None  # None unless the invader can come too near the ends.
         self._half_width = extent(model.release, log_floor)
         edge = self._half_width / spacing
         domain = [(end - self._centre) / spacing for end in model.domain]
         if job.plan.tail == "fat":
-            self._guard = FatTailGuard(model, max(width or 0, *np.abs([edge, *domain]) * 2))
+            self._guard = FatTailGuard(model, max(width or 0, *np.abs([edge, clearance[-1], *domain]) * 2))
             width = self._guard.widest
         elif model.residents and model.habitat:  # They are nowhere even, so they are held over a fixed range.
-            width = max(width or _FEWEST_HELD_CELLS, int(4 * edge))
+            width = width or in_blocks(max(_FEWEST_HELD_CELLS, 4 * edge, 2 * clearance[-1]))
+            whole_transect = np.abs(np.subtract(model.habitat.ends, self._centre)).max() / spacing + 2
+            if width < whole_transect:
+                self._clearance = clearance
+            else:
+                width = in_blocks(whole_transect)
         self._line = self._new_line(np.array([-edge, edge]), width)
         self.landscape = LineLandscape(model, self._line)
         self._recorder = LineRecorder(job, self._line)
@@ -41,8 +47,10 @@ class LineScene:
         return starting_population(self._job.model, self._half_width, self.landscape, self._job.first_year)
 
     def record(self, time: int, n: Field, log_floor: float) -> bool:
-        if not self._guard and isinstance(self._line, FilledLine) and self._line.keeps_all:
-            self._check_held(self._line, time, n, log_floor)
+        if self._clearance is not None:
+            invaded = n.logs[~self._job.model.residents.stages].max(axis=0) > log_floor
+            furthest = np.abs(n.stretch.positions[invaded]).max(initial=0)
+            check_clearance(furthest, self._clearance, time, self._line.widest)
         self._recorder.record(time, n)
         now, outside = self._recorder.fronts.positions[:, :, time], self._recorder.has_left_domain(time)
         if self._guard:
@@ -67,11 +75,3 @@ class LineScene:
         if model.residents:
             return FilledLine(spacing, edges, keeps_all=bool(model.habitat), **options)
         return Line(spacing, edges, **options)
-
-    def _check_held(self, line: FilledLine, time: int, n: Field, log_floor: float) -> None:
-        """The invader must stay clear of the margins, where the residents are not right, and of the ends."""
-        invaded = n.logs[~self._job.model.residents.stages].max(axis=0) > log_floor
-        needed = np.abs(n.stretch.positions[invaded]).max(initial=0) + max(2 * line.margin, line.stride)
-        needed += line.drift * time * len(self._job.model.seasons)
-        if needed > line.widest:
-            raise TooNarrow(max(needed, 2 * line.widest))

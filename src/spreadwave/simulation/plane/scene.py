@@ -9,7 +9,7 @@ from spreadwave.simulation.plane.landscape import PlaneLandscape
 from spreadwave.simulation.plane.recorder import PlaneRecorder
 from spreadwave.simulation.plane.release import starting_population
 from spreadwave.simulation.replicate import Job, Replicate
-from spreadwave.simulation.scene import TooNarrow
+from spreadwave.simulation.scene import check_clearance, in_blocks
 from spreadwave.space.disperser import disperser_for
 from spreadwave.space.field import Field
 from spreadwave.space.plane import Plane
@@ -21,19 +21,18 @@ _ALLOWED_SHARE = 1e-3  # Of the density at the front, that a fat tail may lose b
 class PlaneScene:
     FAT_WIDTHS = (128, 256, 512)  # Cells on each side of the release.
 
-    def __init__(self, job: Job, log_floor: float, width: int | None) -> None:
+    def __init__(self, job: Job, log_floor: float, width: int | None, clearance: np.ndarray) -> None:
         """Without a map, `width` bounds the plane, in cells on each side, for a fat tail or for residents."""
         model, release = job.model, job.model.release
         assert isinstance(release, PlaneRelease) and model.front
         self._job, self._grid = job, grid_for(model, job.plan.spacing)
-        self._is_open = not model.habitat.map_grid
-        self._is_fat, is_filled = (
-            self._is_open and job.plan.tail == "fat",
-            self._is_open and bool(model.residents),
-        )
+        is_open, self._clearance = not model.habitat.map_grid, clearance
+        self._is_fat, is_filled = is_open and job.plan.tail == "fat", is_open and bool(model.residents)
         if self._is_fat or is_filled:
-            extent = np.ptp(release.centres, axis=0).max() + release.half_width
-            width = max(width or _FEWEST_HELD_CELLS, 32 * int(extent / job.plan.spacing / 8))
+            extent = (np.ptp(release.centres, axis=0).max() + release.half_width) / job.plan.spacing
+            width = max(width or _FEWEST_HELD_CELLS, 32 * int(extent / 8))
+            if is_filled:
+                width = max(width, in_blocks(extent + clearance[-1] * (2 if self._is_fat else 1)))
         self._plane = Plane(self._grid, bounds_of(model, self._grid, width), is_filled=is_filled)
         self.landscape = PlaneLandscape(model, self._plane)
         self._recorder = PlaneRecorder(job, self._grid)
@@ -45,11 +44,7 @@ class PlaneScene:
         if self._is_fat and time and self._is_outrun(time, n):
             return False
         if self._plane.is_filled and not self._is_fat:
-            needed = self._furthest(n, log_floor) + max(self._plane.margin, self._plane.leap)
-            if self._job.model.habitat:
-                needed += self._plane.drift * time * len(self._job.model.seasons)
-            if needed >= self._plane.within.rows.stop - 1:
-                raise TooNarrow(max(needed, 2 * self._plane.within.rows.stop))
+            check_clearance(self._furthest(n, log_floor), self._clearance, time, self._plane.within.rows.stop)
         self._recorder.record(time, n)
         return True
 
