@@ -33,6 +33,31 @@ def test_individuals_that_stay_in_a_safe_patch_never_die(space):
     assert any("to the nearest cell" in note for note in run.notes)
 
 
+@pytest.mark.parametrize(
+    ("habitat", "release", "share"),
+    [
+        (PATCHES["q"], {"density": 1e8, "centre": 1.5, "half_width": 1.5}, 1),
+        (PATCHES["q"], {"density": "1e8 * q", "half_width": 9}, 1),
+        (PATCHES["q"], {"density": 1e8, "centre": 3, "half_width": 0.5}, 0.5),
+        (PATCHES["q"], {"density": 1e8, "centre": 0.02, "half_width": 0.01}, 1),
+        ({"length": 2, "velocity": 0.5}, {"density": 1e8, "radius": 1}, 1),
+        ({"formula": "x^2 + y^2 < 9"}, {"density": "1e8 * q", "radius": 4}, 1),
+    ],
+    ids=["a whole patch", "by formula", "astride", "within a cell", "a band", "a round patch"],
+)
+def test_individuals_are_released_on_their_own_side_of_an_edge(habitat, release, share):
+    run = simulate(
+        space="plane" if "radius" in release else "line",
+        stages=["n"],
+        individuals={},
+        habitat={"q": habitat},
+        transitions=[carried(0, "q")],
+        release=release,
+        run={"steps": 1, "replicates": 6, "seed": 1},
+    )
+    assert run.abundance[:, 1, 0] / run.abundance[:, 0, 0] == pytest.approx(share, rel=2e-3)
+
+
 def among_hosts(invader, **keys):
     usual = {
         "stages": ["n", "host"],

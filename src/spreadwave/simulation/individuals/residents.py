@@ -1,41 +1,64 @@
 """Residents without a map. They go on for ever, so they are held only around the invader."""
 
+import math
+
 import numpy as np
 
+from spreadwave.model.core import Model
+from spreadwave.simulation.individuals.landscape import period_in_cells
+from spreadwave.simulation.individuals.moves import Ground
 from spreadwave.simulation.individuals.population import Population, occupied
+from spreadwave.simulation.plan import kernel_lengths
 from spreadwave.space.box import Box
 
-WIDTHS_OF_A_MARGIN = 12  # Of the longest kernel.
+_WIDTHS_OF_A_MARGIN = 12  # Of the longest kernel.
 
 
-def held_around_invader(population: Population, residents: np.ndarray, margin: tuple[int, int]) -> Box:
-    """Two margins beyond the invader, and no less than is held already."""
-    invaded = occupied(population.box, population.counts[~residents].any(axis=0))
-    return population.box | invaded.widened(2 * margin[0], 2 * margin[1]) if invaded else population.box
+class EndlessResidents:
+    """They are simulated on the box `held`, which keeps two margins beyond the invader.
 
-
-def continued(
-    population: Population,
-    held: Box,
-    wider: Box,
-    residents: np.ndarray,
-    margin: tuple[int, int],
-    *,
-    repeats: bool,
-) -> Population:
-    """On the wider box, with the residents beyond those `held` as mirror images of the outermost margin.
-
-    Where the habitat `repeats` with each margin, they are plain copies, which keeps them in their patches.
+    Outside it they are mirror images of its outermost margin. In patches a margin is whole periods long, and
+    they are plain copies, which keeps them in their patches.
     """
-    result = population.on(wider)
-    picks = [
-        (_repeated if repeats else _mirrored)(np.array(outer) - inner.start, len(inner), max(strip, 1))
-        for outer, inner, strip in zip(
-            (wider.rows, wider.columns), (held.rows, held.columns), margin, strict=True
+
+    def __init__(self, model: Model, ground: Ground, release: Population) -> None:
+        assert model.individuals
+        self._stages, grid = model.residents.stages, ground.grid
+        period = period_in_cells(model, grid.cell_width)
+        self._source_of = _repeated if period else _mirrored
+        length = _WIDTHS_OF_A_MARGIN * max(kernel_lengths(model).longest, model.individuals.range)
+        self._rows = math.ceil(length / grid.cell_height) if ground.is_plane else 0
+        self._columns = (period or 1) * math.ceil(length / grid.cell_width / (period or 1))
+        self.held = self._with_room(release)
+
+    def before_step(self, population: Population) -> Population:
+        """With a further margin, which sends residents in from outside."""
+        wider = self.held | self._with_room(population)
+        population = self._continued(population, wider.widened(self._rows, self._columns))
+        self.held = wider
+        return population
+
+    def after_step(self, population: Population) -> Population:
+        """Without that margin, unless an invader has landed there."""
+        return self._continued(population, self.held | (self._invaded(population) or self.held))
+
+    def _invaded(self, population: Population) -> Box | None:
+        return occupied(population.box, population.counts[~self._stages].any(axis=0))
+
+    def _with_room(self, population: Population) -> Box:
+        invaded = self._invaded(population)
+        return (
+            population.box | invaded.widened(2 * self._rows, 2 * self._columns) if invaded else population.box
         )
-    ]
-    result.counts[residents] = population.on(held).counts[np.ix_(residents, *picks)]
-    return result
+
+    def _continued(self, population: Population, box: Box) -> Population:
+        held, result = self.held, population.on(box)
+        rows = self._source_of(np.array(box.rows) - held.rows.start, len(held.rows), max(self._rows, 1))
+        columns = self._source_of(
+            np.array(box.columns) - held.columns.start, len(held.columns), self._columns
+        )
+        result.counts[self._stages] = population.on(held).counts[np.ix_(self._stages, rows, columns)]
+        return result
 
 
 def _repeated(cells: np.ndarray, count: int, strip: int) -> np.ndarray:
