@@ -162,3 +162,10 @@ def test_anthyllis_and_monkeyflower():
     assert len(matrices) == 27
     assert np.log(radius(matrices["1"].values)) == pytest.approx(-0.5348898, abs=1e-7)
     assert contents(FIELD_DATA / "monkeyflower.rda") == contents(FIELD_DATA / "monkeyflower.tab")
+
+
+def test_a_model_file_can_give_the_marks_of_a_matrix(tmp_path):
+    (tmp_path / "a.csv").write_text("0:2.500\n0.125:0\n")
+    values = '{ file = "a.csv", delimiter = ":", decimal = "." }'
+    growth = theory(tmp_path, f"[[matrices]]\nvalues = {values}").growth_rate
+    assert growth == pytest.approx(np.log(2.5 * 0.125) / 2)

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from spreadwave.errors import InputError
-from spreadwave.readers.options import check_source
+from spreadwave.readers.options import TABLE_OPTIONS, check_source
 from spreadwave.readers.tables.columns import Column, Kind, open_column
 from spreadwave.readers.tables.distances import check_trap_counts, refuse_classes
 from spreadwave.readers.tables.missing import Missing
 from spreadwave.readers.tables.years import check_years
 
-COLUMN_OPTIONS = ("sheet", "range", "name", "where", "delimiter", "decimal")
+COLUMN_OPTIONS = (*TABLE_OPTIONS, "where")
 
 
 def read_variables(variables: Mapping[str, dict[str, Any]], folder: Path) -> None:

@@ -7,11 +7,10 @@ from typing import Any
 from spreadwave.errors import InputError
 from spreadwave.model.spec.schema import as_list, as_table, brief, require
 from spreadwave.readers.doubts import doubt
-from spreadwave.readers.options import check_source
+from spreadwave.readers.options import TABLE_OPTIONS, check_source
 from spreadwave.readers.tables.cells import Row, Table, cell_text, is_number, listed
 from spreadwave.readers.tables.opening import open_tables
 
-_TABLE_OPTIONS = ("sheet", "range", "name", "delimiter", "decimal")
 _FEW_DRAWS = 100
 # Stan writes its settings as comments, and these mean that warm-up rows come first.
 _SAVED_WARM_UP = ("save_warmup=1", "save_warmup=true")
@@ -22,9 +21,9 @@ Draws = dict[str, list[float]]
 
 def read_draws(table: dict[str, Any], folder: Path, place: str, parameters: Collection[str]) -> None:
     """Replace the keys that describe the files by `draws`. A list of files is one chain each."""
-    require(table, place, ["file"], ("columns", "index", *_TABLE_OPTIONS))
+    require(table, place, ["file"], ("columns", "index", *TABLE_OPTIONS))
     files = as_list(table["file"], f"{place}.file") if isinstance(table["file"], list) else [table["file"]]
-    options = {key: table[key] for key in _TABLE_OPTIONS if key in table}
+    options = {key: table[key] for key in TABLE_OPTIONS if key in table}
     for file in files:
         check_source({"file": file, **options}, place)
     renamed = as_table(table.get("columns", {}), f"{place}.columns")

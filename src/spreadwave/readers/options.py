@@ -5,7 +5,7 @@ from typing import Any
 from spreadwave.errors import InputError
 from spreadwave.model.spec.schema import brief
 
-TABLE_OPTIONS = ("sheet", "range", "where")
+TABLE_OPTIONS = ("sheet", "range", "name", "delimiter", "decimal")
 
 
 def check_source(source: dict[str, Any], place: str) -> None:

@@ -11,7 +11,7 @@ from spreadwave.readers.matrices.labelled import LabelledMatrix, Unread
 from spreadwave.readers.options import TABLE_OPTIONS, check_source
 from spreadwave.readers.tables.cells import see_inspect
 
-_MATRIX_OPTIONS = (*TABLE_OPTIONS, "name", "label")
+_MATRIX_OPTIONS = (*TABLE_OPTIONS, "where", "label")
 
 
 def read_values(values: Any, folder: Path, place: str, by_state: bool, process: Any = None) -> Any:
