@@ -85,6 +85,11 @@ def test_joint_draws_are_read_and_drawn_by_rows(tmp_path, keys, files):
     assert "only 3 draws" in model.notes[0]
 
 
+def test_a_column_without_a_heading_shifts_no_draws(tmp_path, workbook):
+    workbook(draws=[["growth", "reach"], *([*row, 9] for row in zip(*DRAWS.values(), strict=True))])
+    assert load(tmp_path, 'file = "a.xlsx"').definition["uncertain"] == [{"draws": DRAWS}]
+
+
 def test_a_stored_run_keeps_the_draws_in_version_2(tmp_path):
     model = load(tmp_path, 'file = "a.txt"', a=STAN)
     model = model.with_settings({"uncertain": [{"draws": {x: np.array(y) for x, y in DRAWS.items()}}]})
@@ -109,6 +114,8 @@ def test_a_stored_run_keeps_the_draws_in_version_2(tmp_path):
         ('file = "a.txt"', "a,b\n1,2\n3,4\n", "no draws of.*growth"),
         ('file = "a.txt"', "growth,b\n1,2\nNA,4\n", "uncertain.1.*3"),
         ('file = "a.txt"', "1 2\n2 4\n", "CODAindex"),
+        ('file = "a.txt"', "growth,reach\n1.5,0.5,9\n2.5,1.25,8\n", "line 2 has 3 cells"),
+        ('file = "a.txt"', "chain growth lp\n1 1.5 -7\n2.5 8\n", "line 3 has 2 cells"),
         ('file = "a.txt"\ncolumns = { growth = "growth", reach = "x" }', STAN, "no draws of.*x"),
     ],
 )

@@ -10,6 +10,7 @@ from spreadwave.readers.doubts import doubt
 from spreadwave.readers.options import TABLE_OPTIONS, check_source
 from spreadwave.readers.tables.cells import Row, Table, cell_text, is_number, listed
 from spreadwave.readers.tables.opening import open_tables
+from spreadwave.readers.tables.records import records_below
 
 _FEW_DRAWS = 100
 # Stan writes its settings as comments, and these mean that warm-up rows come first.
@@ -83,24 +84,16 @@ def _chain(
 
 def _column_cells(table: Table) -> dict[str, tuple[list[Row], int]]:
     """The rows and the column of each name."""
-    header, *rows = table.rows
-    names = [cell_text(cell) for cell in header.cells]
-    if any(map(is_number, header.cells)) or not rows:
+    if any(map(is_number, table.rows[0].cells)) or len(table.rows) < 2:
         raise InputError(
             f"{table.source} needs a first row of names, and then a row for each draw. "
             'For a CODA chain, also give index = "CODAindex.txt".'
         )
+    records = records_below(table, 0)
+    names = records.names
     if repeated := [name for name in dict.fromkeys(names) if name and names.count(name) > 1]:
         raise InputError(f"{table.source} has several columns called {listed(repeated)}. Rename them.")
-    # R's write.table gives the row names no heading.
-    shift = int(all(len(row.cells) == len(names) + 1 for row in rows))
-    for row in rows:
-        if len(row.cells) > len(names) + shift:
-            raise InputError(
-                f"{table.place(row)} has {len(row.cells)} cells under {len(names)} names. "
-                "Mend the row, or give `delimiter` and `decimal`."
-            )
-    return {name: (rows, column + shift) for column, name in enumerate(names) if name}
+    return {name: (records.rows, column) for column, name in enumerate(names) if name}
 
 
 def _coda_cells(chain: Table, index: Table) -> dict[str, tuple[list[Row], int]]:
