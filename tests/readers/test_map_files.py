@@ -1,4 +1,5 @@
 import csv
+import math
 import select
 import socket
 import sys
@@ -155,6 +156,24 @@ def test_mercator_is_reprojected():
     (x,), (y,) = transform("EPSG:4326", "EPSG:3857", [10], [60])
     source = tif("a.tif", np.ones((40, 40)), rasterio.Affine(100, 0, x, 0, -100, y), "EPSG:3857")
     assert load(source, 'density = "q"').habitat.map_grid.cell_width == pytest.approx(50, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "crs", ["+proj=sinu +R=6371007.181", "ESRI:54009", "ESRI:54030", "ESRI:54052", "EPSG:6933", "EPSG:8857"]
+)
+def test_a_projection_of_the_world_gives_true_distances(crs):
+    """Two places on a meridian, 11.1 km apart. The sinusoidal grid has them 17 km apart."""
+    x, y = transform("EPSG:4326", crs, [-100, -100], [45, 45.1])
+    affine = rasterio.Affine(1000, 0, x[0] - 20_000, 0, -1000, y[0] + 20_000)
+    write("seen.csv", "longitude,latitude\n-100,45\n-100,45.1\n")
+    model = load(tif("a.tif", np.ones((40, 40)), affine, crs), 'density = 1\nfile = "seen.csv"', "km", sd=1)
+    assert math.dist(*model.release.points) == pytest.approx(11.113, rel=1e-3)
+
+
+def test_a_map_of_the_whole_world_is_refused():
+    world = tif("a.tif", np.ones((18, 36)), rasterio.Affine(1e6, 0, -18e6, 0, -1e6, 9e6), "ESRI:54009")
+    with pytest.raises(InputError, match="Crop it"):
+        load(world, 'density = "q"')
 
 
 def test_sightings_in_any_coordinates():

@@ -11,9 +11,12 @@ from spreadwave.readers.maps.map_file import Frame
 
 _WKT = re.compile(r"\s*(PROJCS|PROJCRS|GEOGCS|GEOGCRS|GEODCRS|COMPD_CS|COMPOUNDCRS|BOUNDCRS|LOCAL_CS)\s*\[")
 _UNIT = re.compile(r'UNIT\s*\[\s*"([^"]*)"\s*,\s*(\d+\.?\d*(?:[eE][-+]?\d+)?)')
-# These stretch distances by a factor that grows with latitude: Mercator's is 2 at 60 degrees.
-_STRETCHED = re.compile(
-    r'(?:PROJECTION|METHOD)\s*\[\s*"(?:Mercator|Popular|Equirect|Equidistant.Cyl|Plate.Carr|Miller)', re.I
+# Projections for the whole world stretch or shear: Mercator's doubles distances at 60 degrees of latitude.
+_OF_THE_WORLD = re.compile(
+    r'(?:PROJECTION|METHOD)\s*\[\s*"(?:Mercator|Popular|Equirect|Equidistant.Cyl|Plate.Carr|Miller|Gall'
+    r"|(?:Lambert.)?Cylindrical.Equal|Behrmann|Sinusoidal|Mollweide|(?:Interrupted.)?Goode|Eckert|Robinson"
+    r"|Winkel|Equal.Earth|Natural.Earth)",
+    re.IGNORECASE,
 )
 _FALSE_ORIGIN = 1e7  # Far from 0, so that a position in degrees, or in the wrong unit, is off the map.
 _WIDEST_DEGREES = 180
@@ -54,7 +57,7 @@ def is_in_degrees(crs: str) -> bool:
 
 
 def distorts_distances(crs: str) -> bool:
-    return is_in_degrees(crs) or bool(_STRETCHED.search(crs))
+    return is_in_degrees(crs) or bool(_OF_THE_WORLD.search(crs))
 
 
 def unit_of(crs: str) -> tuple[str, float] | None:
@@ -121,6 +124,8 @@ def equal_area_frame(frame: Frame) -> Frame:
         frame.crs,
         crs,
     )
+    if not np.isfinite(edge).all():
+        raise InputError("the map reaches beyond the globe. Crop it to the region of interest in a GIS.")
     first, last = np.floor(edge.min(axis=1) / side), np.ceil(edge.max(axis=1) / side)
     (west, south), (columns, rows) = (first * side).tolist(), (last - first).astype(int).tolist()
     return Frame(west, south, cell_width=side, cell_height=side, rows=rows, columns=columns, crs=crs)
