@@ -1,5 +1,6 @@
 """`inspect` lists what is read, and the lines that it offers work."""
 
+import shlex
 import tomllib
 
 import numpy as np
@@ -43,6 +44,14 @@ def test_the_lines_work(path, tmp_path):
         if result.matrices and use != "a matrix a year":
             first = next(matrix for matrix in result.matrices if not matrix.problem)
             assert np.exp(spreadwave.gamma(model, 0)) == pytest.approx(first.eigenvalue)
+
+
+def test_distances_come_with_the_command_that_fits_them(tmp_path):
+    (tmp_path / "our seeds.csv").write_text("site,distance (m)\na,-1.5\na,NA\nb,90\na,0.5\na,2\na,-1\n")
+    printed = command("inspect", "our seeds.csv", "--where", "site=a", cwd=tmp_path).stdout
+    arguments = shlex.split(printed.partition("# spreadwave ")[2])
+    (best,) = command_json(*arguments, "--type", "gaussian", cwd=tmp_path)["fits"]
+    assert best["parameters"]["sd"] == pytest.approx(np.std([-1.5, 0.5, 2, -1]), rel=1e-4)
 
 
 def test_columns_have_ranges(tmp_path):

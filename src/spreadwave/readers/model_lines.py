@@ -90,9 +90,24 @@ def for_columns(path: Path, columns: list[ColumnSummary], where: Mapping[str, An
             options["missing"] = {"drop": True} if column.missing else None
             options["geometry"] = "signed" if (column.minimum or 0) < 0 else "radial"
             kernel = _toml({"type": "distances", "file": path, **options})
-            lines[AS_DISTANCES] = f"kernel = {kernel}"
+            lines[AS_DISTANCES] = (
+                f"kernel = {kernel}\n"
+                "# Or fit a kernel, whose tail reaches beyond the longest distance seen:\n"
+                f"# {_fit_command(path, options)}"
+            )
             break
     return lines
+
+
+def _fit_command(path: Path, options: Mapping[str, Any]) -> str:
+    words = ["spreadwave", "fit", path.as_posix()]
+    for key in ("column", "sheet", "name", "geometry"):
+        words += [f"--{key}", options[key]] if key in options else []
+    for column, wanted in options.get("where", {}).items():
+        for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
+            words += ["--where", f"{column}={value}"]
+    words += ["--drop-missing"] if options["missing"] else []
+    return " ".join(word if re.fullmatch(r"[\w./:=-]+", word) else _toml(word) for word in words)
 
 
 def _column_options(path: Path, column: ColumnSummary, where: Mapping[str, Any] | None) -> dict[str, Any]:
