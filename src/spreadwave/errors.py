@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 # The nearest spelling would mislead: "normal" is no "lognormal".
@@ -44,3 +45,12 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         raise InputError(
             f'{purpose} needs the {extra!r} extra. Install it with: pip install "spreadwave[{extra}]"'
         ) from error
+
+
+@contextmanager
+def at_place(place: object) -> Iterator[None]:
+    """Put a file's name or a key before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -10,7 +10,8 @@ from support import FIELD_DATA, needs_field_data
 
 from spreadwave.errors import InputError
 from spreadwave.limits import MAX_FILE_BYTES, MAX_STAGES
-from spreadwave.readers.matrices.formats import parse_brackets, read_matrices
+from spreadwave.readers.matrices.brackets import parse_brackets
+from spreadwave.readers.matrices.formats import read_matrices
 
 MATRIX = [[0, 2.5], [0.3, 0.4]]
 STAGES = ("seed", "adult")

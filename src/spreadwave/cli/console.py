@@ -9,7 +9,7 @@ from typing import Any
 
 import spreadwave
 from spreadwave.cli.arguments import parse_settings
-from spreadwave.errors import InputError
+from spreadwave.errors import InputError, at_place
 from spreadwave.storage.output import check_picture, names_folder, unused
 
 _HDF5_SIGNATURE = b"\x89HDF"
@@ -39,11 +39,9 @@ def open_model(path: Path, settings: list[str] | None, runnable: bool = False) -
     model = (
         open_stored(path).model.with_settings(changes) if is_stored(path) else spreadwave.load(path, changes)
     )
-    try:
-        if runnable:
+    if runnable:
+        with at_place(path):
             model.check_runnable()
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return model
 
 

@@ -1,1 +1,1 @@
-"""Users' files in: model files, tables and matrices."""
+"""Users' files in: model files, tables, matrices and maps."""

@@ -1,18 +1,18 @@
 """The series, distances and transects of a model file, read from the columns that it names."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from spreadwave.errors import InputError
+from spreadwave.errors import InputError, at_place
 from spreadwave.readers.options import TABLE_OPTIONS, check_source
 from spreadwave.readers.tables.columns import Column, Kind, open_column
 from spreadwave.readers.tables.distances import check_trap_counts, refuse_classes
 from spreadwave.readers.tables.missing import Missing
 from spreadwave.readers.tables.years import check_years
 
-COLUMN_OPTIONS = (*TABLE_OPTIONS, "where")
+_COLUMN_OPTIONS = (*TABLE_OPTIONS, "where")
 
 
 def read_variables(variables: Mapping[str, dict[str, Any]], folder: Path) -> None:
@@ -24,10 +24,8 @@ def read_variables(variables: Mapping[str, dict[str, Any]], folder: Path) -> Non
             if not ordered:  # Columns of one table are drawn row by row.
                 frame = f" {table['name']}" if "name" in table else ""
                 table.setdefault("draw", Path(str(table["file"])).name + frame)
-            column = columns[name] = take_columns(table, folder, place, {"column": "numbers or labels"})[
-                "column"
-            ]
-            if ordered and column.missing.drop:
+            columns[name] = take_columns(table, folder, place, {"column": "numbers or labels"})["column"]
+            if ordered and columns[name].missing.drop:
                 raise InputError(
                     f"{place}.missing: rows cannot be dropped from an ordered series, as later years would "
                     "move up. Fill in the values, pick an unbroken span with `where`, or use "
@@ -60,8 +58,6 @@ def read_distances(kernel: dict[str, Any], folder: Path, place: str) -> None:
     columns = take_columns(kernel, folder, place, kinds)
     distances = columns["column"]
     with at_place(place):
-        if any(column.rows != distances.rows for column in columns.values()):
-            raise InputError("its columns are in different tables. Put them side by side, under one header.")
         skip = set().union(*(column.dropped() for column in columns.values()))
         if skip and any(isinstance(kernel.get(key), list) for key in ("weights", "counts")):
             raise InputError(
@@ -92,17 +88,13 @@ def read_transect(habitat: dict[str, Any], folder: Path, place: str) -> None:
         "position": "numbers",
         "column": "numbers or labels" if "classes" in habitat else "numbers",
     }
-    shared = {key: habitat.pop(key) for key in ("position", "missing", *COLUMN_OPTIONS) if key in habitat}
+    shared = {key: habitat.pop(key) for key in ("position", "missing", *_COLUMN_OPTIONS) if key in habitat}
     surveys = []
     for survey in range(max(len(files), len(names))):
         own = {"file": files[survey % len(files)], "column": names[survey % len(names)]}
         given = {key: x for key, x in own.items() if x is not None}
         columns = take_columns({**habitat, **shared, **given}, folder, place, kinds)
         with at_place(place):
-            if columns["position"].rows != columns["column"].rows:
-                raise InputError(
-                    "its columns are in different tables. Put them side by side, under one header."
-                )
             skip = set().union(*(column.dropped() for column in columns.values()))
             surveys.append({key: column.values(skip) for key, column in columns.items()})
     if any(survey["position"] != surveys[0]["position"] for survey in surveys):
@@ -118,19 +110,14 @@ def take_columns(
     if "values" in table or "states" in table:
         raise InputError(f"{place} has both `file` and values of its own. Give one of them.")
     missing = Missing.from_option(table.pop("missing", {}), f"{place}.missing")
-    source = {key: table.pop(key) for key in ("file", *kinds, *COLUMN_OPTIONS) if key in table}
+    source = {key: table.pop(key) for key in ("file", *kinds, *_COLUMN_OPTIONS) if key in table}
     check_source(source, place)
-    options = {key: source[key] for key in COLUMN_OPTIONS if key in source}
+    options = {key: source[key] for key in _COLUMN_OPTIONS if key in source}
     with at_place(place):
-        return {
+        columns = {
             key: open_column(folder / source["file"], source.get(key), kind=kind, missing=missing, **options)
             for key, kind in kinds.items()
         }
-
-
-@contextmanager
-def at_place(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        if any(one.rows != other.rows for one, other in pairwise(columns.values())):
+            raise InputError("its columns are in different tables. Put them side by side, under one header.")
+    return columns

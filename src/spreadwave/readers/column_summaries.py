@@ -9,6 +9,7 @@ from typing import Any
 from spreadwave.errors import InputError
 from spreadwave.readers.matrices.layouts import find_matrix_table
 from spreadwave.readers.tables.cells import Row, Table, cell_text, is_missing, is_number, is_word
+from spreadwave.readers.tables.headers import is_mostly_numbers
 from spreadwave.readers.tables.opening import open_tables
 from spreadwave.readers.tables.published import is_units, without_annotations
 from spreadwave.readers.tables.records import HEADER_ROWS, Records, records_below
@@ -72,7 +73,7 @@ def _records(table: Table) -> Records | None:
     if table.is_frame:
         return records_below(table, 0)
     # Notes above a table may hold a stray number.
-    data = [x for x, row in enumerate(rows) if 2 * sum(map(is_number, row.cells)) > len(row.cells)]
+    data = [x for x, row in enumerate(rows) if is_mostly_numbers(row)]
     above = rows[: data[0]] if data else rows
     named = [
         x

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from spreadwave.errors import InputError
+from spreadwave.errors import InputError, at_place
 from spreadwave.model.spec.schema import as_list, as_table, brief, require
 from spreadwave.readers.doubts import doubt
 from spreadwave.readers.options import TABLE_OPTIONS, check_source
@@ -28,18 +28,16 @@ def read_draws(table: dict[str, Any], folder: Path, place: str, parameters: Coll
     for file in files:
         check_source({"file": file, **options}, place)
     renamed = as_table(table.get("columns", {}), f"{place}.columns")
-    for key, text in {
-        **{f"columns.{x}": y for x, y in renamed.items()},
-        "index": table.get("index", ""),
-    }.items():
+    texts = {f"columns.{name}": column for name, column in renamed.items()} | {
+        "index": table.get("index", "")
+    }
+    for key, text in texts.items():
         if not isinstance(text, str):
             raise InputError(f"{place}.{key}: got {brief(text)}. Give a name in quotes.")
     wanted = dict(renamed) or {name: name for name in parameters}
-    try:
+    with at_place(place):
         index = _one_table(folder / table["index"], {}) if "index" in table else None
         chains = [_chain(folder / file, options, index, wanted, all_needed=bool(renamed)) for file in files]
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
     if any(chain.keys() != chains[0].keys() for chain in chains):
         raise InputError(f"{place}: its files hold different parameters. Give each its own [[uncertain]].")
     draws = {name: [x for chain in chains for x in chain[name]] for name in chains[0]}

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from spreadwave.errors import InputError
+from spreadwave.errors import InputError, at_place
 from spreadwave.model.spec.fit_tables import DATA_KEYS
-from spreadwave.readers.column_sources import at_place, take_columns
+from spreadwave.readers.column_sources import take_columns
 from spreadwave.readers.tables.cells import is_missing
 from spreadwave.readers.tables.columns import Column, Kind
 from spreadwave.readers.tables.distances import check_trap_counts, class_ends, is_class
@@ -24,8 +24,6 @@ def read_fit(fit: dict[str, Any], geometry: Any, folder: Path, place: str) -> No
     columns = take_columns(fit, folder, place, kinds)
     first = columns[named[0]]
     with at_place(place):
-        if any(column.rows != first.rows for column in columns.values()):
-            raise InputError("its columns are in different tables. Put them side by side, under one header.")
         lines = {row.line for name, value in unwanted.items() for row in first.records.pick({name: value})}
         skip = {position for position, row in enumerate(first.rows) if row.line in lines}
         if len(skip) == len(first.rows):
@@ -73,10 +71,7 @@ def _typed_classes(column: Column, skip: set[int]) -> tuple[list[Any], list[Any]
     column = replace(column, rows=column.kept(skip))
     cells = [row.at(column.index) for row in column.rows]
     exact = _values(column, set(), {position for position, cell in enumerate(cells) if is_class(cell)})
-    classes = iter(
-        class_ends(
-            column.records.table, [x for x in column.rows if is_class(x.at(column.index))], column.index
-        )
-    )
+    class_rows = [row for row in column.rows if is_class(row.at(column.index))]
+    classes = iter(class_ends(column.records.table, class_rows, column.index))
     ends = [next(classes) if value is None else (value, value) for value in exact]
     return [lower for lower, _ in ends], [upper for _, upper in ends]

@@ -70,7 +70,8 @@ def _tables(item: Any) -> list[tuple[Any, dict[str, Any]]]:
 
 
 def _read_data(definition: Definition, folder: Path) -> None:
-    read_variables(dict(_tables(definition.get("environment"))), folder)
+    variables = dict(_tables(definition.get("environment")))
+    read_variables(variables, folder)
     for number, table in _tables(definition.get("uncertain")):
         if "file" in table:
             parameters = definition.get("parameters")
@@ -89,7 +90,7 @@ def _read_data(definition: Definition, folder: Path) -> None:
         _read_kernel(table.get("kernel"), folder, f"transitions.{number}.kernel")
     for number, table in _tables(definition.get("matrices")):
         if "values" in table:
-            process = dict(_tables(definition.get("environment"))).get(str(table.get("by")))
+            process = variables.get(str(table.get("by")))
             place = f"matrices.{number}.values"
             table["values"] = read_values(table["values"], folder, place, "by" in table, process)
         for inner, entries in _tables(table.get("entries")):

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spreadwave.errors import InputError
-from spreadwave.readers.column_sources import at_place
+from spreadwave.errors import InputError, at_place
 from spreadwave.readers.doubts import doubt
 from spreadwave.readers.maps import coordinates
 from spreadwave.readers.maps.map_file import Frame, MapFile, check_size

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spreadwave.errors import InputError
-from spreadwave.readers.column_sources import at_place
+from spreadwave.errors import InputError, at_place
 from spreadwave.readers.doubts import doubt
 from spreadwave.readers.maps.coordinates import as_wkt
 from spreadwave.readers.maps.esri_ascii import is_esri_ascii, read_esri_ascii

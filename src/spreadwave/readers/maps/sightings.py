@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from spreadwave.errors import InputError
-from spreadwave.readers.column_sources import COLUMN_OPTIONS, at_place, take_columns
+from spreadwave.errors import InputError, at_place
+from spreadwave.readers.column_sources import take_columns
 from spreadwave.readers.doubts import doubt
 from spreadwave.readers.maps.placement import Placement
-from spreadwave.readers.options import check_source
+from spreadwave.readers.options import TABLE_OPTIONS, check_source
 from spreadwave.readers.tables.cells import cell_text
-from spreadwave.readers.tables.headers import HEADER_ROWS
 from spreadwave.readers.tables.opening import open_tables
+from spreadwave.readers.tables.records import HEADER_ROWS
 
 _FLAT, _DEGREES = ("x", "y"), ("longitude", "latitude")
 _USUAL_NAMES = {
@@ -25,18 +25,17 @@ _USUAL_NAMES = {
 
 def read_sightings(release: dict[str, Any], folder: Path, placement: Placement | None) -> None:
     """Replace the keys that describe the table by `points`."""
-    for key in {"points", "centre"} & set(release):
-        raise InputError(f"release has both `file` and `{key}`. Give one of them.")
+    for key in ("points", "centre"):
+        if key in release:
+            raise InputError(f"release has both `file` and `{key}`. Give one of them.")
     keys = _position_keys(release, folder, prefer_degrees=bool(placement and placement.frame.crs))
     east, north = take_columns(release, folder, "release", dict.fromkeys(keys, "numbers")).values()
     with at_place("release"):
-        if east.rows != north.rows:
-            raise InputError("its columns are in different tables. Put them side by side, under one header.")
         skip = east.dropped() | north.dropped()
         given = np.array([east.values(skip), north.values(skip)], dtype=float)
         points = _from_degrees(given, placement) if keys == _DEGREES else _from_lengths(given, placement)
-        for index in np.flatnonzero(~placement.covers(points))[:1] if placement else ():
-            assert placement
+        if placement and not (on_map := placement.covers(points)).all():
+            index = on_map.argmin()
             raise InputError(
                 f"{east.records.table.place(east.kept(skip)[index], east.index)}: the sighting at "
                 f"{keys[0]} {given[0, index]:.10g}, {keys[1]} {given[1, index]:.10g} is off the map, which "
@@ -53,7 +52,7 @@ def _position_keys(release: dict[str, Any], folder: Path, prefer_degrees: bool) 
         raise InputError("release: give `x` and `y`, or `longitude` and `latitude`, not some of each.")
     if named and set(named[0]) <= set(release):
         return named[0]
-    options = {key: release[key] for key in ("file", *COLUMN_OPTIONS) if key in release and key != "where"}
+    options = {key: release[key] for key in ("file", *TABLE_OPTIONS) if key in release}
     check_source(options, "release")
     path = folder / options.pop("file")
     with at_place("release"):

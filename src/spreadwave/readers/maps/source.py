@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from spreadwave.errors import InputError
+from spreadwave.errors import InputError, at_place
 from spreadwave.model.spec.definition import Definition
 from spreadwave.model.spec.schema import brief, require
-from spreadwave.readers.column_sources import at_place
 from spreadwave.readers.doubts import doubt
 from spreadwave.readers.maps.common_grid import Field, finest_frame, flat_frame, share_systems, values_on
 from spreadwave.readers.maps.map_file import MapFile, check_size

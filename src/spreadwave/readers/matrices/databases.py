@@ -11,7 +11,7 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, labelled_matrix
-from spreadwave.readers.matrices.r_nodes import attributes, classes, is_frame, members, square_array
+from spreadwave.readers.matrices.r_arrays import square_array
 from spreadwave.readers.matrices.rows import Label, check_names, label_columns, row_name
 from spreadwave.readers.tables.cells import (
     Cell,
@@ -24,7 +24,7 @@ from spreadwave.readers.tables.cells import (
     see_inspect,
 )
 from spreadwave.readers.tables.r_frames import frame_table
-from spreadwave.readers.tables.r_objects import R_KIND, r_type
+from spreadwave.readers.tables.r_objects import R_KIND, attributes, classes, is_frame, members, r_type
 from spreadwave.readers.tables.records import Records
 from spreadwave.readers.text import parsing
 

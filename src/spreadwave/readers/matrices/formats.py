@@ -8,20 +8,19 @@ from typing import Any
 from spreadwave.errors import InputError, suggest
 from spreadwave.readers.doubts import doubt
 from spreadwave.readers.matrices.array_files import json_matrices, mat_matrices, npy_matrices
-from spreadwave.readers.matrices.brackets import bracket_matrices, parse_brackets
+from spreadwave.readers.matrices.brackets import bracket_matrices
 from spreadwave.readers.matrices.grid import grid_matrix
 from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, Unread
 from spreadwave.readers.matrices.layouts import find_matrix_table
 from spreadwave.readers.matrices.long_tables import find_long_table
 from spreadwave.readers.matrices.r_files import open_r_file
 from spreadwave.readers.matrices.rows import Label, find_matrix_rows
+from spreadwave.readers.options import refuse_options
 from spreadwave.readers.tables.cells import Table, folded, is_number, listed, quoted, see_inspect
-from spreadwave.readers.tables.excel import is_workbook, refuse_options
+from spreadwave.readers.tables.excel import is_workbook
 from spreadwave.readers.tables.opening import open_tables
 from spreadwave.readers.tables.r_frames import R_SUFFIXES
 from spreadwave.readers.text import read_text
-
-__all__ = ["LabelledMatrix", "by_name", "find_matrices", "parse_brackets", "read_each", "read_matrices"]
 
 _READERS: dict[str, Callable[[Path], Found]] = {
     ".mat": mat_matrices,

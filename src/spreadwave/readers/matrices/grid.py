@@ -8,15 +8,7 @@ import numpy as np
 from spreadwave.errors import InputError
 from spreadwave.readers.matrices.blocks import Block, find_blocks
 from spreadwave.readers.matrices.labelled import LabelledMatrix, check_shape, entry_at, labelled_matrix
-from spreadwave.readers.tables.cells import (
-    Extent,
-    Table,
-    cell_text,
-    folded,
-    is_missing,
-    listed,
-    quoted,
-)
+from spreadwave.readers.tables.cells import Extent, Table, cell_text, folded, is_missing, listed, quoted
 from spreadwave.readers.tables.delimited import SPACES
 
 _ROWS_ARE_ORIGINS = re.compile(r"(?:from|stage) ?[\\/] ?(?:to|fate)")

@@ -4,9 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from spreadwave.readers.matrices.labelled import (
-    Found,
-)
+from spreadwave.readers.matrices.labelled import Found
 from spreadwave.readers.matrices.long_tables import LongTable, find_long_table
 from spreadwave.readers.matrices.rows import Label, find_matrix_rows, row_matrices
 from spreadwave.readers.matrices.stacked_tables import StackedTable, find_stacked_table

@@ -12,13 +12,21 @@ from spreadwave.errors import InputError
 from spreadwave.readers.matrices.databases import Database, find_database, part_named
 from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, Unread, check_shape, labelled_matrix
 from spreadwave.readers.matrices.layouts import MatrixTable, find_matrix_table
-from spreadwave.readers.matrices.r_nodes import attributes, is_frame, members, numbers, refuse, square_array
+from spreadwave.readers.matrices.r_arrays import numbers, refuse, square_array
 from spreadwave.readers.matrices.row_groups import axis_columns
 from spreadwave.readers.matrices.rows import Label
+from spreadwave.readers.options import refuse_options
 from spreadwave.readers.tables.cells import folded, listed, see_inspect
-from spreadwave.readers.tables.excel import refuse_options
 from spreadwave.readers.tables.r_frames import frame_table
-from spreadwave.readers.tables.r_objects import R_KIND, r_objects, r_strings, r_type
+from spreadwave.readers.tables.r_objects import (
+    R_KIND,
+    attributes,
+    is_frame,
+    members,
+    r_objects,
+    r_strings,
+    r_type,
+)
 from spreadwave.readers.text import parsing
 
 

@@ -4,9 +4,7 @@ import re
 from collections.abc import Sequence
 
 from spreadwave.errors import InputError
-from spreadwave.readers.matrices.labelled import (
-    stage_key,
-)
+from spreadwave.readers.matrices.labelled import stage_key
 from spreadwave.readers.matrices.rows import label_columns, row_name
 from spreadwave.readers.tables.cells import Row, folded, is_missing, is_number, quoted
 from spreadwave.readers.tables.records import Records

@@ -4,9 +4,10 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
-from spreadwave.errors import InputError, suggest
+from spreadwave.errors import InputError, at_place, suggest
 from spreadwave.model.spec.schema import brief, require
-from spreadwave.readers.matrices.formats import find_matrices, parse_brackets, read_each
+from spreadwave.readers.matrices.brackets import parse_brackets
+from spreadwave.readers.matrices.formats import find_matrices, read_each
 from spreadwave.readers.matrices.labelled import LabelledMatrix, Unread
 from spreadwave.readers.options import TABLE_OPTIONS, check_source
 from spreadwave.readers.tables.cells import see_inspect
@@ -28,7 +29,7 @@ def read_values(values: Any, folder: Path, place: str, by_state: bool, process: 
     require(source, place, ["file"], _MATRIX_OPTIONS)
     check_source(source, place)
     path = folder / source.pop("file")
-    try:
+    with at_place(place):
         unread = find_matrices(path, **source)
         if by_state:
             return _for_states(path, unread, _state_names(process))
@@ -38,8 +39,6 @@ def read_values(values: Any, folder: Path, place: str, by_state: bool, process: 
                 f"Pick one with `name` or `where`, or choose among them with `by`. {see_inspect(path)}"
             )
         return next(iter(read_each(unread).values()))
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _state_names(process: Any) -> list[str]:

@@ -9,19 +9,8 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import InputError
-from spreadwave.readers.matrices.labelled import (
-    Found,
-    LabelledMatrix,
-    entry_at,
-    labelled_matrix,
-    stage_key,
-)
-from spreadwave.readers.matrices.row_groups import (
-    FROM_HEADER,
-    group_rows,
-    group_source,
-    naming_columns,
-)
+from spreadwave.readers.matrices.labelled import Found, LabelledMatrix, entry_at, labelled_matrix, stage_key
+from spreadwave.readers.matrices.row_groups import FROM_HEADER, group_rows, group_source, naming_columns
 from spreadwave.readers.matrices.rows import Label, label_columns, row_name
 from spreadwave.readers.tables.cells import Row, Table, folded, is_number, is_word, quoted
 from spreadwave.readers.tables.records import Records, records_below

@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from spreadwave.errors import InputError, import_extra, suggest
 from spreadwave.limits import MAX_FILE_BYTES
@@ -24,7 +25,7 @@ from spreadwave.readers.text import parsing, read_bytes, too_large
 
 _Values = Iterable[Sequence[object]]
 
-EXCEL_SUFFIXES = (".xlsx", ".xlsm")
+_EXCEL_SUFFIXES = (".xlsx", ".xlsm")
 # Calamine would turn the errors in an .xlsx file into empty cells, so it reads only the other formats.
 _CALAMINE_SUFFIXES = (".xls", ".ods")
 _OTHER_SPREADSHEETS = (".xlsb", ".numbers")
@@ -34,17 +35,19 @@ _LAST_ROW, _LAST_COLUMN = 2**20, 2**14
 _RANGE = re.compile(r"([A-Z]{1,3})([1-9][0-9]{0,6})?(?::([A-Z]{1,3})([1-9][0-9]{0,6})?)?")
 
 
+class _Bounds(NamedTuple):
+    """The first and last column and row, counted from 1."""
+
+    left: int = 1
+    top: int = 1
+    right: int = _LAST_COLUMN
+    bottom: int = _LAST_ROW
+
+
 def is_workbook(path: Path) -> bool:
     if path.suffix.lower() in _OTHER_SPREADSHEETS:
         raise InputError(f"{path}: {path.suffix} spreadsheets cannot be read. Save it as .xlsx or as CSV.")
-    return path.suffix.lower() in (*EXCEL_SUFFIXES, *_CALAMINE_SUFFIXES)
-
-
-def refuse_options(path: Path, kind: str, **options: object) -> None:
-    """An option that was ignored would leave the user with other data than they asked for."""
-    for option, value in options.items():
-        if value is not None:
-            raise InputError(f"{path}: `{option}` = {quoted(value)} does not apply to {kind}. Leave it out.")
+    return path.suffix.lower() in (*_EXCEL_SUFFIXES, *_CALAMINE_SUFFIXES)
 
 
 def read_sheets(path: Path, sheet: str | None, cell_range: str | None) -> dict[str, Table]:
@@ -129,10 +132,9 @@ def _choose_sheets(path: Path, visible: dict[str, bool], sheet: str | None) -> l
     return chosen[:1]
 
 
-def _parse_range(path: Path, cell_range: str | None) -> tuple[int, int, int, int]:
-    """Left, top, right and bottom, counted from 1."""
+def _parse_range(path: Path, cell_range: str | None) -> _Bounds:
     if cell_range is None:
-        return 1, 1, _LAST_COLUMN, _LAST_ROW
+        return _Bounds()
     match = _RANGE.fullmatch(re.sub(r"[\s$]", "", str(cell_range)).upper())
     if not match:
         raise InputError(
@@ -142,16 +144,14 @@ def _parse_range(path: Path, cell_range: str | None) -> tuple[int, int, int, int
     last_letters, last_row = (match[3], match[4]) if match[3] else (match[1], match[2])
     left, right = sorted((_column_number(match[1]), _column_number(last_letters)))
     top, bottom = sorted((int(match[2] or 1), int(last_row or _LAST_ROW)))
-    return left, top, right, bottom
+    return _Bounds(left=left, top=top, right=right, bottom=bottom)
 
 
 def _column_number(letters: str) -> int:
     return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
-def _read_rows(
-    sheet: _Values, source: str, bounds: tuple[int, int, int, int], cells_left: int
-) -> tuple[list[Row], int]:
+def _read_rows(sheet: _Values, source: str, bounds: _Bounds, cells_left: int) -> tuple[list[Row], int]:
     left, top, right, bottom = bounds
     rows: list[Row] = []
     for line, values in enumerate(sheet, start=1):

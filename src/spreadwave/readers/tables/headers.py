@@ -39,7 +39,7 @@ def rows_naming(table: Table, column: str) -> list[int]:
 def _find_header(table: Table, column: str) -> int:
     candidates = rows_naming(table, column)
     if not candidates:
-        data = next((x for x, row in enumerate(table.rows[:HEADER_ROWS]) if _is_mostly_numbers(row)), None)
+        data = next((x for x, row in enumerate(table.rows[:HEADER_ROWS]) if is_mostly_numbers(row)), None)
         above_data = table.rows[: 1 if table.is_frame else data or _first_value_row(table) or 1]
         names = [cell_text(cell) for row in reversed(above_data) for cell in row.cells if is_word(cell)]
         remedy = suggest(column, names) if names else "It has no header: add one, or leave `column` out."
@@ -57,7 +57,7 @@ def _find_header(table: Table, column: str) -> int:
     return candidates[-1]
 
 
-def _is_mostly_numbers(row: Row) -> bool:
+def is_mostly_numbers(row: Row) -> bool:
     return 2 * sum(map(is_number, row.cells)) > len(row.cells)
 
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from spreadwave.errors import InputError
+from spreadwave.readers.options import refuse_options
 from spreadwave.readers.tables.cells import Table, quoted
 from spreadwave.readers.tables.delimited import split_table
-from spreadwave.readers.tables.excel import is_workbook, read_sheets, refuse_options
+from spreadwave.readers.tables.excel import is_workbook, read_sheets
 from spreadwave.readers.tables.r_frames import R_SUFFIXES, read_frames
 from spreadwave.readers.text import read_text
 

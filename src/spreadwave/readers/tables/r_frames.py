@@ -20,7 +20,17 @@ from spreadwave.readers.tables.cells import (
     too_many_cells,
     trimmed,
 )
-from spreadwave.readers.tables.r_objects import R_KIND, r_objects, r_pairs, r_string, r_strings, r_type
+from spreadwave.readers.tables.r_objects import (
+    R_KIND,
+    attributes,
+    classes,
+    is_frame,
+    members,
+    r_objects,
+    r_string,
+    r_strings,
+    r_type,
+)
 from spreadwave.readers.text import parsing
 
 R_SUFFIXES = (".rda", ".rdata", ".rds")
@@ -46,28 +56,20 @@ def read_frames(path: Path, name: str | None) -> dict[str, Table]:
         return {title: frame_table(frames[title], f"{path}, {title!r}") for title in chosen}
 
 
-def _classes(node: Any) -> list[str]:
-    return r_strings(dict(r_pairs(node.attributes)).get("class")) or []
-
-
 def _frames_in(node: Any, title: str) -> Iterator[tuple[str, Any]]:
-    if r_type(node) != "VEC":
-        return
-    if "data.frame" in _classes(node):
+    if r_type(node) == "VEC" and is_frame(node):
         yield title, node
         return
-    labels = r_strings(dict(r_pairs(node.attributes)).get("names")) or [""] * len(node.value)
-    for number, (label, member) in enumerate(zip(labels, node.value, strict=True), start=1):
-        yield from _frames_in(member, f"{title} {label or number}".strip())
+    for label, member in members(node):
+        yield from _frames_in(member, f"{title} {label}".strip())
 
 
 def frame_table(node: Any, source: str) -> Table:
     """The header is row 0, so that the others have R's own numbers. Columns that hold lists are left out."""
-    attributes = dict(r_pairs(node.attributes))
-    named = zip(r_strings(attributes.get("names")) or [], node.value, strict=True)
+    named = zip(r_strings(attributes(node).get("names")) or [], node.value, strict=True)
     plain = [(name, column) for name, column in named if _is_plain(column)]
-    if r_type(attributes.get("row.names")) == "STR":
-        plain.insert(0, ("", attributes["row.names"]))
+    if r_type(row_names := attributes(node).get("row.names")) == "STR":
+        plain.insert(0, ("", row_names))
     if sum(len(column.value) for _, column in plain) > MAX_CELLS:
         raise too_many_cells(source)
     columns = [[name, *_cells(column)] for name, column in plain] or [[""]]
@@ -76,13 +78,13 @@ def frame_table(node: Any, source: str) -> Table:
 
 
 def _is_plain(column: Any) -> bool:
-    shape = dict(r_pairs(column.attributes)).get("dim")
+    shape = attributes(column).get("dim")
     # scale() leaves a matrix of one column. The bits of an integer64 only pose as a double.
     is_one_column = shape is None or math.prod(shape.value[1:]) == 1
     return (
         r_type(column) in ("STR", "INT", "REAL", "LGL")
         and is_one_column
-        and "integer64" not in _classes(column)
+        and "integer64" not in classes(column)
     )
 
 
@@ -92,7 +94,7 @@ def _cells(column: Any) -> list[Cell]:
     if (levels := r_strings(column)) is not None:
         return [level.strip() or "NA" for level in levels]
     numbers = np.ma.filled(column.value.astype(np.float64), np.nan).tolist()
-    seconds = next((_SECONDS_A_UNIT[kind] for kind in _classes(column) if kind in _SECONDS_A_UNIT), None)
+    seconds = next((_SECONDS_A_UNIT[kind] for kind in classes(column) if kind in _SECONDS_A_UNIT), None)
     is_logical = r_type(column) == "LGL"
 
     def cell(number: float) -> Cell:

@@ -31,7 +31,7 @@ def r_objects(path: Path) -> dict[str, Any]:
     with parsing(path, R_KIND):
         constructors = _bounded_constructors(path, parser.DEFAULT_ALTREP_MAP)
         root = parser.parse_data(_unpack(path, data), altrep_constructor_dict=constructors).object
-        return dict(r_pairs(root)) if r_type(root) == "LIST" else {"": root}
+        return dict(_pairs(root)) if r_type(root) == "LIST" else {"": root}
 
 
 def _unpack(path: Path, data: bytes) -> bytes:
@@ -77,7 +77,7 @@ def r_string(node: Any) -> str:
         return str(raw.decode("cp1252", errors="replace"))
 
 
-def r_pairs(node: Any) -> Iterator[tuple[str, Any]]:
+def _pairs(node: Any) -> Iterator[tuple[str, Any]]:
     while r_type(node) == "LIST":
         yield r_string(node.tag) if node.tag else "", node.value[0]
         node = node.value[1]
@@ -86,5 +86,27 @@ def r_pairs(node: Any) -> Iterator[tuple[str, Any]]:
 def r_strings(node: Any) -> list[str] | None:
     if r_type(node) == "STR":
         return [r_string(element) for element in node.value]
-    levels = r_strings(dict(r_pairs(node.attributes)).get("levels")) if r_type(node) == "INT" else None
+    levels = r_strings(attributes(node).get("levels")) if r_type(node) == "INT" else None
     return [levels[code - 1] if code > 0 else "" for code in np.ma.filled(node.value, 0)] if levels else None
+
+
+def attributes(node: Any) -> dict[str, Any]:
+    """An S4 object's slots are among them."""
+    return {} if node is None else dict(_pairs(node.attributes))
+
+
+def classes(node: Any) -> list[str]:
+    return r_strings(attributes(node).get("class")) or []
+
+
+def is_frame(node: Any) -> bool:
+    return "data.frame" in classes(node)
+
+
+def members(node: Any) -> list[tuple[str, Any]]:
+    """The members of a list by name, or else by number."""
+    if r_type(node) != "VEC":
+        return []
+    labels = r_strings(attributes(node).get("names")) or [""] * len(node.value)
+    named = enumerate(zip(labels, node.value, strict=True), start=1)
+    return [(label or str(number), member) for number, (label, member) in named]

@@ -1,4 +1,4 @@
-"""Lists and arrays in the parse tree of an R file."""
+"""Arrays of numbers in the parse tree of an R file."""
 
 from typing import Any, NoReturn
 
@@ -6,29 +6,7 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.readers.matrices.labelled import check_shape
-from spreadwave.readers.tables.r_objects import r_pairs, r_strings, r_type
-
-
-def attributes(node: Any) -> dict[str, Any]:
-    """An S4 object's slots are among them."""
-    return {} if node is None else dict(r_pairs(node.attributes))
-
-
-def classes(node: Any) -> list[str]:
-    return r_strings(attributes(node).get("class")) or []
-
-
-def is_frame(node: Any) -> bool:
-    return "data.frame" in classes(node)
-
-
-def members(node: Any) -> list[tuple[str, Any]]:
-    """The members of a list by name, or else by number."""
-    if r_type(node) != "VEC":
-        return []
-    labels = r_strings(attributes(node).get("names")) or [""] * len(node.value)
-    named = enumerate(zip(labels, node.value, strict=True), start=1)
-    return [(label or str(number), member) for number, (label, member) in named]
+from spreadwave.readers.tables.r_objects import attributes, r_type
 
 
 def refuse(source: str) -> NoReturn:
