@@ -137,6 +137,12 @@ def test_a_global_layer_takes_the_projected_grid(west):
     np.testing.assert_allclose(values_of(model), np.full((1, 4, 6), 360 - 123))
 
 
+def test_a_reprojected_map_keeps_north_up():
+    north_to_south = tif("a.tif", VALUES, rasterio.Affine(0.01, 0, 10, 0, -0.01, 0.02), "EPSG:4326")
+    values = values_of(load(north_to_south, 'density = "q"'))[0]
+    np.testing.assert_allclose(values[1:-1, 1:-1], VALUES, atol=0.1)
+
+
 def test_export_from_a_uniform_plane():
     run = spreadwave.simulate(load('formula = "1"', "density = 1\ncentre = [900, -700]\nradius = 200"))
     spreadwave.export(run, "a.tif")

@@ -1,13 +1,14 @@
 """Coordinate systems, as WKT. Their names and units need no rasterio."""
 
+import contextlib
 import re
 from typing import Any
 
 import numpy as np
 
 from spreadwave.errors import InputError, import_extra
+from spreadwave.model.habitat.maps import MapGrid
 from spreadwave.model.spec.schema import brief
-from spreadwave.readers.maps.map_file import Frame
 
 _WKT = re.compile(r"\s*(PROJCS|PROJCRS|GEOGCS|GEOGCRS|GEODCRS|COMPD_CS|COMPOUNDCRS|BOUNDCRS|LOCAL_CS)\s*\[")
 _UNIT = re.compile(r'UNIT\s*\[\s*"([^"]*)"\s*,\s*(\d+\.?\d*(?:[eE][-+]?\d+)?)')
@@ -99,48 +100,48 @@ def transformed(x: Any, y: Any, source: str, target: str) -> np.ndarray:
             ) from error
 
 
-def equal_area_frame(frame: Frame) -> Frame:
+def equal_area_grid(grid: MapGrid) -> MapGrid:
     """Square cells in Lambert's azimuthal projection about the middle, of the area of the middle cell."""
     degrees = as_wkt("EPSG:4326")
-    x, y = (frame.west + frame.east) / 2, (frame.south + frame.north) / 2
-    if is_in_degrees(frame.crs) and frame.east - frame.west > _WIDEST_DEGREES:
+    x, y = sum(grid.x) / 2, sum(grid.y) / 2
+    if is_in_degrees(grid.crs) and np.ptp(grid.x) > _WIDEST_DEGREES:
         raise InputError(
-            f"the map spans {frame.east - frame.west:.0f} degrees of longitude, and no flat grid keeps "
+            f"the map spans {np.ptp(grid.x):.0f} degrees of longitude, and no flat grid keeps "
             "distances over so much. Crop it to the region of interest in a GIS."
         )
-    longitude, latitude = transformed([x], [y], frame.crs, degrees)[:, 0].round(2).tolist()
+    longitude, latitude = transformed([x], [y], grid.crs, degrees)[:, 0].round(2).tolist()
     crs = (
         f'PROJCS["Lambert equal-area about longitude {longitude:g}, latitude {latitude:g}",{degrees},'
         f'PROJECTION["Lambert_Azimuthal_Equal_Area"],PARAMETER["latitude_of_center",{latitude}],'
         f'PARAMETER["longitude_of_center",{longitude}],PARAMETER["false_easting",{_FALSE_ORIGIN}],'
         f'PARAMETER["false_northing",{_FALSE_ORIGIN}],UNIT["metre",1]]'
     )
-    side = float(f"{np.sqrt(cell_areas(np.array([x]), np.array([y]), frame, crs)[0]):.3g}")
-    along = np.linspace(0, 1, _POINTS_ALONG_AN_EDGE)
-    outline = np.concatenate([along, along + 1j, 1j * along, 1 + 1j * along])
-    edge = transformed(
-        frame.west + outline.real * (frame.east - frame.west),
-        (frame.south + outline.imag * (frame.north - frame.south)).clip(*_y_range(frame)),
-        frame.crs,
-        crs,
-    )
-    if not np.isfinite(edge).all():
-        raise InputError("the map reaches beyond the globe. Crop it to the region of interest in a GIS.")
+    side = float(f"{np.sqrt(cell_areas(np.array([x]), np.array([y]), grid, crs)[0]):.3g}")
+    edge = _outline(grid, crs)
     first, last = np.floor(edge.min(axis=1) / side), np.ceil(edge.max(axis=1) / side)
     (west, south), (columns, rows) = (first * side).tolist(), (last - first).astype(int).tolist()
-    return Frame(west, south, cell_width=side, cell_height=side, rows=rows, columns=columns, crs=crs)
+    return MapGrid(west, south, cell_width=side, cell_height=side, rows=rows, columns=columns, crs=crs)
 
 
-def _y_range(frame: Frame) -> tuple[float, float]:
-    return (-90, 90) if is_in_degrees(frame.crs) else (-np.inf, np.inf)
+def _outline(grid: MapGrid, crs: str) -> np.ndarray:
+    """Points all round a map's edge, in another system."""
+    along = np.linspace(0, 1, _POINTS_ALONG_AN_EDGE)
+    square = np.concatenate([along, along + 1j, 1j * along, 1 + 1j * along])
+    x, y = grid.west + square.real * np.ptp(grid.x), grid.south + square.imag * np.ptp(grid.y)
+    # For a point that is nowhere on Earth, GDAL sometimes fails and sometimes gives infinity.
+    with contextlib.suppress(InputError):
+        outline = transformed(x, y.clip(-90, 90) if is_in_degrees(grid.crs) else y, grid.crs, crs)
+        if np.isfinite(outline).all():
+            return outline
+    raise InputError("the map reaches beyond the globe. Crop it to the region of interest in a GIS.")
 
 
-def cell_areas(x: np.ndarray, y: np.ndarray, frame: Frame, crs: str) -> np.ndarray:
+def cell_areas(x: np.ndarray, y: np.ndarray, grid: MapGrid, crs: str) -> np.ndarray:
     """The areas, in another system, of the cells with these centres."""
 
     def across(east: float, north: float) -> np.ndarray:
-        ends = [transformed(x + k * east, y + k * north, frame.crs, crs) for k in (-0.5, 0.5)]
+        ends = [transformed(x + k * east, y + k * north, grid.crs, crs) for k in (-0.5, 0.5)]
         return ends[1] - ends[0]
 
-    wide, high = across(frame.cell_width, 0), across(0, frame.cell_height)
+    wide, high = across(grid.cell_width, 0), across(0, grid.cell_height)
     return np.abs(wide[0] * high[1] - wide[1] * high[0])

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from spreadwave.errors import InputError
-from spreadwave.readers.maps.map_file import Frame, MapFile, check_size
+from spreadwave.model.habitat.maps import MapGrid
+from spreadwave.readers.maps.map_file import MapFile, check_size
 from spreadwave.readers.text import read_text
 
 _KEY = r"ncols|nrows|[xy]llcorner|[xy]llcent(?:er|re)|cellsize|dx|dy|nodata_value"
@@ -23,16 +24,16 @@ def read_esri_ascii(path: Path) -> MapFile:
     text, header, end = read_text(path), {}, 0
     while line := _HEADER_LINE.match(text, end):
         header[line[1].lower().replace("centre", "center")], end = line[2], line.end()
-    frame = _frame(path, header)
-    check_size(path, frame.rows, frame.columns)
+    grid = _grid(path, header)
+    check_size(path, grid.rows, grid.columns)
     values = _values(path, text[end:], header.get("nodata_value", "-9999"))
-    if len(values) != frame.rows * frame.columns:
-        cause = "It may be cut short: copy" if len(values) < frame.rows * frame.columns else "Correct"
+    if len(values) != grid.rows * grid.columns:
+        cause = "It may be cut short: copy" if len(values) < grid.rows * grid.columns else "Correct"
         raise InputError(
-            f"{path} has {len(values):,} values, but its header promises {frame.columns} x {frame.rows} = "
-            f"{frame.rows * frame.columns:,}. {cause} it, or export it again."
+            f"{path} has {len(values):,} values, but its header promises {grid.columns} x {grid.rows} = "
+            f"{grid.rows * grid.columns:,}. {cause} it, or export it again."
         )
-    return MapFile(path, frame, values.reshape(1, frame.rows, frame.columns))
+    return MapFile(path, grid, values.reshape(1, grid.rows, grid.columns)[:, ::-1])
 
 
 def _number(text: str) -> float:
@@ -43,7 +44,7 @@ def _number(text: str) -> float:
         return np.nan
 
 
-def _frame(path: Path, header: dict[str, str]) -> Frame:
+def _grid(path: Path, header: dict[str, str]) -> MapGrid:
     def setting(*keys: str, is_size: bool = False) -> float:
         key = next((key for key in keys if key in header), None)
         if key is None:
@@ -55,7 +56,7 @@ def _frame(path: Path, header: dict[str, str]) -> Frame:
         return value
 
     width, height = setting("cellsize", "dx", is_size=True), setting("cellsize", "dy", is_size=True)
-    return Frame(
+    return MapGrid(
         west=setting("xllcorner", "xllcenter") - ("xllcorner" not in header) * width / 2,
         south=setting("yllcorner", "yllcenter") - ("yllcorner" not in header) * height / 2,
         cell_width=width,

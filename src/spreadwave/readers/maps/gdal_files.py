@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import InputError, suggest
+from spreadwave.model.habitat.maps import MapGrid
 from spreadwave.readers.maps.coordinates import as_wkt, gdal
-from spreadwave.readers.maps.map_file import Frame, MapFile, check_bands, check_size
+from spreadwave.readers.maps.map_file import MapFile, check_bands, check_size
 from spreadwave.readers.maps.sidecars import Sidecars
 from spreadwave.readers.text import parsing, read_bytes
 
@@ -43,7 +44,7 @@ def read_with_gdal(path: Path, driver: str, bands: list[int] | None, variable: s
         bands = check_bands(path, bands, file.count)
         check_size(path, file.height, file.width, len(bands))
         transform = sidecars.transform() if file.transform.is_identity else tuple(file.transform)[:6]
-        frame = _frame(path, transform, file)
+        grid = _grid(path, transform, file)
         nodata = sidecars.nodata()
         values = np.empty((len(bands), file.height, file.width))
         for survey, band in zip(values, bands, strict=True):
@@ -53,7 +54,7 @@ def read_with_gdal(path: Path, driver: str, bands: list[int] | None, variable: s
             survey += file.offsets[band - 1]
         assert transform
         east, north = (1 if step > 0 else -1 for step in (transform[0], transform[4]))
-        return MapFile(path, frame, values[:, ::-north, ::east], file.count)
+        return MapFile(path, grid, values[:, ::north, ::east], file.count)
 
 
 def _variable(path: Path, file: Any, wanted: str | None) -> str | None:
@@ -70,7 +71,7 @@ def _variable(path: Path, file: Any, wanted: str | None) -> str | None:
     return (wanted or names[0]) if names else None
 
 
-def _frame(path: Path, transform: tuple[float, ...] | None, file: Any) -> Frame:
+def _grid(path: Path, transform: tuple[float, ...] | None, file: Any) -> MapGrid:
     if transform is None or not (np.isfinite(transform).all() and any(transform[:2]) and any(transform[3:5])):
         raise InputError(
             f"{path} does not say where its cells are, or they are unevenly spaced. Export it from a GIS as "
@@ -81,7 +82,7 @@ def _frame(path: Path, transform: tuple[float, ...] | None, file: Any) -> Frame:
     if any(abs(shear) > _NEGLIGIBLE_TURN * abs(side) for shear, side in shears):
         raise InputError(f"{path} has a rotated grid. Warp it to one with north up, with gdalwarp or a GIS.")
     in_degrees = any(key.endswith("#units") and x.startswith("degrees_e") for key, x in file.tags().items())
-    return Frame(
+    return MapGrid(
         west=min(x, x + width * file.width),
         south=min(y, y + height * file.height),
         cell_width=abs(width),

@@ -2,50 +2,32 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.limits import MAX_MAP_CELLS, MAX_MAP_VALUES
-
-
-class Frame(NamedTuple):
-    """Where cells lie, in the unit of `crs`. Row 0 is the northernmost."""
-
-    west: float
-    south: float
-    cell_width: float
-    cell_height: float
-    rows: int
-    columns: int
-    crs: str = ""  # As WKT, or empty if unknown.
-
-    @property
-    def east(self) -> float:
-        return self.west + self.columns * self.cell_width
-
-    @property
-    def north(self) -> float:
-        return self.south + self.rows * self.cell_height
-
-    def centres(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.west + (columns + 0.5) * self.cell_width, self.north - (rows + 0.5) * self.cell_height
-
-    def covers(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return (x >= self.west) & (x < self.east) & (y >= self.south) & (y < self.north)
-
-    @property
-    def extent(self) -> str:
-        return f"x = {self.west:.10g} to {self.east:.10g}, y = {self.south:.10g} to {self.north:.10g}"
+from spreadwave.model.habitat.maps import MapGrid
 
 
 @dataclass(frozen=True, eq=False)
 class MapFile:
     path: Path
-    frame: Frame
-    values: np.ndarray  # (band, row, column), NaN where there is no data.
+    grid: MapGrid  # In the unit of its own coordinate system.
+    values: np.ndarray  # (band, row, column), from the south-west, and NaN where there is no data.
     band_count: int = 1  # In the file, of which `values` may hold only some.
+
+
+def centres(grid: MapGrid, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return grid.west + (columns + 0.5) * grid.cell_width, grid.south + (rows + 0.5) * grid.cell_height
+
+
+def covers(grid: MapGrid, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return (x >= grid.x.low) & (x < grid.x.high) & (y >= grid.y.low) & (y < grid.y.high)
+
+
+def extent(grid: MapGrid) -> str:
+    return f"x = {grid.x.low:.10g} to {grid.x.high:.10g}, y = {grid.y.low:.10g} to {grid.y.high:.10g}"
 
 
 def check_size(what: object, rows: int, columns: int, bands: int = 1) -> None:

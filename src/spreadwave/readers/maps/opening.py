@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from spreadwave.errors import InputError, at_place
+from spreadwave.model.habitat.maps import MapGrid
 from spreadwave.readers.doubts import doubt
 from spreadwave.readers.maps.coordinates import as_wkt
 from spreadwave.readers.maps.esri_ascii import is_esri_ascii, read_esri_ascii
 from spreadwave.readers.maps.gdal_files import driver_for, read_with_gdal
-from spreadwave.readers.maps.map_file import Frame, MapFile, check_bands
+from spreadwave.readers.maps.map_file import MapFile, check_bands, extent
 from spreadwave.readers.maps.sidecars import Sidecars
 from spreadwave.readers.text import read_bytes
 
@@ -62,19 +63,19 @@ def open_map(
             "Virtual rasters are not read."
         )
     with at_place(str(path)):
-        frame = file.frame._replace(crs=as_wkt(crs or file.frame.crs or Sidecars(path).crs()))
-    if not frame.crs and _looks_like_degrees(frame):
+        grid = replace(file.grid, crs=as_wkt(crs or file.grid.crs or Sidecars(path).crs()))
+    if not grid.crs and _looks_like_degrees(grid):
         doubt(
-            f"{path} has no coordinate system, and its positions ({frame.extent}) look like degrees. They "
+            f"{path} has no coordinate system, and its positions ({extent(grid)}) look like degrees. They "
             'are used as lengths. If they are degrees, give crs = "EPSG:4326" beside `file`.'
         )
     _mark_missing(file, nodata)
-    return replace(file, frame=frame)
+    return replace(file, grid=grid)
 
 
-def _looks_like_degrees(frame: Frame) -> bool:
-    fits = frame.west >= -181 and frame.east <= 361 and frame.south >= -91 and frame.north <= 91
-    return fits and frame.cell_width < 1 and (frame.west, frame.south) != (0, 0)
+def _looks_like_degrees(grid: MapGrid) -> bool:
+    fits = grid.west >= -181 and grid.x.high <= 361 and grid.south >= -91 and grid.y.high <= 91
+    return fits and grid.cell_width < 1 and (grid.west, grid.south) != (0, 0)
 
 
 def _mark_missing(file: MapFile, nodata: float | None) -> None:

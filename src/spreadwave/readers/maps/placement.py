@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from spreadwave.errors import InputError
+from spreadwave.model.habitat.maps import MapGrid
 from spreadwave.readers.doubts import doubt
 from spreadwave.readers.maps import coordinates
-from spreadwave.readers.maps.map_file import Frame
+from spreadwave.readers.maps.map_file import covers
 
 _METRES = dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0) | dict.fromkeys(
     ("km", "kilometre", "kilometres", "kilometer", "kilometers"), 1000.0
@@ -17,17 +18,17 @@ _METRES = dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0) | dict
 
 @dataclass(frozen=True)
 class Placement:
-    frame: Frame  # The model's grid, in the unit of its coordinate system.
+    grid: MapGrid  # The model's grid, in the unit of its coordinate system.
     crs_units: float  # The model's unit of length, in that unit.
     file_crs: str  # The map's system before any reprojection.
 
     def covers(self, points: np.ndarray) -> np.ndarray:
         """`points` are ((x, y), point), in the model's unit, as the methods below return them."""
-        return self.frame.covers(*points * self.crs_units)
+        return covers(self.grid, *points * self.crs_units)
 
     def from_system(self, points: np.ndarray, crs: str) -> np.ndarray:
-        if crs != self.frame.crs:
-            points = coordinates.transformed(points[0], points[1], crs, self.frame.crs)
+        if crs != self.grid.crs:
+            points = coordinates.transformed(points[0], points[1], crs, self.grid.crs)
         return points / self.crs_units
 
     def from_degrees(self, points: np.ndarray) -> np.ndarray:
@@ -36,7 +37,7 @@ class Placement:
     def readings(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """The other ways to understand these positions that put most of them on the map."""
         ways = {"the map's own coordinates": lambda: self.from_system(points, self.file_crs)}
-        if self.frame.crs:
+        if self.grid.crs:
             ways["longitude and latitude"] = lambda: self.from_degrees(points)
         found = {}
         for name, convert in ways.items():
@@ -49,12 +50,12 @@ class Placement:
         return found
 
 
-def model_unit_in(frame: Frame, length: Any) -> float:
+def model_unit_in(grid: MapGrid, length: Any) -> float:
     """The model's unit of length, in that of the coordinate system."""
     label = length.strip() if isinstance(length, str) else ""
-    wanted, unit = _METRES.get(label.lower()), coordinates.unit_of(frame.crs)
+    wanted, unit = _METRES.get(label.lower()), coordinates.unit_of(grid.crs)
     if unit is None or unit[1] == 0:
-        is_from_a_gis = (frame.west, frame.south) != (0, 0)  # Then it is most likely in metres.
+        is_from_a_gis = (grid.west, grid.south) != (0, 0)  # Then it is most likely in metres.
         if wanted and wanted != 1 and is_from_a_gis:
             doubt(
                 f"The maps do not say what their unit is, so it is taken to be {label}, as in units.length. "

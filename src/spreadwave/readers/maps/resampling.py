@@ -1,12 +1,14 @@
 """A map's values on other cells. Within one coordinate system this is exact, and needs no rasterio."""
 
+from dataclasses import replace
 from enum import Enum
 from typing import Any
 
 import numpy as np
 
+from spreadwave.model.habitat.maps import MapGrid
 from spreadwave.readers.maps.coordinates import cell_areas, gdal, is_in_degrees, parsed
-from spreadwave.readers.maps.map_file import Frame
+from spreadwave.readers.maps.map_file import centres
 
 ALIGNED = 1e-3  # Edges closer than this share of a cell are the same edge, written with fewer digits.
 
@@ -17,7 +19,7 @@ class Method(Enum):
     TOTAL = "each cell takes the mean over its area, so the total over the map is kept"
 
 
-def is_aligned(source: Frame, target: Frame) -> bool:
+def is_aligned(source: MapGrid, target: MapGrid) -> bool:
     """Whether the cells are the same, though the extents may differ."""
     return source.crs == target.crs and all(
         np.abs(edges - round(edges[0]) - np.arange(len(edges))).max() < ALIGNED
@@ -25,7 +27,7 @@ def is_aligned(source: Frame, target: Frame) -> bool:
     )
 
 
-def resampled(values: np.ndarray, source: Frame, target: Frame, method: Method) -> np.ndarray:
+def resampled(values: np.ndarray, source: MapGrid, target: MapGrid, method: Method) -> np.ndarray:
     """One survey. A cell has data if its centre has, which keeps areas. `TOTAL` takes no data as 0."""
     if method is Method.TOTAL:
         values = np.nan_to_num(values)
@@ -51,11 +53,11 @@ def _within(means: np.ndarray, values: np.ndarray) -> np.ndarray:
     return means.clip(np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None))
 
 
-def _edges(source: Frame, target: Frame) -> tuple[np.ndarray, np.ndarray]:
+def _edges(source: MapGrid, target: MapGrid) -> tuple[np.ndarray, np.ndarray]:
     """The edges of the target's rows and columns, counted in the source's cells."""
-    y = target.north - target.cell_height * np.arange(target.rows + 1)
+    y = target.south + target.cell_height * np.arange(target.rows + 1)
     x = target.west + target.cell_width * np.arange(target.columns + 1)
-    return (source.north - y) / source.cell_height, (x - source.west) / source.cell_width
+    return (y - source.south) / source.cell_height, (x - source.west) / source.cell_width
 
 
 def _middles(edges: np.ndarray, count: int) -> np.ndarray:
@@ -77,19 +79,20 @@ def _shares(edges: np.ndarray, count: int) -> Any:
     )
 
 
-def _warped(values: np.ndarray, source: Frame, target: Frame, method: Method) -> np.ndarray:
+def _warped(values: np.ndarray, source: MapGrid, target: MapGrid, method: Method) -> np.ndarray:
     rasterio = gdal()
     if is_in_degrees(source.crs) and source.west >= 180:
-        source = source._replace(west=source.west - 360)
+        source = replace(source, west=source.west - 360)
 
-    def affine(frame: Frame) -> Any:
-        return rasterio.Affine(frame.cell_width, 0, frame.west, 0, -frame.cell_height, frame.north)
+    def affine(grid: MapGrid) -> Any:
+        """GDAL's rows run from the north."""
+        return rasterio.Affine(grid.cell_width, 0, grid.west, 0, -grid.cell_height, grid.y.high)
 
     def warp(layer: np.ndarray, resampling: str) -> np.ndarray:
         result = np.full((target.rows, target.columns), np.nan)
         with rasterio.Env():
             rasterio.warp.reproject(
-                np.ascontiguousarray(layer),
+                np.ascontiguousarray(layer[::-1]),
                 result,
                 src_transform=affine(source),
                 src_crs=parsed(source.crs),
@@ -99,11 +102,11 @@ def _warped(values: np.ndarray, source: Frame, target: Frame, method: Method) ->
                 dst_nodata=np.nan,
                 resampling=rasterio.enums.Resampling[resampling],
             )
-        return result
+        return result[::-1]
 
     if method is Method.TOTAL:
         rows, columns = np.nonzero(values)
-        x, y = source.centres(rows, columns)
+        x, y = centres(source, rows, columns)
         amounts = np.zeros_like(values)
         amounts[rows, columns] = values[rows, columns] * cell_areas(x, y, source, target.crs)
         return np.nan_to_num(warp(amounts, "sum")) / (target.cell_width * target.cell_height)

@@ -8,6 +8,7 @@ import numpy as np
 from spreadwave.errors import InputError, at_place
 from spreadwave.readers.column_sources import take_columns
 from spreadwave.readers.doubts import doubt
+from spreadwave.readers.maps.map_file import extent
 from spreadwave.readers.maps.placement import Placement
 from spreadwave.readers.options import TABLE_OPTIONS, check_source
 from spreadwave.readers.tables.cells import cell_text
@@ -28,7 +29,7 @@ def read_sightings(release: dict[str, Any], folder: Path, placement: Placement |
     for key in ("points", "centre"):
         if key in release:
             raise InputError(f"release has both `file` and `{key}`. Give one of them.")
-    keys = _position_keys(release, folder, prefer_degrees=bool(placement and placement.frame.crs))
+    keys = _position_keys(release, folder, prefer_degrees=bool(placement and placement.grid.crs))
     east, north = take_columns(release, folder, "release", dict.fromkeys(keys, "numbers")).values()
     with at_place("release"):
         skip = east.dropped() | north.dropped()
@@ -39,7 +40,7 @@ def read_sightings(release: dict[str, Any], folder: Path, placement: Placement |
             raise InputError(
                 f"{east.records.table.place(east.kept(skip)[index], east.index)}: the sighting at "
                 f"{keys[0]} {given[0, index]:.10g}, {keys[1]} {given[1, index]:.10g} is off the map, which "
-                f"covers {placement.frame.extent}. Check that the columns are not swapped, or pick rows "
+                f"covers {extent(placement.grid)}. Check that the columns are not swapped, or pick rows "
                 "with `where`."
             )
     release["points"] = points.T.tolist()
@@ -74,7 +75,7 @@ def _position_keys(release: dict[str, Any], folder: Path, prefer_degrees: bool) 
 
 
 def _from_degrees(given: np.ndarray, placement: Placement | None) -> np.ndarray:
-    if placement is None or not placement.frame.crs:
+    if placement is None or not placement.grid.crs:
         raise InputError(
             "longitude and latitude need a map with a coordinate system. Give the map's `crs`, or "
             "columns `x` and `y`."

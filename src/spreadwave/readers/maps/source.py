@@ -12,7 +12,7 @@ from spreadwave.errors import InputError, at_place
 from spreadwave.model.spec.definition import Definition
 from spreadwave.model.spec.schema import brief, require
 from spreadwave.readers.doubts import doubt
-from spreadwave.readers.maps.common_grid import Field, finest_frame, flat_frame, share_systems, values_on
+from spreadwave.readers.maps.common_grid import Field, finest_grid, flat_grid, share_systems, values_on
 from spreadwave.readers.maps.map_file import MapFile, check_size
 from spreadwave.readers.maps.opening import local_path, open_map
 from spreadwave.readers.maps.placement import Placement, check_positions, model_unit_in
@@ -43,19 +43,19 @@ def _read_habitats(definition: Definition, tables: dict[str, dict[str, Any]], fo
         sightings = set()
     fields = [_field(table, folder, f"habitat.{name}", name in sightings) for name, table in tables.items()]
     share_systems(fields)
-    chosen, original = finest_frame(fields)
-    frame = flat_frame(chosen, original)
+    chosen, original = finest_grid(fields)
+    grid = flat_grid(chosen, original)
     units = definition.get("units")
-    scale = model_unit_in(frame, units.get("length") if isinstance(units, dict) else None)
-    for table, values in zip(tables.values(), values_on(frame, fields), strict=True):
+    scale = model_unit_in(grid, units.get("length") if isinstance(units, dict) else None)
+    for table, values in zip(tables.values(), values_on(grid, fields), strict=True):
         table.update(
-            values=values,
-            cell=[frame.cell_width / scale, frame.cell_height / scale],
-            corner=[frame.west / scale, frame.south / scale],
-            crs=frame.crs,
+            values=values[:, ::-1],  # A model file lists the rows as one sees them, from the north.
+            cell=[grid.cell_width / scale, grid.cell_height / scale],
+            corner=[grid.west / scale, grid.south / scale],
+            crs=grid.crs,
             crs_units=scale,
         )
-    return Placement(frame, scale, original.crs)
+    return Placement(grid, scale, original.crs)
 
 
 def _texts(item: Any) -> Iterator[str]:
@@ -140,5 +140,5 @@ def _open_files(table: dict[str, Any], folder: Path, place: str) -> list[MapFile
                     "at which each takes over."
                 )
             files.append(file)
-            check_size("the series", file.frame.rows, file.frame.columns, sum(len(x.values) for x in files))
+            check_size("the series", file.grid.rows, file.grid.columns, sum(len(x.values) for x in files))
     return files

@@ -73,15 +73,15 @@ def map_summaries(path: Path) -> list[MapSummary]:
 
 def _summary(path: Path, variable: str | None) -> MapSummary:
     file = open_map(path, variable=variable)
-    frame = file.frame
-    unit, _ = coordinates.unit_of(frame.crs) or ("degree" if frame.crs else "unknown", None)
+    grid = file.grid
+    unit, _ = coordinates.unit_of(grid.crs) or ("degree" if grid.crs else "unknown", None)
     return MapSummary(
         variable=variable,
-        columns=frame.columns,
-        rows=frame.rows,
-        cell=(frame.cell_width, frame.cell_height),
-        corner=(frame.west, frame.south),
-        coordinate_system=coordinates.name_of(frame.crs),
+        columns=grid.columns,
+        rows=grid.rows,
+        cell=(grid.cell_width, grid.cell_height),
+        corner=(grid.west, grid.south),
+        coordinate_system=coordinates.name_of(grid.crs),
         unit=unit,
         bands=tuple(_band(band, x[~np.isnan(x)]) for band, x in enumerate(file.values, 1)),
     )
