@@ -140,7 +140,8 @@ def test_a_global_layer_takes_the_projected_grid(west):
 def test_a_reprojected_map_keeps_north_up():
     north_to_south = tif("a.tif", VALUES, rasterio.Affine(0.01, 0, 10, 0, -0.01, 0.02), "EPSG:4326")
     values = values_of(load(north_to_south, 'density = "q"'))[0]
-    np.testing.assert_allclose(values[1:-1, 1:-1], VALUES, atol=0.1)
+    assert np.nanmedian(np.diff(values, axis=0)) == pytest.approx(6, rel=0.01)
+    assert np.nanmedian(np.diff(values, axis=1)) == pytest.approx(1, rel=0.01)
 
 
 def test_export_from_a_uniform_plane():

@@ -3,6 +3,8 @@
 import csv
 import json
 import shutil
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -137,3 +139,9 @@ def test_a_spoilt_file_gets_a_clear_error(stored, spoil, words, tmp_path):
     spoil(stored.path)
     assert words in command("export", "run.h5", cwd=tmp_path, status=2).stderr
     assert not list(tmp_path.glob("*.csv"))
+
+
+def test_an_export_loads_no_compiler(stored, tmp_path):
+    timed = [sys.executable, "-X", "importtime", "-m", "spreadwave", "export", "run.h5"]
+    imports = subprocess.run(timed, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+    assert "h5py" in imports and "numba" not in imports

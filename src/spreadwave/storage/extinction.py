@@ -1,13 +1,15 @@
 """When a replicate of whole individuals died out, and the chance of that in an ensemble."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spreadwave.model.core import Model
-from spreadwave.simulation.replicate import Replicate
+from spreadwave.storage.run_layout import NEVER
 
-NEVER = -1
+if TYPE_CHECKING:  # Opening a run should not load the simulator and its compiler.
+    from spreadwave.simulation.replicate import Replicate
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Extinction:
         )
 
 
-def extinction_time(model: Model, replicate: Replicate) -> int:
+def extinction_time(model: Model, replicate: "Replicate") -> int:
     """The first time with no invader of any stage. A run that outran the grid has not died out."""
     if not model.individuals:
         return NEVER

@@ -1,28 +1,12 @@
 """What `export` needs of a forecast on the plane, and the names of its files."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from spreadwave.errors import InputError
-from spreadwave.model.habitat.maps import MapGrid
-
-
-class Bands(Mapping[str, np.ndarray]):
-    """One file's maps by their descriptions. Each is computed as it is written, so that only one is held."""
-
-    def __init__(self, grid: MapGrid, makers: Mapping[str, Callable[[], np.ndarray]]) -> None:
-        self.grid, self._makers = grid, makers
-
-    def __getitem__(self, description: str) -> np.ndarray:
-        return self._makers[description]()
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._makers)
-
-    def __len__(self) -> int:
-        return len(self._makers)
+from spreadwave.storage.geotiff import Bands
 
 
 class ForecastMaps:

@@ -1,7 +1,9 @@
 """Maps as GeoTIFF, in the coordinate system and unit of the map that was read."""
 
+import contextlib
+import mmap
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,25 @@ from spreadwave.errors import InputError, import_extra
 from spreadwave.model.habitat.maps import MapGrid
 from spreadwave.storage.output import replacing
 
-SOFTWARE = "spreadwave"
+_SOFTWARE = "spreadwave"
+
+
+class Bands(Mapping[str, np.ndarray]):
+    """One file's maps by their descriptions. Each is computed as it is written, so that only one is held."""
+
+    def __init__(
+        self, grid: MapGrid, makers: Mapping[str, Callable[[], np.ndarray]], nodata: float = np.nan
+    ) -> None:
+        self.grid, self._makers, self.nodata = grid, makers, nodata
+
+    def __getitem__(self, description: str) -> np.ndarray:
+        return self._makers[description]()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)
 
 
 def require_rasterio() -> Any:
@@ -31,9 +51,9 @@ def _system(rasterio: Any, crs: str) -> Any:
         ) from None
 
 
-def write_geotiff(path: Path, bands: Mapping[str, np.ndarray], grid: MapGrid, nodata: float = np.nan) -> Path:
-    """Each band is (y, x) with row 0 in the south. NaN is written as `nodata`."""
-    rasterio = require_rasterio()
+def write_geotiff(path: Path, bands: Bands) -> Path:
+    """Each band is (y, x) with row 0 in the south. NaN is written as its `nodata`."""
+    rasterio, grid, nodata = require_rasterio(), bands.grid, bands.nodata
     is_whole = np.isfinite(nodata) and all(band.dtype.kind in "iub" for band in bands.values())
     dtype = "int32" if is_whole else "float64"
     west, north, width, height = (
@@ -54,12 +74,21 @@ def write_geotiff(path: Path, bands: Mapping[str, np.ndarray], grid: MapGrid, no
             interleave="band",
             bigtiff="if_safer",
         ) as file:
-            file.update_tags(TIFFTAG_SOFTWARE=SOFTWARE)
+            file.update_tags(TIFFTAG_SOFTWARE=_SOFTWARE)
             for number, (name, band) in enumerate(bands.items(), 1):
                 if band.shape != (grid.rows, grid.columns):
                     raise ValueError(f"The band {name} has the shape {band.shape}, which is not the grid's.")
                 file.write(np.where(np.isnan(band), nodata, band)[::-1].astype(dtype), number)
                 file.set_band_description(number, name)
-        with replacing(Path(path)) as temporary:
+        with replacing(path) as temporary:
             temporary.write_bytes(memory.getbuffer())
-    return Path(path)
+    return path
+
+
+def is_users_map(path: Path) -> bool:
+    """Whether something other than an export has this name. It may be the model's own map."""
+    with contextlib.suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as contents:
+                return contents.find(_SOFTWARE.encode() + b"\0") < 0
+    return path.exists()

@@ -22,6 +22,7 @@ from spreadwave.storage.checkpoints import partial_folder
 from spreadwave.storage.output import check_free, replacing
 
 FORMAT_VERSION = 2
+PACKED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
 Source = Path | io.BytesIO
 
 

@@ -13,11 +13,10 @@ from spreadwave.simulation.plane.grid import reported_grid
 from spreadwave.simulation.replicate import DIRECTIONS, Raster, Replicate
 from spreadwave.space.box import Box
 from spreadwave.storage.checkpoints import Arrays
-from spreadwave.storage.hdf5 import add_array, add_axis
+from spreadwave.storage.hdf5 import PACKED, add_array, add_axis
+from spreadwave.storage.run_layout import NEVER
 
 RASTERS = ("arrival", "snapshots/density")
-NEVER = -1
-_PACKED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
 _CHUNK_SIDE = 512
 
 
@@ -57,14 +56,14 @@ def add_plane_datasets(file: h5py.File, model: Model, spacing: float, batches: I
         direction = add_axis(file, "direction", DIRECTIONS.astype(float), "degrees from east, anticlockwise")
         add_array(file, "front", [replicate, time, direction], chunks=True, fletcher32=True)
     tile = tuple(min(side, _CHUNK_SIDE) for side in box.shape)
-    rasters = [add_array(file, "arrival", [replicate, y, x], dtype=np.int32, chunks=(1, *tile), **_PACKED)]
+    rasters = [add_array(file, "arrival", [replicate, y, x], dtype=np.int32, chunks=(1, *tile), **PACKED)]
     if model.run.snapshots:
         group = file.create_group("snapshots")
         times = add_axis(
             group, "snapshot_time", np.unique(model.run.snapshots).astype(np.int32), model.units.time
         )
         axes = [replicate, times, file["stage"], y, x]
-        rasters.append(add_array(group, "density", axes, chunks=(1, 1, 1, *tile), **_PACKED))
+        rasters.append(add_array(group, "density", axes, chunks=(1, 1, 1, *tile), **PACKED))
     for name, axis in (("x", x), ("y", y)):
         axis.attrs.update(standard_name=f"projection_{name}_coordinate", axis=name.upper())
         axis.attrs.update({"units": unit} if unit in ("m", "km") else {})

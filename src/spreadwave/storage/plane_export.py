@@ -1,45 +1,22 @@
 """The maps of a run on the plane, as the bands of GeoTIFFs."""
 
-import contextlib
-import mmap
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.model.habitat.maps import MapGrid
-from spreadwave.storage.geotiff import SOFTWARE
+from spreadwave.storage.geotiff import Bands
 from spreadwave.storage.run import Run
+from spreadwave.storage.run_layout import NEVER
 
 _MOST_BANDS = 65_535  # The format's limit.
 
 
-class StoredBands(Mapping[str, np.ndarray]):
-    """Read one at a time, so that the ensemble is never in memory unpacked."""
-
-    def __init__(self, run: Run, dataset: str, places: dict[str, tuple[int, ...]], nodata: float) -> None:
-        if len(places) > _MOST_BANDS:
-            raise InputError(
-                f"/{dataset} would take {len(places):,} bands, and a GeoTIFF holds {_MOST_BANDS:,}. Export "
-                "a run with fewer replicates or snapshots."
-            )
-        self._run, self._dataset, self._places, self.nodata = run, dataset, places, nodata
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return self._run._read(self._dataset, self._places[name])
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._places)
-
-    def __len__(self) -> int:
-        return len(self._places)
-
-
-def rasters_of(run: Run) -> dict[str, StoredBands]:
+def rasters_of(run: Run) -> dict[str, Bands]:
     replicates = {f"replicate {number}": row for row, number in enumerate(run.replicate)}
-    rasters = {"arrival": StoredBands(run, "arrival", {x: (row,) for x, row in replicates.items()}, -1)}
+    rasters = {"arrival": _bands(run, "arrival", {x: (row,) for x, row in replicates.items()}, NEVER)}
     profiles: dict[str, tuple[int, ...]] = {
         f"{replicate}, time {time}, {stage}": (row, snapshot, index)
         for replicate, row in replicates.items()
@@ -47,11 +24,21 @@ def rasters_of(run: Run) -> dict[str, StoredBands]:
         for index, stage in enumerate(run.stages)
     }
     if profiles:
-        rasters["profiles"] = StoredBands(run, "snapshots/density", profiles, np.nan)
+        rasters["profiles"] = _bands(run, "snapshots/density", profiles, np.nan)
     return rasters
 
 
-def grid_of(run: Run) -> MapGrid:
+def _bands(run: Run, dataset: str, places: dict[str, tuple[int, ...]], nodata: float) -> Bands:
+    if len(places) > _MOST_BANDS:
+        raise InputError(
+            f"/{dataset} would take {len(places):,} bands, and a GeoTIFF holds {_MOST_BANDS:,}. Export "
+            "a run with fewer replicates or snapshots."
+        )
+    readers = {name: partial(run._read, dataset, place) for name, place in places.items()}
+    return Bands(_grid_of(run), readers, nodata)
+
+
+def _grid_of(run: Run) -> MapGrid:
     """The cells of the run's rasters. It needs no model, which a run with Python functions lacks."""
     assert run.x is not None and run.y is not None
     table: dict[str, Any] = next((x for x in run._definition.get("habitat", {}).values() if "cell" in x), {})
@@ -73,12 +60,3 @@ def grid_of(run: Run) -> MapGrid:
         crs=table.get("crs", ""),
         crs_units=crs_units,
     )
-
-
-def is_users_map(path: Path) -> bool:
-    """Whether something other than an export has this name. It may be the model's own map."""
-    with contextlib.suppress(OSError, ValueError):
-        if path.is_file():
-            with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as contents:
-                return contents.find(SOFTWARE.encode() + b"\0") < 0
-    return path.exists()

@@ -9,14 +9,14 @@ import h5py
 import numpy as np
 
 from spreadwave._arguments import checked
-from spreadwave.errors import InputError, import_extra, suggest
+from spreadwave.errors import InputError, suggest
 from spreadwave.model.core import Model
 from spreadwave.model.spec.schema import Units
 from spreadwave.report import Rows, number, plain
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.extinction import Extinction, extinction_by
 from spreadwave.storage.hdf5 import Stored
-from spreadwave.storage.run_writer import SIDES, front_names
+from spreadwave.storage.run_layout import SIDES, front_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,54 +139,9 @@ class Run(Stored):
 
     def to_xarray(self) -> Any:
         """Everything as one xarray.Dataset with named dimensions."""
-        xarray = import_extra("xarray", "xarray", "Converting a run to xarray")
-        variables: dict[str, Any] = {"steps_done": ("replicate", self.steps_done)}
-        if "extinction_time" in self._optional:
-            variables["extinction_time"] = ("replicate", self.extinction_time)
-        for name in front_names(self.trackers):
-            variables[name.removeprefix("trackers/").replace("/", "_")] = (
-                ("replicate", "time"),
-                self._read(name),
-            )
-        plane = {key: x for key in ("y", "x", "direction") if (x := getattr(self, key)) is not None}
-        if plane:
-            variables |= self._plane_variables()
-        for name, values in self.environment.items():
-            taken = name in (*variables, *plane, "x", "stage", "density", "snapshot_time")
-            variables[f"environment_{name}" if taken else name] = (("replicate", "step"), values)
-        coordinates = {"replicate": self.replicate, "time": self.time, "step": self.time[1:], **plane}
-        if "abundance" in self._optional and "abundance" not in variables:
-            coordinates["stage"] = self._read("stage")
-            variables["abundance"] = (("replicate", "time", "stage"), self._read("abundance"))
-        if len(self.snapshot_times):
-            coordinates |= {
-                "snapshot_time": self.snapshot_times,
-                "stage": self._read("stage" if plane else "snapshots/stage"),
-            }
-            if not plane:
-                coordinates["x"] = self._read("snapshots/x")
-            variables["density"] = (
-                ("replicate", "snapshot_time", "stage", *(("y", "x") if plane else ("x",))),
-                self._read("snapshots/density"),
-            )
-        dataset = xarray.Dataset(variables, coordinates, self._attributes)
-        if plane and self.units.length:
-            dataset.x.attrs["units"] = dataset.y.attrs["units"] = self.units.length
-        for name in {"arrival", "density"} & set(variables) if plane and "crs" in variables else ():
-            dataset[name].attrs["grid_mapping"] = "crs"
-        return dataset
+        from spreadwave.storage.run_xarray import as_dataset
 
-    def _plane_variables(self) -> dict[str, Any]:
-        variables: dict[str, Any] = {
-            "area": (("replicate", "time"), self.area),
-            "arrival": (("replicate", "y", "x"), self._read("arrival")),
-        }
-        if self.direction is not None:
-            variables["radius"] = (("replicate", "time", "direction"), self.radius)
-        for table in self._definition.get("habitat", {}).values():
-            if table.get("crs"):
-                variables["crs"] = ((), 0, {"crs_wkt": table["crs"]})
-        return variables
+        return as_dataset(self)
 
     def to_dict(self) -> dict[str, Any]:
         summary = {

@@ -9,7 +9,7 @@ import numpy as np
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.provenance import WRITER, stored_stamps
 from spreadwave.storage.run import Run
-from spreadwave.storage.run_writer import front_names
+from spreadwave.storage.run_layout import front_names
 
 _VALUES_A_CHUNK = 250_000
 
@@ -42,12 +42,6 @@ def job_of(run: Run) -> dict[str, Any]:
     """The run's description, in the form that an unfinished job leaves behind."""
     stored = {key: json.loads(run._attributes[key]) for key in ("model", "plan", "signature")}
     return {**stored, "kind": "run", "first_replicate": int(run.replicate[0])}
-
-
-def exports_abundance(run: Run) -> bool:
-    """Only where the model calls for the plain engine, so that the files do not depend on the years."""
-    asks_for_plain = run._definition.get("grid", {}).get("engine") == "plain"
-    return "abundance" in run._optional and (asks_for_plain or run._attributes["format_version"] > 1)
 
 
 def speed_can_lock(run: Run) -> bool:

@@ -16,21 +16,14 @@ from spreadwave.simulation.plane.faint_arrivals import faint_arrival_notes
 from spreadwave.simulation.replicate import Engine, Replicate, engines_used
 from spreadwave.storage.checkpoints import Arrays
 from spreadwave.storage.extinction import extinction_time
-from spreadwave.storage.hdf5 import Source, add_array, add_axis, creating
+from spreadwave.storage.hdf5 import PACKED, Source, add_array, add_axis, creating
 from spreadwave.storage.plane_datasets import RASTERS, add_plane_datasets, plane_batch, write_rasters
 from spreadwave.storage.provenance import WRITER, Writers, our_stamp, stamps
+from spreadwave.storage.run_layout import front_names
 
-SIDES = ("left", "right")
+_VALUES_A_CHUNK = 32_768
+_DENSITIES_A_CHUNK = 131_072
 WHOSE_FRONTS = "A front's mean and sd are over the replicates that have a front then."
-
-
-def front_names(trackers: Iterable[str]) -> list[str]:
-    """The datasets of fronts, in the order of a replicate's (tracker, side) axes."""
-    return [
-        f"{group}front_{side}"
-        for group in ("", *(f"trackers/{name}/" for name in trackers))
-        for side in SIDES
-    ]
 
 
 def as_batch(model: Model, replicates: Sequence[Replicate]) -> Arrays:
@@ -80,26 +73,7 @@ def write_run(
     steps = model.check_runnable()
     assert model.release
     with creating(target, "run", model, scratch) as file:
-        replicate = add_axis(file, "replicate", np.array(numbers, dtype=np.int32))
-        time = add_axis(file, "time", np.arange(steps + 1, dtype=np.int32), model.units.time)
-        step = add_axis(file, "step", np.arange(1, steps + 1, dtype=np.int32))
-        rows = min(len(numbers), max(1, 32_768 // steps))
-        add_array(file, "steps_done", [replicate], dtype=np.int32)
-        if model.individuals:
-            add_array(file, "extinction_time", [replicate], dtype=np.int32)
-        engine = add_array(file, "engine", [replicate], dtype=np.int8)
-        engine.attrs["states"] = json.dumps([x.name.lower() for x in Engine])
-        if all("abundance" in batch for batch in batches()):
-            axes = [replicate, time, add_axis(file, "stage", model.stages)]
-            chunks = (max(1, rows // len(model.stages)), min(steps + 1, 4096), len(model.stages))
-            add_array(file, "abundance", axes, chunks=chunks, fletcher32=True)
-        for name in front_names(model.trackers):
-            add_array(file, name, [replicate, time], chunks=(rows, steps + 1), fletcher32=True)
-            file[name].attrs.update({"unit": model.units.length} if model.units.length else {})
-        environment = file.create_group("environment")
-        for name, process in model.environment.processes.items():
-            add_array(environment, name, [replicate, step], chunks=(rows, steps), fletcher32=True)
-            environment[name].attrs.update({"states": json.dumps(process.states)} if process.states else {})
+        _add_series(file, model, numbers, has_abundance=all("abundance" in batch for batch in batches()))
         box = add_plane_datasets(file, model, plan.spacing, batches()) if model.is_plane else None
         cells = _add_snapshots(file, model, plan, batches()) if model.run.snapshots and not box else range(0)
         datasets: dict[str, h5py.Dataset] = {}  # Kept open, so that a half-filled chunk stays in its cache.
@@ -119,26 +93,61 @@ def write_run(
             row += count
         assert row == len(numbers)
         fewest = int(file["steps_done"][()].min())
-        runner = "population" if model.individuals else "accelerating front"
-        wider = "A map or a" if box else "A" if model.individuals else "A wider grid.domain or a"
-        stopped = (
-            f"The {runner} outran the grid, so the run stopped after step {fewest} of {steps}. "
-            "Everything up to each replicate's `steps_done` is kept. "
-            f"{wider} coarser grid.spacing may go further."
-        )
         file.attrs.update(
             seed=model.run.seed,
             spacing=plan.spacing,
             centre=model.release.centre,
             convolution=model.convolution,
-            engine=engines_used(np.unique(engine[()])),
+            engine=engines_used(np.unique(file["engine"][()])),
         )
         file.attrs.update(plan=json.dumps(asdict(plan)), signature=json.dumps(signature))
-        notes = [*model.notes, *plan.notes, *[stopped] * (fewest < steps), *writers.notes("replicates")]
+        notes = [
+            *model.notes,
+            *plan.notes,
+            *_notes_on_stopping(model, fewest, steps),
+            *writers.notes("replicates"),
+        ]
         notes += faint_arrival_notes(model, numbers.start, batches())
         if model.individuals:
             notes.append(WHOSE_FRONTS + " The area counts those that died out as 0." * model.is_plane)
         file.attrs.update(writers.attributes(), notes=json.dumps(notes), complete=int(fewest == steps))
+
+
+def _add_series(file: h5py.File, model: Model, numbers: range, *, has_abundance: bool) -> None:
+    """The axes, and empty datasets for what a replicate has once, or once a step."""
+    steps = model.check_runnable()
+    replicate = add_axis(file, "replicate", np.array(numbers, dtype=np.int32))
+    time = add_axis(file, "time", np.arange(steps + 1, dtype=np.int32), model.units.time)
+    step = add_axis(file, "step", np.arange(1, steps + 1, dtype=np.int32))
+    rows = min(len(numbers), max(1, _VALUES_A_CHUNK // steps))
+    add_array(file, "steps_done", [replicate], dtype=np.int32)
+    if model.individuals:
+        add_array(file, "extinction_time", [replicate], dtype=np.int32)
+    engine = add_array(file, "engine", [replicate], dtype=np.int8)
+    engine.attrs["states"] = json.dumps([x.name.lower() for x in Engine])
+    if has_abundance:
+        axes = [replicate, time, add_axis(file, "stage", model.stages)]
+        chunks = (max(1, rows // len(model.stages)), min(steps + 1, 4096), len(model.stages))
+        add_array(file, "abundance", axes, chunks=chunks, fletcher32=True)
+    for name in front_names(model.trackers):
+        add_array(file, name, [replicate, time], chunks=(rows, steps + 1), fletcher32=True)
+        file[name].attrs.update({"unit": model.units.length} if model.units.length else {})
+    environment = file.create_group("environment")
+    for name, process in model.environment.processes.items():
+        add_array(environment, name, [replicate, step], chunks=(rows, steps), fletcher32=True)
+        environment[name].attrs.update({"states": json.dumps(process.states)} if process.states else {})
+
+
+def _notes_on_stopping(model: Model, steps_done: int, steps: int) -> list[str]:
+    if steps_done == steps:
+        return []
+    runner = "population" if model.individuals else "accelerating front"
+    wider = "A map or a" if model.is_plane else "A" if model.individuals else "A wider grid.domain or a"
+    return [
+        f"The {runner} outran the grid, so the run stopped after step {steps_done} of {steps}. "
+        "Everything up to each replicate's `steps_done` is kept. "
+        f"{wider} coarser grid.spacing may go further."
+    ]
 
 
 def _add_snapshots(file: h5py.File, model: Model, plan: Plan, batches: Iterable[Arrays]) -> range:
@@ -158,17 +167,13 @@ def _add_snapshots(file: h5py.File, model: Model, plan: Plan, batches: Iterable[
         add_axis(group, "stage", model.stages),
         add_axis(group, "x", model.release.centre + plan.spacing * np.array(cells), model.units.length),
     ]
-    chunks = (1, 1, min(len(model.stages), max(1, 131_072 // len(cells))), min(len(cells), 131_072))
-    add_array(
-        group,
-        "density",
-        axes,
-        chunks=chunks,
-        compression="gzip",
-        compression_opts=1,
-        shuffle=True,
-        fletcher32=True,
+    chunks = (
+        1,
+        1,
+        min(len(model.stages), max(1, _DENSITIES_A_CHUNK // len(cells))),
+        min(len(cells), _DENSITIES_A_CHUNK),
     )
+    add_array(group, "density", axes, chunks=chunks, **PACKED)
     return cells
 
 

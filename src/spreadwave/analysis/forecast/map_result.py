@@ -15,7 +15,8 @@ from spreadwave.model.core import Model
 from spreadwave.model.habitat.maps import MapGrid
 from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.storage.extinction import Extinction
-from spreadwave.storage.forecast_export import Bands, ForecastMaps
+from spreadwave.storage.forecast_export import ForecastMaps
+from spreadwave.storage.geotiff import Bands
 
 CHANCES = (0.95, 0.5, 0.05)
 
