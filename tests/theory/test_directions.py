@@ -7,7 +7,7 @@ import pytest
 from support import one_stage
 
 import spreadwave
-from spreadwave.cli import commands
+from spreadwave.cli import theory_commands
 
 STILL = np.sqrt(2 * np.log(2))
 
@@ -48,7 +48,7 @@ def half_chords(shape):
 
 def test_the_command_draws_the_shape(tmp_path, capsys):
     spreadwave.simulate(drifting([2.0, 1.0], steps=1), tmp_path / "wind.h5", progress=False)
-    commands.speed(tmp_path / "wind.h5", output=str(tmp_path), as_json=True)
+    theory_commands.speed(tmp_path / "wind.h5", output=str(tmp_path), as_json=True)
     assert json.loads(capsys.readouterr().out)["shape"]["reach"][36] is None
     assert (tmp_path / "wind_shape.png").stat().st_size > 1000
 

@@ -1,18 +1,43 @@
 """The `spreadwave` command: arguments in, text or JSON out.
 
-Commands reach the package through its lazy top level, so that help and errors load no heavy library.
+Each command is the function of the same name in `spreadwave`. They reach it through that lazy top level, so
+that help and errors load no heavy library.
 """
 
+import atexit
+import gc
 import os
 import sys
 import warnings
 
 import typer
 
-from spreadwave.cli import commands
+from spreadwave._version import __version__
+from spreadwave.cli.file_commands import example, export, inspect, plot
+from spreadwave.cli.fit_command import fit
+from spreadwave.cli.simulation_commands import convergence, figure, forecast, simulate, track, validate
+from spreadwave.cli.theory_commands import sensitivity, speed, sweep, uncertainty
 from spreadwave.errors import InputError, SpreadwaveError
 
 _INTERRUPTED = 130
+# In the order of the help.
+_COMMANDS = (
+    example,
+    inspect,
+    fit,
+    speed,
+    simulate,
+    validate,
+    forecast,
+    sensitivity,
+    uncertainty,
+    sweep,
+    track,
+    convergence,
+    plot,
+    export,
+    figure,
+)
 
 app = typer.Typer(
     help="Invasion speeds of stage-structured populations in fluctuating environments.\n\n"
@@ -27,9 +52,7 @@ app = typer.Typer(
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        import spreadwave
-
-        print(f"spreadwave {spreadwave.__version__}")
+        print(f"spreadwave {__version__}")
         raise typer.Exit
 
 
@@ -40,7 +63,7 @@ def _options(
     """Holds the options that come before a command."""
 
 
-for command in commands.ALL:
+for command in _COMMANDS:
     app.command()(command)
 
 
@@ -49,6 +72,8 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Replicates already fill the cores, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching the libraries' objects for garbage would make leaving take a sixth of a short command.
+    atexit.register(gc.freeze)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(prog_name="spreadwave")

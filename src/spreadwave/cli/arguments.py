@@ -12,6 +12,9 @@ from spreadwave.errors import InputError
 from spreadwave.limits import MAX_SWEEP_POINTS
 
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file, or a stored run for its model.")]
+ModelOrRunPath = Annotated[
+    Path, Argument(metavar="MODEL|RUN.h5", help="A model to simulate, or a stored run.")
+]
 StoredPath = Annotated[Path, Argument(metavar="RUN.h5", help="A stored run or sweep.")]
 Output = Annotated[
     str | None,
