@@ -175,6 +175,33 @@ def test_residents_hold_back_the_invader_as_in_the_continuous_model(space):
     assert found.front_right[0, -1] == pytest.approx(exact.front_right[0, -1], abs=0.1)
 
 
+@pytest.mark.parametrize(
+    "kernel", [GAUSSIAN | {"sd": 30}, {"type": "cauchy", "scale": 1}], ids=["wide", "fat"]
+)
+def test_a_neighbourhood_feels_residents_beyond_those_that_are_simulated(kernel):
+    moves = [
+        {"from": "n", "to": "n", "rate": "near / 1e8", "kernel": GAUSSIAN, "offspring": True},
+        {"from": "m", "to": "m", "rate": 1},
+    ]
+    model = counted(
+        stages=["n", "m"],
+        transitions=moves,
+        residents={"density": {"m": 1e8}},
+        neighbourhoods={"near": {"weights": {"m": 1}, "kernel": kernel}},
+        release={"density": 1e8, "half_width": 1},
+    )
+    assert simulate(model).abundance[0, :, 0] == pytest.approx(2e8, rel=1e-3)
+
+
+@pytest.mark.parametrize("offspring", [False, True])
+@pytest.mark.parametrize("ends", [(-2, 2), (-1.43, 2.36)])
+def test_a_transect_ends_where_it_says_and_not_at_the_nearest_cell(ends, offspring):
+    keys = {"habitat": {"q": {"position": ends, "values": [1, 1]}}, "front": {"threshold": 1}}
+    model = counted(1, GAUSSIAN, offspring, release={"density": 1e8, "half_width": 1}, **keys)
+    exact = simulate(model.with_settings({"individuals": None})).abundance
+    assert simulate(model).abundance == pytest.approx(exact, rel=3e-3)
+
+
 def test_offspring_may_be_marked_on_entries_or_on_a_whole_matrix():
     births, fates = np.array([[0, 3.0], [0, 0]]), np.array([[0, 0], [0.5, 0.6]])
     seeds = {"to": "a", "kernel": LAPLACE}

@@ -72,9 +72,8 @@ def _low_end(lengths: np.ndarray) -> float:
 
 def hints(model: Model) -> Plan:
     """A plan that lacks only its spacing."""
-    if (
-        model.is_plane or model.individuals or not model.is_classic
-    ):  # Only the plain engine runs it, and that needs no tilts.
+    if model.is_plane or model.individuals or not model.is_classic:
+        # Only the plain engine runs it, and that needs no tilts.
         kernels = sampled_kernels(model, model.every_kernel, some_years(model, 256)[0])
         parts = (part for kernel in kernels for part in kernel)
         is_fat = any(np.any(x.shape.limit(side, **x.settings) == 0) for x in parts for side in (-1, 1))
@@ -98,4 +97,4 @@ def hints(model: Model) -> Plan:
             (found.steepness if found.steepness < _INSIDE * limit else 0.9 * limit) if usable else 0.0
         )
         outward &= usable and estimator.growth(found.direction * found.steepness).rate > 0
-    return Plan(math.nan, (tilts[0], tilts[1]), outward)
+    return Plan(math.nan, tilts=(tilts[0], tilts[1]), windowed=outward)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Box:
@@ -27,6 +29,13 @@ class Box:
 
     def widened(self, rows: int, columns: int) -> "Box":
         return Box(*(range(x.start - n, x.stop + n) for x, n in ((self.rows, rows), (self.columns, columns))))
+
+    def around(self, values: np.ndarray) -> "Box | None":
+        """The smallest box that holds all the cells whose value is not 0, if there are any."""
+        rows, columns = np.flatnonzero(values.any(axis=1)), np.flatnonzero(values.any(axis=0))
+        if not len(rows):
+            return None
+        return Box(self.rows[rows[0] : rows[-1] + 1], self.columns[columns[0] : columns[-1] + 1])
 
     def part(self, inner: "Box") -> tuple[slice, slice]:
         """Where a box within this one lies in an array of this one's shape."""

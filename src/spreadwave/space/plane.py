@@ -91,9 +91,8 @@ class Plane:
         """The field on any other box."""
         logs = np.full((len(field.logs), *box.shape), -np.inf)
         if (both := box & field.stretch).size:
-            logs[:, *box.part(both)] = field.logs.reshape(-1, *field.stretch.shape)[
-                :, *field.stretch.part(both)
-            ]
+            own = field.logs.reshape(-1, *field.stretch.shape)
+            logs[:, *box.part(both)] = own[:, *field.stretch.part(both)]
         return Field(box, logs.reshape(len(logs), -1))
 
     def _sum(
@@ -106,10 +105,8 @@ class Plane:
         for targets, field in parts:
             both = box & field.stretch
             for row, part in zip(targets, field.logs, strict=True) if both.size else ():
-                cells, own = (
-                    logs[row][box.part(both)],
-                    part.reshape(field.stretch.shape)[field.stretch.part(both)],
-                )
+                cells = logs[row][box.part(both)]
+                own = part.reshape(field.stretch.shape)[field.stretch.part(both)]
                 cells[:] = log_add(cells, own) if row in filled else own
                 filled.add(row)
         return Field(box, logs.reshape(rows, -1))
@@ -123,10 +120,4 @@ class Plane:
 
 
 def _occupied(field: Field, log_floor: float) -> Box | None:
-    above = (field.logs > log_floor).any(axis=0).reshape(field.stretch.shape)
-    rows, columns = np.flatnonzero(above.any(axis=1)), np.flatnonzero(above.any(axis=0))
-    if not len(rows):
-        return None
-    return Box(
-        field.stretch.rows[rows[0] : rows[-1] + 1], field.stretch.columns[columns[0] : columns[-1] + 1]
-    )
+    return field.stretch.around((field.logs > log_floor).any(axis=0).reshape(field.stretch.shape))

@@ -119,18 +119,15 @@ def _share_out(
         ring = np.repeat(rings, counts[rings])
         rank = np.arange(len(ring)) - np.repeat(np.cumsum(counts[rings]) - counts[rings], counts[rings])
         angles = 2 * np.pi * (rank + 0.5) / counts[ring]
-        places = (centre - first)[:, None] + radii[ring] * np.array([np.sin(angles), np.cos(angles)]) / cell[
-            :, None
-        ]
+        moves = radii[ring] * np.array([np.sin(angles), np.cos(angles)]) / cell[:, None]
+        places = (centre - first)[:, None] + moves
         inside = ((places >= 0) & (places < shape[:, None] - 1)).all(axis=0)
         below = places[:, inside].astype(np.intp)
         fractions, mass = places[:, inside] - below, (masses / counts)[ring[inside]]
         for corner in np.ndindex(2, 2):
             shares = np.where(np.array(corner)[:, None], fractions, 1 - fractions)
-            index, share = (
-                (below[0] + corner[0]) * shape[1] + below[1] + corner[1],
-                mass * shares.prod(axis=0),
-            )
+            index = (below[0] + corner[0]) * shape[1] + below[1] + corner[1]
+            share = mass * shares.prod(axis=0)
             weights += np.bincount(index, share, len(weights))
             for axis in (0, 1):
                 excess[axis] += np.bincount(

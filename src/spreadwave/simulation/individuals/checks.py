@@ -10,7 +10,8 @@ from spreadwave.model.environment.variables import Years
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.probes import some_habitats
 from spreadwave.simulation.individuals.fates import MOST_IN_ALL_FATES, too_many_fates
-from spreadwave.simulation.individuals.start import expected_release, ground_of
+from spreadwave.simulation.individuals.ground import ground_of
+from spreadwave.simulation.individuals.start import expected_release
 
 _CHECKED_YEARS = 32
 _LOG_ALONE = -230.0

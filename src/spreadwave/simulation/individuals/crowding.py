@@ -1,14 +1,17 @@
 """What each individual meets: the habitat, and the density of the others around it."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.formulas.conditions import Conditions
+from spreadwave.simulation.individuals.ground import Ground
 from spreadwave.simulation.individuals.landscape import Standpoint
-from spreadwave.simulation.individuals.moves import Ground, Move, mover_for
+from spreadwave.simulation.individuals.moves import Move, mover_for
 from spreadwave.simulation.individuals.population import Population
+from spreadwave.simulation.individuals.residents import EndlessResidents
 from spreadwave.simulation.years import Year
 from spreadwave.space.box import Box
 
@@ -19,13 +22,20 @@ _ROUND_OFF_OF_A_SUM, _ROUND_OFF_OF_A_CONVOLUTION = 1e-13, 1e-6
 _LOG_UNFELT = -20.0
 
 
+class World(NamedTuple):
+    """What lasts through one replicate."""
+
+    ground: Ground
+    standpoint: Standpoint
+    endless: EndlessResidents | None
+
+
 class Surroundings:
     """Of one season's population."""
 
-    def __init__(
-        self, model: Model, ground: Ground, population: Population, year: Year, standpoint: Standpoint
-    ) -> None:
+    def __init__(self, model: Model, world: World, population: Population, year: Year) -> None:
         assert model.individuals
+        ground, self._endless = world.ground, world.endless
         self._model, self._ground, self._population, self._year = model, ground, population, year
         self._own_weight, self._felt = 1.0, population.counts
         for axis, side in ((1, ground.grid.cell_height), (2, ground.grid.cell_width))[not ground.is_plane :]:
@@ -38,7 +48,7 @@ class Surroundings:
         self._around = {name: self._averaged(name) for name, x in model.neighbourhoods.items() if x.kernel}
         self._place = {}
         if model.habitat:
-            x, y = standpoint.places(ground, population.box)
+            x, y = world.standpoint.places(ground, population.box)
             fields = model.habitat.on_plane(x, y, year.step, year.values).items()
             self._place = {name: np.broadcast_to(x, population.box.shape).ravel() for name, x in fields}
 
@@ -66,9 +76,14 @@ class Surroundings:
         assert neighbourhood.kernel
         weighted = np.einsum("s,src->rc", neighbourhood.weights, self._population.counts)
         total, own_weight = np.zeros(box.shape), 0.0
+        beyond = self._endless.mean_beyond(self._population) @ neighbourhood.weights if self._endless else 0.0
         for part in self._year.kernels[neighbourhood.kernel]:
             move = Move.of(part)
-            total += part.weight * mover_for(move, self._ground).expected_within(box, weighted, _LOG_UNFELT)
+            mover = mover_for(move, self._ground)
+            total += part.weight * mover.expected_within(box, weighted, _LOG_UNFELT)
+            if beyond:  # A wide or fat kernel also feels the residents outside the box.
+                outside = 1 - mover.expected_within(box, np.ones(box.shape), _LOG_UNFELT)
+                total += part.weight * beyond * np.where(outside > _ROUND_OFF_OF_A_CONVOLUTION, outside, 0.0)
             own_weight += part.weight * _chance_of_staying(move, self._ground)
         return total.ravel(), own_weight
 

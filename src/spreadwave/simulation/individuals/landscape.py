@@ -7,7 +7,7 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.habitat.layers import Band, Patches
-from spreadwave.simulation.individuals.moves import Ground
+from spreadwave.simulation.individuals.ground import Ground
 from spreadwave.simulation.plane.grid import divides, fitted_to_edges, has_branches
 from spreadwave.space.box import Box
 

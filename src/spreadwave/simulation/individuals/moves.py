@@ -16,10 +16,10 @@ from spreadwave.logs import exp_or_zero
 from spreadwave.model.kernels.kernel import PartValues
 from spreadwave.model.kernels.round_forms import law_of_distance
 from spreadwave.model.kernels.shapes import Shape
+from spreadwave.simulation.individuals.ground import Ground
 from spreadwave.simulation.individuals.population import Group, Outrun, counted
 from spreadwave.space.box import Box
 from spreadwave.space.disperser import disperser_for
-from spreadwave.space.plane import PlaneGrid
 from spreadwave.space.plane_disperser import PlaneDisperser
 
 MOST_MOVED_SINGLY = 16  # From one cell.
@@ -47,16 +47,6 @@ class Move(NamedTuple):
     @property
     def part(self) -> PartValues:
         return PartValues(self.shape, dict(self.settings), self.east, weight=1.0, north=self.north)
-
-
-class Ground(NamedTuple):
-    """Where individuals can be. Beyond `bounds` they are lost if it `has_ends`, or else the run stops."""
-
-    grid: PlaneGrid
-    bounds: Box
-    is_plane: bool
-    has_ends: bool
-    force_fft: bool
 
 
 class _Lottery(NamedTuple):

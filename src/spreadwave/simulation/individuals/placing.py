@@ -9,8 +9,8 @@ import numpy as np
 from spreadwave.model.core import Model
 from spreadwave.model.formulas.conditions import Values
 from spreadwave.model.plane_release import PlaneRelease
+from spreadwave.simulation.individuals.ground import Ground
 from spreadwave.simulation.individuals.landscape import Standpoint
-from spreadwave.simulation.individuals.moves import Ground
 from spreadwave.simulation.individuals.population import Population
 
 _MOST_POINTS_ALONG_A_SIDE, _MOST_POINTS = 64, 1 << 16

@@ -36,19 +36,9 @@ class Population:
         return Population(box, counts)
 
 
-def occupied(box: Box, counts: np.ndarray) -> Box | None:
-    """The smallest box that holds everyone."""
-    rows, columns = np.flatnonzero(counts.any(axis=1)), np.flatnonzero(counts.any(axis=0))
-    return (
-        Box(box.rows[rows[0] : rows[-1] + 1], box.columns[columns[0] : columns[-1] + 1])
-        if len(rows)
-        else None
-    )
-
-
 def gathered(arrivals: Sequence[tuple[int, Group]], stages: int, otherwise: Box) -> Population:
     """The sum of groups, each in its stage. If there is nobody, it lies on the box `otherwise`."""
-    held = [(stage, group, box) for stage, group in arrivals if (box := occupied(*group))]
+    held = [(stage, group, box) for stage, group in arrivals if (box := group.box.around(group.counts))]
     whole = reduce(or_, (box for _, _, box in held)) if held else otherwise
     counts = np.zeros((stages, *whole.shape))
     for stage, group, box in held:

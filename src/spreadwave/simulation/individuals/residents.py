@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from spreadwave.model.core import Model
+from spreadwave.simulation.individuals.ground import Ground
 from spreadwave.simulation.individuals.landscape import period_in_cells
-from spreadwave.simulation.individuals.moves import Ground
-from spreadwave.simulation.individuals.population import Population, occupied
+from spreadwave.simulation.individuals.population import Population
 from spreadwave.simulation.plan import kernel_lengths
 from spreadwave.space.box import Box
 
@@ -31,19 +31,25 @@ class EndlessResidents:
         self._columns = (period or 1) * math.ceil(length / grid.cell_width / (period or 1))
         self.held = self._with_room(release)
 
-    def before_step(self, population: Population) -> Population:
+    def before_season(self, population: Population) -> Population:
         """With a further margin, which sends residents in from outside."""
         wider = self.held | self._with_room(population)
         population = self._continued(population, wider.widened(self._rows, self._columns))
         self.held = wider
         return population
 
-    def after_step(self, population: Population) -> Population:
+    def after_season(self, population: Population) -> Population:
         """Without that margin, unless an invader has landed there."""
         return self._continued(population, self.held | (self._invaded(population) or self.held))
 
+    def mean_beyond(self, population: Population) -> np.ndarray:
+        """Each stage's mean count in a cell outside the box: for residents, that of its outermost margins."""
+        counts = population.counts
+        margins = np.concatenate([counts[..., : self._columns], counts[..., -self._columns :]], axis=-1)
+        return margins.mean(axis=(1, 2)) * self._stages
+
     def _invaded(self, population: Population) -> Box | None:
-        return occupied(population.box, population.counts[~self._stages].any(axis=0))
+        return population.box.around(population.counts[~self._stages].any(axis=0))
 
     def _with_room(self, population: Population) -> Box:
         invaded = self._invaded(population)

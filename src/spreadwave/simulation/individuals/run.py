@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from spreadwave.simulation.individuals.crowding import World
+from spreadwave.simulation.individuals.ground import Ground, ground_of
 from spreadwave.simulation.individuals.landscape import Standpoint
-from spreadwave.simulation.individuals.moves import Ground
 from spreadwave.simulation.individuals.placing import on_own_side
 from spreadwave.simulation.individuals.population import Outrun, Population
 from spreadwave.simulation.individuals.residents import EndlessResidents
-from spreadwave.simulation.individuals.start import expected_release, ground_of, released, residents_on
+from spreadwave.simulation.individuals.start import expected_release, released, residents_on
 from spreadwave.simulation.individuals.step import step
 from spreadwave.simulation.line.recorder import LineRecorder
 from spreadwave.simulation.plane.recorder import PlaneRecorder
@@ -33,17 +34,14 @@ def individuals_run(job: Job, generator: np.random.Generator) -> Replicate:
         population.counts[:] += residents_on(
             population.box, model, ground, standpoint, job.first_year, generator
         )
+    world = World(ground, standpoint, endless)
     recorder.record(0, _as_field(population, space, ground))
     for year in each_year(model, job.years, job.steps, job.when):
-        if endless:
-            population = endless.before_step(population)
         if population.counts.any():
             try:
-                population = step(model, ground, standpoint, population, year, generator)
+                population = step(model, world, population, year, generator)
             except Outrun:
                 return recorder.replicate(year.step)
-        if endless:
-            population = endless.after_step(population)
         recorder.record(year.step + 1, _as_field(population, space, ground))
         if isinstance(recorder, LineRecorder) and recorder.has_left_domain(year.step + 1):
             raise at_domain_edge(model, year.step + 1, job.when)

@@ -1,4 +1,4 @@
-"""The ground that individuals stand on, and where they are at the start."""
+"""Where the individuals are at the start."""
 
 import math
 
@@ -7,34 +7,16 @@ import numpy as np
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.model.formulas.conditions import Values
+from spreadwave.simulation.individuals.ground import Ground
 from spreadwave.simulation.individuals.landscape import Standpoint
-from spreadwave.simulation.individuals.moves import Ground
 from spreadwave.simulation.individuals.population import MOST_IN_A_CELL, Population
 from spreadwave.simulation.line import release as on_line
 from spreadwave.simulation.plane import release as on_plane
-from spreadwave.simulation.plane.grid import bounds_of, grid_for
 from spreadwave.space.box import Box
 from spreadwave.space.line import Line
-from spreadwave.space.plane import Plane, PlaneGrid
+from spreadwave.space.plane import Plane
 
-_WIDEST_LINE, _WIDEST_PLANE = 1 << 20, 1536  # Cells on each side of the release.
 _LOG_NOBODY = math.log(1e-9)
-
-
-def ground_of(model: Model, spacing: float) -> Ground:
-    assert model.release
-    force_fft = model.convolution == "fft"
-    if model.is_plane:
-        grid = grid_for(model, spacing)
-        bounds = bounds_of(model, grid, _WIDEST_PLANE)
-        return Ground(grid, bounds, is_plane=True, has_ends=bool(model.habitat.map_grid), force_fft=force_fft)
-    grid = PlaneGrid(model.release.centre - spacing / 2, south=-0.5, cell_width=spacing, cell_height=1.0)
-    ends = (np.array(model.habitat.ends) - model.release.centre) / spacing
-    has_ends = bool(np.isfinite(ends).all())
-    columns = (
-        range(math.ceil(ends[0]), math.floor(ends[1]) + 1) if has_ends else range(-_WIDEST_LINE, _WIDEST_LINE)
-    )
-    return Ground(grid, Box(range(1), columns), is_plane=False, has_ends=has_ends, force_fft=force_fft)
 
 
 def expected_release(model: Model, ground: Ground) -> Population:
@@ -45,18 +27,13 @@ def expected_release(model: Model, ground: Ground) -> Population:
     else:
         spacing = ground.grid.cell_width
         half_width = on_line.extent(model.release, _LOG_NOBODY - math.log(spacing))
-        line, reach = (
-            Line(spacing, np.array([-1, 1]) * half_width / spacing),
-            math.ceil(half_width / spacing) + 1,
-        )
-        stretch = line.stretch(-reach, reach, len(model.stages))
-        box, densities = (
-            Box(range(1), stretch.cells),
-            np.exp(line.cell_means(on_line.released(model.release, half_width, line, stretch))[1]),
-        )
-    expected = Population(box, ground.grid.cell_area * densities.reshape(-1, *box.shape)).on(
-        box & ground.bounds
-    )
+        edge = half_width / spacing
+        line = Line(spacing, np.array([-edge, edge]))
+        stretch = line.stretch(-math.ceil(edge) - 1, math.ceil(edge) + 1, len(model.stages))
+        _, logs = line.cell_means(on_line.released(model.release, half_width, line, stretch))
+        box, densities = Box(range(1), stretch.cells), np.exp(logs)
+    means = ground.grid.cell_area * densities.reshape(-1, *box.shape)
+    expected = Population(box, means).on(box & ground.bounds)
     numbers = expected.counts.sum(axis=(1, 2))[~model.residents.stages]
     if not np.round(numbers + 1e-9).any():
         raise InputError(
@@ -93,6 +70,7 @@ def residents_on(
     }
     means = np.zeros((len(model.stages), *box.shape))
     means[:, has_data] = ground.grid.cell_area * model.residents.at(place, int(has_data.sum()))
+    means *= ground.shares_within_ends(box)
     _check_countable(means, "residents.density")
     return generator.poisson(means)
 

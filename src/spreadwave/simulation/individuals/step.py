@@ -1,67 +1,78 @@
 """One year of whole individuals. It has the order of the equation's own step, with chance in each part."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
+from numpy.random import Generator
 
 from spreadwave.errors import RunError
 from spreadwave.model.core import Model
-from spreadwave.simulation.individuals.crowding import Surroundings
+from spreadwave.simulation.individuals.crowding import Surroundings, World
 from spreadwave.simulation.individuals.fates import drawn, per_individual
-from spreadwave.simulation.individuals.landscape import Standpoint
-from spreadwave.simulation.individuals.moves import Ground, Move, mover_for
+from spreadwave.simulation.individuals.ground import Ground
+from spreadwave.simulation.individuals.moves import Move, mover_for
 from spreadwave.simulation.individuals.population import MOST_IN_A_CELL, Group, Population, gathered
 from spreadwave.simulation.years import Year
 
 
-def step(
-    model: Model,
-    ground: Ground,
-    standpoint: Standpoint,
-    population: Population,
-    year: Year,
-    generator: np.random.Generator,
-) -> Population:
+class _Route(NamedTuple):
+    is_offspring: bool
+    move: Move | None
+    to: int  # A stage.
+
+
+def step(model: Model, world: World, population: Population, year: Year, generator: Generator) -> Population:
     for season in model.seasons:
-        population = _where_there_is_data(model, ground, population, year.step, if_changed=True)
-        box, surroundings = population.box, Surroundings(model, ground, population, year, standpoint)
+        if not model.habitat.is_static:  # A new map may have no data where the last one had.
+            population = _where_there_is_data(model, world.ground, population, year.step)
+        if world.endless:
+            population = world.endless.before_season(population)
 
         # Each individual has young and meets one fate, at the rates that the others around it set.
-        leaving: dict[tuple[bool, Move | None, int], np.ndarray] = {}
+        box, surroundings = population.box, Surroundings(model, world, population, year)
+        leaving: dict[_Route, np.ndarray] = {}
         for stage, counts in enumerate(population.counts.reshape(len(model.stages), -1)):
             if len(cells := np.flatnonzero(counts)):
-                rates = per_individual(
-                    season, stage, surroundings.of(stage, cells), year, ground.grid.cell_width
-                )
+                conditions = surroundings.of(stage, cells)
+                rates = per_individual(season, stage, conditions, year, world.ground.grid.cell_width)
                 for outcome in drawn(model, list(rates), stage, counts[cells], year, generator):
                     for to, amounts in zip(outcome.stages.tolist(), outcome.amounts, strict=True):
-                        route = (outcome.is_offspring, outcome.move, to)
+                        route = _Route(outcome.is_offspring, outcome.move, to)
                         leaving.setdefault(route, np.zeros(box.size))[cells] += amounts
 
         # Then the young and the survivors move, or stay put.
         arrivals: list[tuple[int, Group]] = []
-        for (is_offspring, move, to), amounts in leaving.items():
-            _check_numbers(model.stages[to], amounts, year)
-            group = Group(box, amounts.reshape(box.shape))
-            if move:
-                mover = mover_for(move, ground)
-                arrivals += [
-                    (to, x) for x in (mover.young if is_offspring else mover.survivors)(group, generator)
-                ]
-            else:
-                arrivals.append((to, Group(box, generator.poisson(group.counts)) if is_offspring else group))
-        population = _where_there_is_data(
-            model, ground, gathered(arrivals, len(model.stages), box), year.step
-        )
+        for route, amounts in leaving.items():
+            _check_numbers(model.stages[route.to], amounts, year)
+            groups = _arriving(route, Group(box, amounts.reshape(box.shape)), world.ground, generator)
+            arrivals += [(route.to, group) for group in groups]
+        population = gathered(arrivals, len(model.stages), otherwise=box)
+
+        population = _where_there_is_data(model, world.ground, population, year.step)
+        if world.endless:
+            population = world.endless.after_season(population)
     return population
 
 
-def _where_there_is_data(
-    model: Model, ground: Ground, population: Population, time: int, if_changed: bool = False
-) -> Population:
-    if not model.habitat.map_grid or (if_changed and model.habitat.is_static):
+def _arriving(route: _Route, group: Group, ground: Ground, generator: Generator) -> Iterator[Group]:
+    """`group` holds the mean numbers of young, or the counts of survivors."""
+    if not route.move:
+        yield Group(group.box, generator.poisson(group.counts)) if route.is_offspring else group
+        return
+    mover = mover_for(route.move, ground)
+    for landed in (mover.young if route.is_offspring else mover.survivors)(group, generator):
+        if ground.has_ends and not ground.is_plane:  # Some of those in an end's cell have landed beyond it.
+            cut = (shares := ground.shares_within_ends(landed.box)) < 1
+            landed.counts[:, cut] = generator.binomial(landed.counts[:, cut].astype(np.int64), shares[cut])
+        yield landed
+
+
+def _where_there_is_data(model: Model, ground: Ground, population: Population, time: int) -> Population:
+    if not model.habitat.map_grid:
         return population
-    return Population(
-        population.box, population.counts * model.habitat.has_data(*ground.grid.centres(population.box), time)
-    )
+    has_data = model.habitat.has_data(*ground.grid.centres(population.box), time)
+    return Population(population.box, population.counts * has_data)
 
 
 def _check_numbers(stage: str, amounts: np.ndarray, year: Year) -> None:

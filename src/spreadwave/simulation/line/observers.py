@@ -46,10 +46,8 @@ def _crossing(stretch: Stretch, density: np.ndarray, threshold: float, inner: in
         return border
     if stretch.cell_of(outer) == stretch.cell_of(inner):  # It jumps across the threshold at an edge.
         return border
-    behind, ahead = (
-        _next_cell(stretch, density, inner, -outward),
-        _next_cell(stretch, density, outer, outward),
-    )
+    behind = _next_cell(stretch, density, inner, -outward)
+    ahead = _next_cell(stretch, density, outer, outward)
     share = share_of_cell(behind, density[inner], density[outer], ahead, threshold)
     crossing = stretch.cell_of(inner) + outward * share
     low, high = sorted((inner, outer))

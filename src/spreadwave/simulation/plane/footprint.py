@@ -8,8 +8,8 @@ import numpy as np
 
 from spreadwave.model.plane_release import PlaneRelease
 from spreadwave.simulation.floor import Floor
+from spreadwave.simulation.individuals.ground import ground_of
 from spreadwave.simulation.individuals.moves import LOG_NOBODY, LONG_JUMP_CELLS, LONG_JUMP_WIDTHS
-from spreadwave.simulation.individuals.start import ground_of
 from spreadwave.simulation.plain_run import first_floor
 from spreadwave.simulation.plan import kernel_lengths
 from spreadwave.simulation.plane.best_habitat import best_spread

@@ -17,7 +17,7 @@ _CELLS_A_SCALE, _CELLS_A_SCALE_WITH_A_RIM, _MOST_CELLS_A_SCALE = 2.5, 5.0, 10.0
 _FEWEST_CELLS_A_RADIUS = 2
 _MOST_REFINEMENT = 2  # For the sake of the release or of the habitat's edges.
 _ENDLESS = 1 << 20
-CUT_CELLS = (
+_CUT_CELLS = (
     "The habitat has edges that run through the grid's cells, which costs an error in proportion to the "
     "spacing. Check it with `spreadwave convergence`, or give the habitat as a map."
 )
@@ -46,7 +46,7 @@ def choose_spacing(model: Model, sharpness: float) -> tuple[float, tuple[str, ..
     is_cut = has_branches(model) or (
         len(lengths) and not divides(grid.cell_width, np.append(lengths, grid.west))
     )
-    return max(grid.cell_width, grid.cell_height), (CUT_CELLS,) if is_cut else ()
+    return max(grid.cell_width, grid.cell_height), (_CUT_CELLS,) if is_cut else ()
 
 
 def fitted_to_edges(spacing: float, lengths: np.ndarray) -> float:

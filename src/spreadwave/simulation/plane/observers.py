@@ -11,6 +11,8 @@ from spreadwave.space.field import Field
 from spreadwave.space.plane import PlaneGrid
 
 _LOG_NOTHING = -1e4  # In place of ln 0, which cannot be interpolated.
+_CELLS_BEYOND = 3  # The front is interpolated among cells this far beyond those that reach the threshold.
+_EAST, _WEST = np.searchsorted(DIRECTIONS, [0, 180])
 
 
 def map_means(grid: PlaneGrid, box: Box, values: np.ndarray) -> tuple[Box, np.ndarray]:
@@ -65,26 +67,21 @@ class PlaneFrontObserver:
         for k, tracker in enumerate(self._trackers):
             density = np.einsum("s,sp->p", tracker.weights, n.values).reshape(n.stretch.shape)
             above = tracker.is_reached(density)
-            if not above.any():
+            if not (reached := n.stretch.around(above)):
                 continue
-            rows, columns = np.flatnonzero(above.any(axis=1)), np.flatnonzero(above.any(axis=0))
-            x, y = self._grid.centres(n.stretch)
-            x, y = x[columns], y[rows, 0]
+            x, y = self._grid.centres(reached)
             if self._centre is None or self.distances is None:
                 self.positions[k, :, time] = x[[0, -1]] + np.array([-0.5, 0.5]) * self._grid.cell_width
                 continue
-            furthest = np.hypot(*(np.abs(v - c).max() for v, c in zip((x, y), self._centre, strict=True)))
-            near = Box(
-                n.stretch.rows[max(rows[0] - 3, 0) : rows[-1] + 4],
-                n.stretch.columns[max(columns[0] - 3, 0) : columns[-1] + 4],
-            )
-            distances = (
-                self._along_rays(near, density[n.stretch.part(near)], tracker.threshold, furthest)
-                if tracker.threshold
-                else self._outermost(n.stretch, above)
-            )
-            self.positions[k, :, time] = self._centre[0] + np.array(
-                [-distances[len(DIRECTIONS) // 2], distances[0]]
+            if tracker.threshold:
+                furthest = np.hypot(np.abs(x - self._centre[0]).max(), np.abs(y - self._centre[1]).max())
+                near = reached.widened(_CELLS_BEYOND, _CELLS_BEYOND) & n.stretch
+                distances = self._along_rays(near, density[n.stretch.part(near)], tracker.threshold, furthest)
+            else:
+                distances = self._outermost(n.stretch, above)
+            self.positions[k, :, time] = (
+                self._centre[0] - distances[_WEST],
+                self._centre[0] + distances[_EAST],
             )
             if k == 0:
                 self.distances[time] = distances
@@ -94,11 +91,8 @@ class PlaneFrontObserver:
         assert self._centre is not None
         (x, y), rows = self._grid.centres(box), np.flatnonzero(above.any(axis=1))
         columns = np.concatenate([above[rows].argmax(axis=1), -1 - above[rows, ::-1].argmax(axis=1)])
-        east, north, angles = (
-            x[columns] - self._centre[0],
-            np.tile(y[rows, 0], 2) - self._centre[1],
-            np.radians(DIRECTIONS),
-        )
+        east, north = x[columns] - self._centre[0], np.tile(y[rows, 0], 2) - self._centre[1]
+        angles = np.radians(DIRECTIONS)
         return (np.outer(np.cos(angles), east) + np.outer(np.sin(angles), north)).max(axis=1)
 
     def _along_rays(self, box: Box, density: np.ndarray, threshold: float, furthest: float) -> np.ndarray:
@@ -108,13 +102,10 @@ class PlaneFrontObserver:
         assert self._centre is not None
         grid, angles = self._grid, np.radians(DIRECTIONS)[:, None]
         step = min(grid.cell_width, grid.cell_height)
-        radii = step * np.arange(int(furthest / step) + 4)
-        rows = (
-            (self._centre[1] + radii * np.sin(angles) - grid.south) / grid.cell_height - 0.5 - box.rows.start
-        )
-        columns = (
-            (self._centre[0] + radii * np.cos(angles) - grid.west) / grid.cell_width - 0.5 - box.columns.start
-        )
+        radii = step * np.arange(int(furthest / step) + _CELLS_BEYOND + 1)
+        x, y = self._centre[0] + radii * np.cos(angles), self._centre[1] + radii * np.sin(angles)
+        rows = (y - grid.south) / grid.cell_height - 0.5 - box.rows.start
+        columns = (x - grid.west) / grid.cell_width - 0.5 - box.columns.start
         with np.errstate(divide="ignore"):
             logs = np.maximum(np.log(density / threshold), _LOG_NOTHING)
         along = map_coordinates(logs, [rows, columns], order=1, cval=_LOG_NOTHING)

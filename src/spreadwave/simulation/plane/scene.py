@@ -51,17 +51,11 @@ class PlaneScene:
     def replicate(self, steps_done: int) -> Replicate:
         return self._recorder.replicate(steps_done)
 
-    def _invader(self, n: Field) -> np.ndarray:
-        return n.logs[~self._job.model.residents.stages].max(axis=0).reshape(n.stretch.shape)
-
     def _furthest(self, n: Field, log_level: float) -> int:
         """The most cells from the origin, along either axis, at which the invader is above this level."""
-        above = self._invader(n) > log_level
-        rows, columns = (
-            np.array(n.stretch.rows)[above.any(axis=1)],
-            np.array(n.stretch.columns)[above.any(axis=0)],
-        )
-        return int(np.abs(np.concatenate([rows, columns])).max(initial=0))
+        invader = n.logs[~self._job.model.residents.stages].max(axis=0).reshape(n.stretch.shape)
+        box = n.stretch.around(invader > log_level)
+        return max(abs(cells[end]) for cells in (box.rows, box.columns) for end in (0, -1)) if box else 0
 
     def _is_outrun(self, time: int, n: Field) -> bool:
         """As on the line: a front is halfway out, or may be missing those lost beyond the grid."""
