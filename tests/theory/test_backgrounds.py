@@ -111,6 +111,16 @@ def test_residents_on_a_cycle_of_their_own():
     assert theory.growth_rate == pytest.approx(np.log(3 / (1 + 0.5 * np.array(path[-2:]))).mean(), rel=1e-10)
 
 
+def test_the_residents_own_cycle_keeps_its_phase_beside_that_of_the_years():
+    path, pressure = [0.5], [1, 2, 4]
+    for _ in range(2999):
+        path.append(path[-1] * math.exp(3.12 * (1 - path[-1])))
+    years = {"e": {"process": "periodic", "values": pressure}}
+    model = rivals("3 / (1 + p + e * q)", "exp(3.12 * (1 - q))", density=0.5, environment=years)
+    expected = np.log(3 / (1 + np.multiply(pressure, path[-3:]))).mean()
+    assert spreadwave.speed(model).growth_rate == pytest.approx(expected, rel=1e-9)
+
+
 def seasonal_rivals(**more):
     return invasion(
         flow("p", "seed", "r / (1 + 0.2 * total)", LAPLACE, season="summer"),

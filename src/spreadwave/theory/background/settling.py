@@ -22,7 +22,7 @@ _FADING = 1e-3  # The same, for one that is still falling at the end.
 
 @dataclass(frozen=True, eq=False)
 class Settled:
-    """One cycle of the path, or else a long stretch of it. Either begins with the environment's cycle."""
+    """One cycle of the path, or else a long stretch of it. Either is in phase with the first year."""
 
     path: ResidentPath
     years: Years
@@ -60,7 +60,10 @@ def settle(model: Model) -> Settled:
         moves = ~np.isclose(late[:, -1], middle[:, -1], rtol=1e-7, atol=0)
         restless |= (falls | rises) & moves & ~dead
     dead &= ~restless
-    last = slice(-(cycle or 2 * quarter), None)
+    # A cycle is cut at a multiple of its length, so that it keeps its phase beside the invader's own cycles.
+    length = cycle or 2 * quarter
+    end = 4 * quarter // length * length
+    last = slice(end - length, end)
     return Settled(
         path=path,
         years={name: values[last] for name, values in years.items()},
