@@ -51,14 +51,21 @@ def in_stage_order(values: Any, stages: Sequence[str], place: str) -> Any:
     if hasattr(values, "ordered"):
         return values.ordered(stages)
     if hasattr(values, "columns") and hasattr(values, "index"):
-        matrix = np.asarray(values)
-        for axis, labels in enumerate((values.index, values.columns)):
-            if all(isinstance(label, str) for label in labels):
-                matrix = matrix.take(
-                    np.argsort([stage_index(label, stages, place) for label in labels]), axis
-                )
-        return matrix
+        return _frame_in_order(values, stages, place)
     return values
+
+
+def _frame_in_order(frame: Any, stages: Sequence[str], place: str) -> np.ndarray:
+    """Where only the rows or only the columns have labels, the others are in the same order."""
+    matrix = np.asarray(frame)
+    orders = [
+        np.argsort([stage_index(label, stages, place) for label in labels])
+        for labels in (frame.index, frame.columns)
+        if all(isinstance(label, str) for label in labels)
+    ]
+    if not orders or matrix.shape[0] != matrix.shape[1]:  # Whoever builds the matrix reports its shape.
+        return matrix
+    return matrix[np.ix_(orders[0], orders[-1])]
 
 
 class MatrixBuilder:

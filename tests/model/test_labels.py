@@ -1,13 +1,15 @@
-"""A dotted setting finds a state whose label holds a dot. Draws for `uncertainty` are such settings."""
+"""The labels of states and stages find what they name."""
 
 import numpy as np
 import pytest
+from support import LAPLACE, one_stage
 
 import spreadwave
 
 
 @pytest.mark.parametrize("label", ["wet.cold", "2001.5", "plot[1]"])
 def test_a_setting_reaches_the_kernel_of_such_a_state(label):
+    """Draws for `uncertainty` are such settings."""
     kernels = {state: {"type": "gaussian", "sd": 1} for state in ("wet", label)}
     year = {"process": "iid", "distribution": "categorical", "probabilities": {"wet": 0.5, label: 0.5}}
     model = spreadwave.Model(
@@ -16,3 +18,10 @@ def test_a_setting_reaches_the_kernel_of_such_a_state(label):
         transitions=[{"from": "n", "to": "n", "rate": 2, "kernel": {"by": "year", "values": kernels}}],
     ).with_settings({f"transitions.1.kernel.values.{label}.sd": 3})
     assert spreadwave.speed(model).right.speed == pytest.approx(np.sqrt(2 * np.log(2) * 5), rel=1e-3)
+
+
+@pytest.mark.parametrize("axis", ["index", "columns"])
+def test_a_frame_with_labels_on_one_side_has_that_order_on_both(axis):
+    frame = pytest.importorskip("pandas").DataFrame([[0.9, 0.3], [5, 0]], **{axis: ["adult", "young"]})
+    model = spreadwave.Model(stages=["young", "adult"], matrices=[{"values": frame}])
+    assert model.definition["matrices"][0]["values"].tolist() == [[0, 5], [0.3, 0.9]]
