@@ -13,7 +13,6 @@ from spreadwave.limits import MAX_STAGES
 from spreadwave.model.environment.variables import Environment
 from spreadwave.model.formulas.formula import Formula, names_in
 from spreadwave.model.formulas.scope import Scope
-from spreadwave.model.habitat.habitat import Habitat
 from spreadwave.model.individuals import build_individuals
 from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.neighbourhoods import Neighbourhood
@@ -22,7 +21,7 @@ from spreadwave.model.plane_release import build_plane_release
 from spreadwave.model.residents import build_residents
 from spreadwave.model.spec import definition as plain_data
 from spreadwave.model.spec.fit_tables import FittedKernel
-from spreadwave.model.spec.habitat_tables import build_layer
+from spreadwave.model.spec.habitat_tables import build_habitat
 from spreadwave.model.spec.kernel_tables import KernelBuilder
 from spreadwave.model.spec.life_cycle_tables import build_seasons, build_terms, lost_stages
 from spreadwave.model.spec.matrix_tables import stages_of
@@ -63,11 +62,24 @@ class Model:
         self.parameters: Mapping[str, float] = _ReadOnly(_resolve_parameters(keys.parameters))
         self.uncertain = build_uncertain(keys.uncertain, self.parameters)
         self.environment = Environment(keys.environment, keys.correlations, Scope(self.parameters))
-        scope = self._build_surroundings(keys)
-        # `moved` says which matrix entries each kernel would move.
+        of_years = Scope(self.parameters, tuple(self.environment.processes), self.environment.states)
+        self.habitat = build_habitat(keys.habitat, of_years, self.is_plane)
+        scope = replace(of_years, stages=self.stages, places=tuple(keys.habitat))
+        blurs = KernelBuilder(of_years, self.environment, self.is_plane)
+        self.neighbourhoods = {
+            name: Neighbourhood(
+                weights=stage_weights(table.weights, scope, f"neighbourhoods.{name}.weights"),
+                kernel=blurs.build(table.kernel, f"neighbourhoods.{name}.kernel"),
+            )
+            for name, table in keys.neighbourhoods.items()
+        }
+        weights = {name: tuple(x.weights.tolist()) for name, x in self.neighbourhoods.items()}
+        scope = replace(scope, neighbourhoods=weights)
         kernels = KernelBuilder(scope, self.environment, self.is_plane)
+        # `moved` says which matrix entries each kernel would move.
         self.terms, self.moved = build_terms(keys, self.definition, scope, kernels)
-        self.fitted_kernels: tuple[FittedKernel, ...] = (*kernels.fitted, *self._fitted_neighbourhoods)
+        self.fitted_kernels: tuple[FittedKernel, ...] = (*kernels.fitted, *blurs.fitted)
+        self._kernel_notes = (*kernels.notes, *blurs.notes)
         self.seasons = build_seasons(keys.seasons, self.terms)
         self.residents = build_residents(keys.residents, scope, self.seasons, self.environment, self.habitat)
         residents = self.residents.stages
@@ -114,7 +126,7 @@ class Model:
     def notes(self) -> tuple[str, ...]:
         """What every result of this model should warn of."""
         of_fits = (note for kernel in self.fitted_kernels for note in kernel.notes)
-        return (*self.data_notes, *of_fits, *lost_stages(self.seasons, self.stages))
+        return (*self.data_notes, *of_fits, *self._kernel_notes, *lost_stages(self.seasons, self.stages))
 
     @cached_property
     def kernels(self) -> tuple[Kernel, ...]:
@@ -179,34 +191,6 @@ class Model:
         self.environment.check_length(self.run.steps)
         return self.run.steps
 
-    def _build_surroundings(self, keys: ModelKeys) -> Scope:
-        """Builds the habitat and the neighbourhoods, and returns all the names that a rate may use."""
-        of_years = Scope(self.parameters, tuple(self.environment.processes), self.environment.states)
-        self.habitat = Habitat(
-            {
-                name: build_layer(x, f"habitat.{name}", of_years, self.is_plane)
-                for name, x in keys.habitat.items()
-            }
-        )
-        for name, layer in self.habitat.maps.items():
-            if layer.grid != self.habitat.map_grid:
-                raise InputError(
-                    f"habitat.{name} has other cells than habitat.{next(iter(self.habitat.maps))}. "
-                    "Give every map the same shape, `cell` and `corner`."
-                )
-        scope = replace(of_years, stages=self.stages, places=tuple(keys.habitat))
-        kernels = KernelBuilder(of_years, self.environment, self.is_plane)
-        self.neighbourhoods = {
-            name: Neighbourhood(
-                weights=stage_weights(table.weights, scope, f"neighbourhoods.{name}.weights"),
-                kernel=kernels.build(table.kernel, f"neighbourhoods.{name}.kernel"),
-            )
-            for name, table in keys.neighbourhoods.items()
-        }
-        self._fitted_neighbourhoods = kernels.fitted
-        weights = {name: tuple(x.weights.tolist()) for name, x in self.neighbourhoods.items()}
-        return replace(scope, neighbourhoods=weights)
-
     def _feels_density(self) -> bool:
         formulas = (formula for kernel in self.kernels for part in kernel.parts for formula in part.formulas)
         return bool(self.density_factors or self.density_matrices) or any(x.uses_density for x in formulas)
@@ -214,8 +198,7 @@ class Model:
     def _check_transects(self) -> None:
         if self.release is None:
             return
-        reach = self.release.half_width if self.release.is_uniform else 0.0
-        low, high = self.release.centre - reach, self.release.centre + reach
+        low, high = self.release.core
         for name, layer in self.habitat.layers.items():
             if low < layer.ends[0] or high > layer.ends[1]:
                 raise InputError(
@@ -235,12 +218,8 @@ class Model:
             raise InputError(
                 f"grid.domain is [{left:g}, {right:g}]. Give [left, right] with left below right."
             )
-        if self.release:
-            reach = self.release.half_width if self.release.is_uniform else 0.0
-            if not left < self.release.centre - reach <= self.release.centre + reach < right:
-                raise InputError(
-                    f"grid.domain is [{left:g}, {right:g}] and does not hold the release. Widen it."
-                )
+        if self.release and not all(left < end < right for end in self.release.core):
+            raise InputError(f"grid.domain is [{left:g}, {right:g}] and does not hold the release. Widen it.")
 
 
 def _checked_stages(keys: ModelKeys) -> tuple[str, ...]:

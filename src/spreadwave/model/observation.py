@@ -35,6 +35,12 @@ class Release:
         """Only where the formulas' form proves it."""
         return all(map(is_even, self.densities))
 
+    @property
+    def core(self) -> tuple[float, float]:
+        """What the line must hold: all of a uniform patch, or the centre of a profile."""
+        reach = self.half_width if self.is_uniform else 0.0
+        return self.centre - reach, self.centre + reach
+
     def at(self, x: np.ndarray) -> np.ndarray:
         """Densities of shape (stage, x), as if there were no `half_width`."""
         densities = np.zeros((len(self.densities), len(x)))

@@ -134,9 +134,10 @@ class Environment:
         labels = self.labels(name, f"{place}.by")
         for label in labels:
             if label not in items:
-                raise InputError(
-                    f"{place}.values has nothing for the state {label!r}. {suggest(label, items)}"
-                )
+                remedy = suggest(label, items)
+                if not self.processes[name].states:
+                    remedy += f" The `values` of {name} are read as numbers: list names in `states`."
+                raise InputError(f"{place}.values has nothing for the state {label!r}. {remedy}")
         return [
             (Formula(("==", ("name", name), ("number", value))), label, items[label])
             for label, value in labels.items()

@@ -8,13 +8,25 @@ import numpy as np
 
 from spreadwave.errors import InputError
 from spreadwave.model.formulas.scope import Scope
+from spreadwave.model.habitat.habitat import Habitat
 from spreadwave.model.habitat.layers import Band, FormulaLayer, Layer, Patches, Transect
 from spreadwave.model.habitat.maps import MapGrid, MapLayer
 from spreadwave.model.spec.schema import as_list, as_table, check, require
 
 
-def build_layer(table: Any, place: str, scope: Scope, is_plane: bool) -> Layer:
+def build_habitat(tables: Mapping[str, Any], scope: Scope, is_plane: bool) -> Habitat:
     """`scope` has the parameters and the environment variables."""
+    habitat = Habitat({name: _layer(x, f"habitat.{name}", scope, is_plane) for name, x in tables.items()})
+    for name, layer in habitat.maps.items():
+        if layer.grid != habitat.map_grid:
+            raise InputError(
+                f"habitat.{name} has other cells than habitat.{next(iter(habitat.maps))}. "
+                "Give every map the same shape, `cell` and `corner`."
+            )
+    return habitat
+
+
+def _layer(table: Any, place: str, scope: Scope, is_plane: bool) -> Layer:
     keys = set(as_table(table, place))
     if "file" in keys:
         raise InputError(f"{place}.file: only a model file reads files. In Python give arrays.")

@@ -45,6 +45,7 @@ class KernelBuilder:
         self.scope, self.is_plane = scope, is_plane
         self.environment = environment
         self.fitted: list[FittedKernel] = []
+        self.notes: list[str] = []
         self._shapes: dict[Any, shapes.Shape] = {}
 
     def build(self, table: Any, place: str) -> Kernel | None:
@@ -104,9 +105,19 @@ class KernelBuilder:
     def _by_state(self, table: Mapping[str, Any], place: str, depth: int) -> list[tuple[Formula, list[Part]]]:
         require(table, place, ["by", "values"], ["shift"])
         states = self.environment.by_state(table["by"], as_table(table["values"], f"{place}.values"), place)
+        self._check_spare_labels(table, [label for _, label, _ in states], place)
         return [
             (here, self._parts(item, f"{place}.values.{label}", depth + 1)) for here, label, item in states
         ]
+
+    def _check_spare_labels(self, table: Mapping[str, Any], labels: list[str], place: str) -> None:
+        """A whole kernel may wait for a state that is switched off. A part of one is a mistyped setting."""
+        for label, item in table["values"].items():
+            if label not in labels:
+                problem = f"{place}.values.{label}: {table['by']} has no state {label!r}"
+                if isinstance(item, Mapping) and not {"type", "by"} & set(item):
+                    raise InputError(f"{problem}. {suggest(label, labels)}")
+                self.notes.append(f"{problem}, so this kernel is never used. {suggest(label, labels)}")
 
     def _mixture(self, table: Mapping[str, Any], place: str, depth: int) -> list[tuple[Formula, list[Part]]]:
         require(table, place, ["type", "components"], ["shift"])

@@ -1,6 +1,7 @@
 """An `[environment.NAME]` table to its process."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -19,6 +20,8 @@ from spreadwave.model.environment.processes import (
 )
 from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.spec.schema import as_list, as_table, check, check_sum, choose, require
+
+_NUMERAL = re.compile(r"[0-9]+(\.[0-9]+)?")
 
 
 class _Keys:
@@ -49,17 +52,22 @@ class _Keys:
         return dict(zip(shares, check_sum(shares.values(), f"{place}: the probabilities"), strict=True))
 
     def numbers_or_states(self, *optional: str) -> tuple[np.ndarray, tuple[str, ...]]:
-        """Numbers, or positions among state names: `states`, or `values` of which none is a formula."""
+        """Numbers, or positions among state names: `states`, or `values` that are names."""
         key = "states" if "states" in self.table else "values"
         self.require(key, optional=optional)
         items = as_list(self.table[key], f"{self.place}.{key}")
-        if key == "states" or not any(map(self._is_number, items)):
+        if key == "states" or self._are_names(items):
             items = list(map(str, items))
             positions = {name: float(i) for i, name in enumerate(dict.fromkeys(items))}
             return np.array([positions[item] for item in items]), tuple(positions)
         if all(type(item) is float for item in items) and np.isfinite(items).all():
             return np.array(items), ()
         return self.numbers("values"), ()
+
+    def _are_names(self, items: list[Any]) -> bool:
+        """None is a number or a formula. Beside a word, a numeral in quotes is a name too."""
+        others = [item for item in items if not (isinstance(item, str) and _NUMERAL.fullmatch(item))]
+        return bool(others) and not any(map(self._is_number, others))
 
     def _is_number(self, item: Any) -> bool:
         try:
