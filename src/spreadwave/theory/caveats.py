@@ -36,7 +36,8 @@ def individuals_caveats(model: Model, status: str) -> list[str]:
         )
         return [
             "Densities far below one individual drive the acceleration. Whole individuals have a finite "
-            f"speed if the kernel has a finite {'third moment' if model.is_plane else 'variance'}. {remedy}"
+            f"speed if the kernel has a finite {'third moment' if model.is_plane else 'variance'} and "
+            f"crowding limits their density. {remedy}"
         ]
     if model.individuals and status == "spreads":
         return [

@@ -29,8 +29,9 @@ def brunet_derrida(model: Model, front: FrontSpeed, side: str, number: float) ->
 def why_no_steady_speed(model: Model) -> str:
     """A sentence if a kernel's tail is so fat that even whole individuals may accelerate, or else "".
 
-    The longest jump from a range that keeps growing stays in step with it only if the kernel has a finite
-    second moment on the line, or a third on the plane.
+    In d dimensions a steady front holds about t^d individuals in year t. Their jumps beyond a distance of
+    order t stop only if the sum of t^d P(R > t) is finite, that is, if the moment d + 1 of R is.
+    Chatterjee & Dey (arXiv 1309.5757) prove the same threshold for growth on a lattice.
     """
     kernels = sampled_kernels(model, model.kernels, some_years(model, _PROBED_YEARS)[0])
     power = min((_tail_power(part) for kernel in kernels for part in kernel), default=math.inf)
@@ -49,8 +50,9 @@ def _tail_power(part: PartValues) -> float:
     # A projection keeps the power of its law of distance, but is tabulated only so far.
     shape = part.shape.law if isinstance(part.shape, Radial) else part.shape
     powers = [math.inf]
-    for weight, *values in set(np.broadcast(part.weight, 0.0, *part.settings.values())):
-        settings = dict(zip(part.settings, map(float, values[1:]), strict=True))  # type: ignore[arg-type]
+    years = np.column_stack(np.broadcast_arrays(part.weight, *part.settings.values())).astype(float)
+    for weight, *values in np.unique(years, axis=0).tolist():
+        settings = dict(zip(part.settings, values, strict=True))
         for direction in SIDES.values():
             if weight and shape.limit(direction, **settings) == 0:
                 with np.errstate(all="ignore"):
