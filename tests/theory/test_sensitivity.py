@@ -142,3 +142,11 @@ def test_a_threshold_inside_a_python_function():
     effect = spreadwave.sensitivity(model).parameters["top"]["growth_rate"]
     exact = -math.log(4) * math.exp(-1 / 8) / math.sqrt(2 * math.pi)
     assert abs(effect.derivative - exact) < 4 * effect.derivative_se < abs(exact) / 2
+
+
+@pytest.mark.parametrize("habitat", [{}, {"q": {"formula": "1"}}])
+def test_a_drift_of_zero_would_speed_one_front_and_slow_the_other(habitat):
+    kernel = {"type": "gaussian", "sd": 1, "shift": "wind"}
+    result = spreadwave.sensitivity(one_stage(kernel, parameters={"wind": 0}, habitat=habitat))
+    effects = [result.parameters["wind"][f"speed_{side}"].derivative for side in ("right", "left")]
+    assert effects == pytest.approx([1, -1]) and "c* left" in str(result)

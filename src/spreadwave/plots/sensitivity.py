@@ -37,7 +37,7 @@ def sensitivity(result: Sensitivity, ax: Axes | None = None, *, state: str | Non
         style.say(ax, "There is nothing to rank here.")
         return ax
     names = {"speed_right": "c* right", "speed_left": "c* left", "growth_rate": f"{style.GAMMA}(0)"}
-    if result.model.symmetric:
+    if result.mirrored:
         names = {"speed_right": "c*", "growth_rate": names["growth_rate"]}
     quantities = [x for x in names if x in rows[0][1]]
     height, handles = 0.8 / len(quantities), {}

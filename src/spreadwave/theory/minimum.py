@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -57,13 +58,14 @@ def search_end(estimator: Estimator, limit: float, direction: int) -> float:
     return min(end, limit)
 
 
+@dataclass
 class Minimum:
     """Finds s* for one direction, first on a short run of years and then on longer ones."""
 
-    def __init__(self, direction: int, end: float) -> None:
-        self.direction, self.end = direction, end
-        self.u = 0.0
-        self.open_ended = False  # Whether it lies beyond an `end` that is not that of the domain.
+    direction: int
+    end: float
+    u: float = 0.0
+    open_ended: bool = False  # Whether it lies beyond an `end` that is not that of the domain.
 
     @property
     def steepness(self) -> float:
@@ -97,7 +99,7 @@ class Minimum:
 
     def _objective(self, estimator: Estimator) -> Callable[[float], float]:
         def speed_at(u: float) -> float:
-            rate = estimator.growth(self.direction * self.at(u)).rate
+            rate = estimator.rate(self.direction * self.at(u))
             return rate / self.at(u) if math.isfinite(rate) else math.inf
 
         return speed_at
@@ -108,7 +110,7 @@ class Minimum:
         gamma is convex, so c* lies between its slope and gamma(s) / s. A settled slope is c* itself.
         """
         s = self.steepness
-        rates = [estimator.growth(self.direction * share * s).rate for share in (0.5, 0.51, 0.99, 1.0)]
+        rates = [estimator.rate(self.direction * share * s) for share in (0.5, 0.51, 0.99, 1.0)]
         earlier, slope = np.diff(rates)[::2] / (0.01 * s)
         excess = max(float(rates[-1] / s - slope), 0.0)
         doubt = 0.0 if abs(slope - earlier) < 1e-6 * excess else excess / 2

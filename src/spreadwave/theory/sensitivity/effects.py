@@ -1,11 +1,14 @@
 """Derivatives and elasticities of c*, gamma(0) and sigma."""
 
+import contextlib
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from spreadwave._arguments import checked
+from spreadwave.errors import SpreadwaveError
 from spreadwave.model.core import Model
 from spreadwave.theory.linearization import linearize
 from spreadwave.theory.sensitivity.entries import entry_responses, occasions_of
@@ -16,6 +19,7 @@ from spreadwave.theory.speed import SIDES, Speed, find_minima, speed, theory_see
 
 _SAMPLES = 16
 _YEARS_A_SAMPLE = 2**15
+_NUDGE = 1e-4
 _DIFFERENCE_ERROR = 1e-5  # What remains where the controls explain all of the sampling noise.
 
 
@@ -41,7 +45,10 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
     length = years // _SAMPLES if years else maker.affordable_years(32 * _YEARS_A_SAMPLE) // 32
     has_fronts = theory.status not in ("declines", "persists")
     found = find_minima(maker, maker.make(_SAMPLES * length), []) if has_fronts else {}
-    minima = {side: x for side, x in found.items() if x and not (model.symmetric and side == "left")}
+    values = named_numbers(model)
+    mirrored = model.symmetric and not (found and _can_lose_symmetry(model, values))
+    sides = ["right"] if mirrored else SIDES
+    minima = {side: replace(x, direction=SIDES[side]) for side in sides if (x := found.get(side))}
     solver = Solver(
         model=model,
         base=maker,
@@ -53,7 +60,7 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
     quantities = ["growth_rate", *(f"{name}_{side}" for side in minima for name in ("speed", "sigma"))]
     totals = dict(zip(quantities, solver.base_solution().T, strict=True))
     alone = math.nan if theory.method == "record" else 0.0
-    values, parameters, notes = named_numbers(model), {}, list(theory.notes)
+    parameters, notes = {}, list(theory.notes)
     for name, value in list(values.items()):
         samples = solver.derivative(name, value) if math.isfinite(theory.growth_rate) else None
         if samples is None:
@@ -66,7 +73,7 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
     entries = {} if linearization.in_habitat else _entry_effects(model, solver, theory, alone)
     if linearization.in_habitat:
         notes.append("In a habitat the effects of matrix entries are not available. Make a rate a parameter.")
-    for effects in (*parameters.values(), *entries.values()) if model.symmetric else ():
+    for effects in (*parameters.values(), *entries.values()) if mirrored else ():
         effects |= {name.replace("right", "left"): x for name, x in effects.items()}
     if theory.method == "record":
         notes.append("These are exact for the recorded years, so they have no standard errors.")
@@ -84,7 +91,19 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
         theory=theory,
         notes=tuple(notes),
         model=model,
+        mirrored=mirrored,
     )
+
+
+def _can_lose_symmetry(model: Model, values: dict[str, float]) -> bool:
+    """As with a drift of 0, which speeds one front and slows the other as soon as it changes."""
+    for name, value in values.items():
+        for nudge in (_NUDGE, -_NUDGE):
+            with contextlib.suppress(SpreadwaveError):
+                if not model.with_settings({name: value + nudge * (abs(value) or 1.0)}).symmetric:
+                    return True
+                break
+    return False
 
 
 def _effect(derivatives: np.ndarray, by_log: np.ndarray, total: Any, alone: float) -> Effect:

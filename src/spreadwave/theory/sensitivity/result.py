@@ -40,6 +40,7 @@ class Sensitivity(Report):
     theory: Speed
     notes: tuple[str, ...]
     model: Model = field(metadata=DATA)
+    mirrored: bool = field(default=False, metadata=DATA)  # Whether each effect is the same on both fronts.
 
     def _headline(self) -> str:
         return f"{self.model.title}\n{self.theory._headline()}".strip()
@@ -52,7 +53,7 @@ class Sensitivity(Report):
             "sigma_right": "sigma right",
             "sigma_left": "sigma left",
         }
-        if self.model.symmetric:
+        if self.mirrored:
             labels = {"speed_right": "c*", "growth_rate": "gamma(0)", "sigma_right": "sigma"}
 
         def table(title: str, rows: list[tuple[str, dict[str, Effect], Any]]) -> Rows:
