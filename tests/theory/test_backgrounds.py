@@ -250,6 +250,7 @@ POLLEN = {"pollen": {"weights": {"p": 1}, "kernel": LAPLACE}}
 WITHOUT_A_THEORY = [
     (lambda: rivals(resident="exp(3 * (1 - q))", density=0.5), "no uniform background"),
     (lambda: crowded_from_afar(0.8), "no uniform background"),
+    (lambda: rivals(density="h", habitat={"h": {"formula": "r"}}, environment={"r": RANDOM}), "the habitat"),
     (lambda: rivals(resident=1.1), "does not settle"),
     (lambda: rivals("2 * pollen / p", neighbourhoods=POLLEN), "has no limit"),
     (

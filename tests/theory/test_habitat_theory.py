@@ -8,6 +8,7 @@ from support import LAPLACE, one_stage, reference
 
 import spreadwave
 from spreadwave.theory.linearization import linearize
+from spreadwave.theory.memory import random_memory, repeats_exactly
 
 PATCHES = {"q": {"values": [1.0, 0.2], "widths": [1.0, 2.0]}}
 RANDOM = {"process": "ar1", "mean": 1.0, "sd": 0.4}
@@ -264,3 +265,8 @@ def test_residents_are_covered_unless_they_feel_the_habitat(native):
         assert theory.right.speed == pytest.approx(
             spreadwave.speed(in_habitat(PATCHES)).right.speed, abs=1e-6
         )
+
+
+def test_years_that_act_only_through_the_habitat_are_remembered():
+    model = in_habitat({"q": {"formula": "exp(e)"}}, environment={"e": RANDOM | {"correlation": 0.9}})
+    assert not repeats_exactly(model) and random_memory(model) == pytest.approx(10)

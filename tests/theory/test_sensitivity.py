@@ -150,3 +150,30 @@ def test_a_drift_of_zero_would_speed_one_front_and_slow_the_other(habitat):
     result = spreadwave.sensitivity(one_stage(kernel, parameters={"wind": 0}, habitat=habitat))
     effects = [result.parameters["wind"][f"speed_{side}"].derivative for side in ("right", "left")]
     assert effects == pytest.approx([1, -1]) and "c* left" in str(result)
+
+
+def test_a_threshold_in_the_habitat_or_on_the_residents():
+    years = {"w": {"process": "iid", "distribution": "uniform", "low": 1, "high": 3}}
+    keys = {"parameters": {"top": 2}, "environment": years}
+    field = one_stage(None, "q", habitat={"q": {"formula": "where(w > top, 4, 1)"}}, **keys)
+    flows = [
+        {"from": x, "to": x, "rate": rate} for x, rate in (("n", "where(q > top, 4, 1)"), ("q", "w / q"))
+    ]
+    rivals = spreadwave.Model(stages=["n", "q"], transitions=flows, residents={"density": {"q": 1}}, **keys)
+    for model in (field, rivals):
+        effect = spreadwave.sensitivity(model, years=32_000).parameters["top"]["growth_rate"]
+        assert abs(effect.derivative + math.log(4) / 2) < 4 * effect.derivative_se < 0.2
+
+
+def test_kernels_that_read_an_even_field_or_drift_north_with_the_density():
+    entries = [{"kernel": {"type": "gaussian", "sd": "q", "shift": [0, "1 + total"]}}]
+    model = spreadwave.Model(
+        space="plane", habitat={"q": {"formula": "2"}}, matrices=[{"values": [[2]], "entries": entries}]
+    )
+    effect = spreadwave.sensitivity(model).entries["all years"]["speed_right"]
+    assert effect.derivative[0, 0] == pytest.approx(1 / math.sqrt(2 * math.log(2)))
+
+
+def test_the_data_of_a_fitted_kernel_are_no_settings():
+    kernel = {"type": "laplace", "geometry": "line", "fit": {"column": [1.0, 2.0, 4.0]}}
+    assert not spreadwave.sensitivity(one_stage(kernel)).parameters

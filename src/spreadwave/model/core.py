@@ -192,8 +192,7 @@ class Model:
         return self.run.steps
 
     def _feels_density(self) -> bool:
-        formulas = (formula for kernel in self.kernels for part in kernel.parts for formula in part.formulas)
-        return bool(self.density_factors or self.density_matrices) or any(x.uses_density for x in formulas)
+        return any(formula.uses_density for term in self.terms for formula in term.formulas)
 
     def _check_transects(self) -> None:
         if self.release is None:

@@ -12,7 +12,7 @@ import numpy as np
 from spreadwave.errors import RunError
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import THEORY_STREAM, Years
-from spreadwave.model.formulas.formula import EVERY_STAGE, Formula
+from spreadwave.model.formulas.formula import EVERY_STAGE, is_density
 from spreadwave.model.formulas.parser import Tree
 from spreadwave.model.kernels.kernel import Kernel, KernelValues
 
@@ -92,7 +92,7 @@ def some_kernels(model: Model, kernel: Kernel) -> list[Kernel]:
     if not kernel.is_local:
         return [kernel]
     leaves = {leaf for part in kernel.parts for formula in part.formulas for leaf in formula.leaves}
-    densities = [leaf for leaf in leaves if Formula(leaf).uses_density and leaf[0] != "function"]
+    densities = [leaf for leaf in leaves if is_density(leaf)]
     peak = float(model.release.peaks().max()) if model.release else 1.0
     return [
         kernel.with_leaves(habitat | {leaf: _at_level(leaf, level, model) for leaf in densities})

@@ -1,6 +1,6 @@
 """The one form that transitions and matrices both take: entries times a factor, moved by a kernel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -48,9 +48,14 @@ class MatrixFunction:
     def uses_density(self) -> bool:
         return self.function.uses_density
 
+    @cached_property
+    def formula(self) -> Formula:
+        """It tells what the function reads."""
+        return Formula(("function", self.function))
+
     @property
     def is_local(self) -> bool:
-        return Formula(("function", self.function)).is_local
+        return self.formula.is_local
 
     def unchecked(self, conditions: Conditions) -> tuple[np.ndarray, np.ndarray]:
         """The function sees one place, so its densities are a vector, and each stage's is a number."""
@@ -104,6 +109,24 @@ class Term:
     @cached_property
     def names(self) -> frozenset[str]:
         return self.factor.names.union(*(part.names for part in (self.kernel, self.matrices) if part))
+
+    @property
+    def rate_formulas(self) -> list[Formula]:
+        """The factor, and any function that gives the matrix."""
+        return [self.factor, *([self.matrices.formula] if isinstance(self.matrices, MatrixFunction) else [])]
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """Those of its rates and of its kernel."""
+        parts = self.kernel.parts if self.kernel else ()
+        return [*self.rate_formulas, *(formula for part in parts for formula in part.formulas)]
+
+    def among(self, to: np.ndarray, origin: np.ndarray) -> "Term | None":
+        """The part that leads from some marked stages to some others, if there is one."""
+        mask = to[self.rows] & origin[self.columns]
+        if not mask.any():
+            return None
+        return self if mask.all() else replace(self, rows=self.rows[mask], columns=self.columns[mask])
 
     def entries(self, stack: Any) -> np.ndarray:
         """This term's entries of each matrix in a stack."""

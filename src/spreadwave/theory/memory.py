@@ -7,7 +7,8 @@ from spreadwave.model.environment.processes import Listed, Process
 
 
 def processes_used(model: Model) -> list[Process]:
-    names = set().union(*(term.names for term in model.terms))
+    readers = (*model.terms, *model.every_kernel, *model.habitat.layers.values())
+    names = set().union(*(reader.names for reader in readers))
     return [process for name, process in model.environment.processes.items() if name in names]
 
 

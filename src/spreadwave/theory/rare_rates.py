@@ -12,7 +12,7 @@ import numpy as np
 
 from spreadwave.model.formulas.conditions import Conditions, Values
 from spreadwave.model.formulas.faint import in_logs
-from spreadwave.model.formulas.formula import Formula
+from spreadwave.model.formulas.formula import COMPARISONS, Formula
 from spreadwave.model.formulas.log_arithmetic import log_if_positive
 from spreadwave.model.formulas.parser import Tree
 from spreadwave.model.terms import MatrixFunction
@@ -24,7 +24,6 @@ _DEPTHS = (-1e6, -690.0, -320.0, -160.0, -80.0, -18.0)
 _APPROACH = (0.9, 0.95, 1.0)  # Shares of a depth, over which a rate must have stopped changing.
 SAME_LIMIT = 1e-4  # Rates this close, relatively, count as equal.
 _YEARS_TRIED_IN_PYTHON = 8
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
 def rare_factor(formula: Formula, years: Values, size: int) -> Any:
@@ -82,11 +81,11 @@ def _singular_at_0(formula: Formula) -> tuple[Formula, ...]:
         if operation == "/":
             parts.append(operands[1])
         elif operation in ("log", "where"):
-            is_comparison = operands[0][0] in _COMPARISONS
+            is_comparison = operands[0][0] in COMPARISONS
             parts += [] if is_comparison and operation == "where" else [operands[0]]
         elif operation == "**" and not (Formula(operands[1]).constant or 0) > 0:
             parts.append(operands[0])
-        elif operation in _COMPARISONS:
+        elif operation in COMPARISONS:
             parts.append(("-", *operands))
     return tuple(part for part in map(Formula, dict.fromkeys(parts)) if part.uses_density)
 
@@ -147,7 +146,7 @@ def _formula_is_sound(formula: Any, years: Values, size: int, depth: float) -> b
 
 def _has_switch(tree: Tree) -> bool:
     """Then an exact 0 may be meant, as in a rate with a cutoff."""
-    return any(node[0] in (*_COMPARISONS, "max") for node in Formula(tree).nodes)
+    return any(node[0] in (*COMPARISONS, "max") for node in Formula(tree).nodes)
 
 
 def _python_is_sound(source: Source, years: Values, size: int, depth: float) -> bool:

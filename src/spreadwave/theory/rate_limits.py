@@ -77,7 +77,7 @@ def _years(model: Model, source: Source) -> Values:
 
 def _with_other_surroundings(model: Model, source: Source) -> list[Source]:
     """Ahead of a front, a neighbourhood need not be in any fixed ratio to the local density."""
-    formula = source if isinstance(source, Formula) else Formula(("function", source.function))
+    formula = source if isinstance(source, Formula) else source.formula
     distant = {name for name, x in model.neighbourhoods.items() if x.kernel}
     changes: list[dict[Tree, Tree]] = [
         {leaf: (*leaf[:2], tuple(ratio * weight for weight in leaf[2]))}

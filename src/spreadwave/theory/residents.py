@@ -3,8 +3,9 @@
 import numpy as np
 
 from spreadwave.model.core import Model
+from spreadwave.model.formulas.formula import is_density
 from spreadwave.model.observation import Front
-from spreadwave.model.terms import MatrixFunction, Term
+from spreadwave.model.terms import Term
 from spreadwave.theory.background.model import background
 from spreadwave.theory.estimators import typical_years
 from spreadwave.theory.structure import closure, links
@@ -57,14 +58,10 @@ def _with_descendants(model: Model, present: np.ndarray, peaks: np.ndarray) -> n
 
 def _stages_felt(term: Term, size: int) -> np.ndarray:
     """The stages on whose densities the term's flow depends."""
-    functions = [*term.factor.functions]
-    if isinstance(term.matrices, MatrixFunction):
-        functions.append(term.matrices.function)
     felt = np.zeros(size, dtype=bool)
     felt[term.columns] = True
-    for leaf in (*term.factor.nodes, *(x for function in functions for x in function.arguments.values())):
-        if leaf[0] in ("stage", "total", "density", "around"):
-            felt[leaf[1] if leaf[0] == "stage" else slice(None)] = True
+    for leaf in (leaf for formula in term.rate_formulas for leaf in formula.leaves if is_density(leaf)):
+        felt[leaf[1] if leaf[0] == "stage" else slice(None)] = True
     return felt
 
 

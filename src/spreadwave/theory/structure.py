@@ -88,12 +88,8 @@ def _period(linked: np.ndarray) -> int:
 def restricted(terms: Sequence[Term], kept: np.ndarray) -> tuple[Term, ...]:
     """`kept` marks stages, or the stages before each season."""
     kept = np.atleast_2d(kept)
-    masks = [kept[(x.season + 1) % len(kept), x.rows] & kept[x.season % len(kept), x.columns] for x in terms]
-    return tuple(
-        term if mask.all() else replace(term, rows=term.rows[mask], columns=term.columns[mask])
-        for term, mask in zip(terms, masks, strict=True)
-        if mask.any()
-    )
+    parts = (x.among(to=kept[(x.season + 1) % len(kept)], origin=kept[x.season % len(kept)]) for x in terms)
+    return tuple(filter(None, parts))
 
 
 def analyse(model: Model) -> Structure:

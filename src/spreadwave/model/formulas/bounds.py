@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spreadwave.model.formulas.conditions import Conditions, Values
-from spreadwave.model.formulas.formula import LEAVES, Formula
+from spreadwave.model.formulas.formula import COMPARISONS, LEAVES, Formula
 from spreadwave.model.formulas.parser import Tree
 
 _ROUND_OFF = 2 * np.finfo(float).eps
 _UNDERFLOW = np.finfo(float).tiny
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _EVEN, _ODD, _NEITHER = 1, -1, 0
 
 
@@ -58,7 +57,7 @@ def is_even(formula: Formula) -> bool:
 @lru_cache(maxsize=1024)
 def _differences_among_branches(formula: Formula) -> tuple[Tree, ...]:
     nodes = [node for node in formula.nodes if _as_formula(node).uses_density]
-    if not any(node[0] in ("where", "min", "max", *_COMPARISONS) for node in nodes):
+    if not any(node[0] in ("where", "min", "max", *COMPARISONS) for node in nodes):
         return ()
     return tuple(node for node in nodes if node[0] in ("+", "-", "log"))
 

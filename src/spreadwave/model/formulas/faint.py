@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from spreadwave.model.formulas.conditions import Conditions
-from spreadwave.model.formulas.formula import LEAVES, Formula
+from spreadwave.model.formulas.formula import COMPARISONS, LEAVES, Formula
 from spreadwave.model.formulas.log_arithmetic import OPERATIONS, LogNumber, choose, log_if_positive
 from spreadwave.model.formulas.parser import Tree
 
@@ -76,7 +76,7 @@ def _sensitive_to_underflow(formula: Formula) -> tuple[Formula, ...]:
             parts.append(operands[1])
         elif operation in ("**", "sqrt", "log"):
             parts.append(operands[0])
-        elif operation in ("<", "<=", ">", ">=", "==", "!="):
+        elif operation in COMPARISONS:
             parts.append(("-", *operands))
     return _of_density(parts)
 

@@ -16,9 +16,8 @@ from spreadwave.model.formulas.parser import Tree, parse
 # ("around", "pollen", weights) is a neighbourhood.
 LEAVES = ("number", "name", "place", "stage", "total", "around", "function")
 EVERY_STAGE = "density"  # The leaf by which a Python function gets the whole vector of densities.
-_DENSITY_LEAVES = ("stage", "total", "around", EVERY_STAGE)
 
-_COMPARISONS: dict[str, Any] = {
+COMPARISONS: dict[str, Any] = {
     "<": np.less,
     "<=": np.less_equal,
     ">": np.greater,
@@ -46,6 +45,10 @@ _OPERATIONS: dict[str, Any] = {
 }
 
 
+def is_density(leaf: Tree) -> bool:
+    return leaf[0] in ("stage", "total", "around", EVERY_STAGE)
+
+
 @dataclass(frozen=True, eq=False)
 class Function:
     """A user's Python function, called with the arguments that it names."""
@@ -60,7 +63,7 @@ class Function:
 
     @cached_property
     def uses_density(self) -> bool:
-        return any(leaf[0] in _DENSITY_LEAVES for leaf in self.arguments.values())
+        return any(map(is_density, self.arguments.values()))
 
     def with_leaves(self, replacements: Mapping[Tree, Tree]) -> "Function":
         arguments = {name: replacements.get(leaf, leaf) for name, leaf in self.arguments.items()}
@@ -110,7 +113,7 @@ class Formula:
 
     @cached_property
     def uses_density(self) -> bool:
-        return any(leaf[0] in _DENSITY_LEAVES for leaf in self.leaves)
+        return any(map(is_density, self.leaves))
 
     @cached_property
     def leaves(self) -> frozenset[Tree]:
@@ -207,7 +210,7 @@ def _evaluate(tree: Tree, conditions: Conditions) -> Any:
     if kind == "function":
         return tree[1].evaluate(conditions)
     operands = [_evaluate(operand, conditions) for operand in tree[1:]]
-    if kind in _COMPARISONS:
+    if kind in COMPARISONS:
         # A NaN must reach the check on rates; a plain comparison would turn it into 0.
-        return np.where(np.isnan(operands[0]) | np.isnan(operands[1]), np.nan, _COMPARISONS[kind](*operands))
+        return np.where(np.isnan(operands[0]) | np.isnan(operands[1]), np.nan, COMPARISONS[kind](*operands))
     return _OPERATIONS[kind](*operands)

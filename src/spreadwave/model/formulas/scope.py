@@ -26,10 +26,6 @@ class Scope:
     places: tuple[str, ...] = ()
     neighbourhoods: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # Each one's weights.
 
-    def of_years(self) -> "Scope":
-        """Without what differs between places."""
-        return Scope(self.parameters, self.variables, self.states)
-
     def formula(self, source: Any, place: str) -> Formula:
         if isinstance(source, str):
             tree = self._resolve(parse(source, place), place)

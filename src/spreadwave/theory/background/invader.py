@@ -8,12 +8,12 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.model.formulas.conditions import Conditions
-from spreadwave.model.formulas.formula import EVERY_STAGE, Formula, Function
+from spreadwave.model.formulas.formula import EVERY_STAGE, Formula, Function, is_density
 from spreadwave.model.formulas.parser import Tree
 from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.terms import MatrixFunction, Term
 from spreadwave.theory.background import trees
-from spreadwave.theory.background.path import entry_tree, series_name, within
+from spreadwave.theory.background.path import entry_tree, series_name
 from spreadwave.theory.linear import Conversion
 
 FAINT = 1e-100
@@ -41,11 +41,11 @@ class InvaderTerms:
 
     def __iter__(self) -> Iterator[Term]:
         for term in self.model.seasons[self.season].terms:
-            for part in within(term, ~self.resident, ~self.resident):
+            if part := term.among(~self.resident, ~self.resident):
                 yield self._among_residents(part)
-            for part in within(term, ~self.resident, self.resident):
+            if part := term.among(~self.resident, self.resident):
                 yield from self._conversions(self._among_residents(part), part.factor)
-            if any(within(term, self.resident, self.resident)):
+            if term.among(self.resident, self.resident):
                 self.doubts.resident_rates.append(self._formula(term.factor))
 
     def kernel(self, kernel: Kernel) -> Kernel:
@@ -57,6 +57,7 @@ class InvaderTerms:
                 part,
                 settings=tuple((key, self._setting(x)) for key, x in part.settings),
                 shift=self._setting(part.shift),
+                north=self._setting(part.north),
                 weight=self._setting(part.weight),
                 continuous=part.continuous | {key for key, x in part.settings if x.is_local and self.series},
             )
@@ -131,7 +132,7 @@ class InvaderTerms:
         """Python code gets the residents' densities added to each argument that counts them."""
         if not (self.series and function.uses_density):
             return function
-        counted = {name: leaf for name, leaf in function.arguments.items() if trees.is_density(leaf)}
+        counted = {name: leaf for name, leaf in function.arguments.items() if is_density(leaf)}
         arguments = dict(function.arguments) | {name: ("name", name) for name in self.series}
         arguments |= {name: self._invader_part(x) for name, x in counted.items() if x[0] != EVERY_STAGE}
         arguments[_ALL_DENSITIES] = (EVERY_STAGE,)

@@ -25,13 +25,6 @@ def series_name(model: Model, stage: int, season: int) -> str:
     )
 
 
-def within(term: Term, to: np.ndarray, origin: np.ndarray) -> Iterator[Term]:
-    """The part of a term that leads from some stages to some others, if there is one."""
-    mask = to[term.rows] & origin[term.columns]
-    if mask.any():
-        yield term if mask.all() else replace(term, rows=term.rows[mask], columns=term.columns[mask])
-
-
 def entry_tree(matrices: FixedMatrices | None, row: int, column: int) -> Tree:
     if matrices is None or not matrices.by:
         return ("number", float(matrices.stack[0, row, column]) if matrices else 1.0)
@@ -47,13 +40,13 @@ class ResidentPath:
         self.stages = np.flatnonzero(own)
         self.start = np.ascontiguousarray(model.residents.at({})[own, 0], dtype=float)
         self.seasons = [
-            Season(season.name, tuple(part for term in season.terms for part in within(term, own, own)))
+            Season(season.name, tuple(part for term in season.terms if (part := term.among(own, own))))
             for season in model.seasons
         ]
         self.terms = [term for season in self.seasons for term in season.terms]
         sources = (x for term in self.terms for x in (term.factor, term.matrices) if x)
         self.names = sorted({name for source in sources for name in source.names})
-        self.in_python = any(x.factor.functions or isinstance(x.matrices, MatrixFunction) for x in self.terms)
+        self.in_python = any(formula.functions for term in self.terms for formula in term.rate_formulas)
         self._recurrence = (
             None if self.in_python else Recurrence(list(map(self._trees, self.seasons)), self.names)
         )

@@ -10,7 +10,6 @@ from spreadwave.errors import InputError, RunError
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import THEORY_STREAM, Years
 from spreadwave.model.probes import LONGEST_EXACT_CYCLE
-from spreadwave.model.terms import MatrixFunction
 from spreadwave.theory.background.path import BOUNDLESS, ResidentPath
 
 _FEWEST_YEARS, _MOST_YEARS, _MOST_YEARS_IN_PYTHON = 2**9, 2**17, 2**11
@@ -109,13 +108,5 @@ def check_residents(model: Model) -> None:
 
 def feels_habitat(model: Model) -> bool:
     own = model.residents.stages
-    formulas = [*model.residents.densities]
-    for term in model.terms:
-        if (own[term.rows] & own[term.columns]).any():
-            if model.habitat and isinstance(term.matrices, MatrixFunction) and term.matrices.is_local:
-                return True
-            formulas += [
-                term.factor,
-                *(x for p in (term.kernel.parts if term.kernel else ()) for x in p.formulas),
-            ]
-    return any(formula.places for formula in formulas)
+    formulas = [formula for term in model.terms if term.among(own, own) for formula in term.formulas]
+    return any(formula.places for formula in (*model.residents.densities, *formulas))

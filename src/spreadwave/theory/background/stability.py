@@ -100,9 +100,7 @@ def recovery(model: Model) -> Recovery:
 
 
 def _has_python(settled: Settled) -> bool:
-    kernels = (term.kernel for term in settled.path.terms if term.kernel)
-    settings = (x for kernel in kernels for part in kernel.parts for x in part.formulas)
-    return settled.path.in_python or any(x.functions for x in settings)
+    return any(formula.functions for term in settled.path.terms for formula in term.formulas)
 
 
 class _Waves:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spreadwave.model.formulas.formula import EVERY_STAGE, LEAVES, ONE, ZERO, Formula, fold
+from spreadwave.model.formulas.formula import LEAVES, ONE, ZERO, Formula, fold, is_density
 from spreadwave.model.formulas.parser import Tree
 
 _0, _1 = ZERO.tree, ONE.tree
@@ -31,10 +31,6 @@ def stage_weights(leaf: Tree, size: int) -> np.ndarray:
     if leaf[0] == "stage":
         return (np.arange(size) == leaf[1]).astype(float)
     return np.array(leaf[2]) if leaf[0] == "around" else np.ones(size)
-
-
-def is_density(leaf: Tree) -> bool:
-    return leaf[0] in ("stage", "total", "around", EVERY_STAGE)
 
 
 def density_leaves(formula: Formula) -> list[Tree]:

@@ -45,14 +45,15 @@ def without_even_fields(model: Model) -> Model:
     """The same model, with only the fields that it reads and that differ from place to place."""
     if not model.habitat:
         return model
-    formulas = _formulas(model)
-    read = set().union(*(formula.places for formula in formulas))
-    by_python = set().union(*(Formula(("function", f)).places for x in formulas for f in x.functions))
+    formulas, starts = [x for term in model.terms for x in term.formulas], model.residents.densities
+    read = {name for formula in (*formulas, *starts) for name in formula.places}
+    # Python functions, and the residents' densities at the start, cannot take a formula of the year.
+    functions = [Formula(("function", function)) for x in formulas for function in x.functions]
+    needs_a_number = {name for formula in (*functions, *starts) for name in formula.places}
     values, uneven = {}, {}
     for name, layer in model.habitat.layers.items():
         value = _value_everywhere(layer)
-        # Python functions take plain values only.
-        if value is not None and (value[0] == "number" or name not in by_python):
+        if value is not None and (value[0] == "number" or name not in needs_a_number):
             values[name] = value
         elif name in read or isinstance(layer, Transect | MapLayer):  # Nothing lives beyond their ends.
             uneven[name] = layer
@@ -117,19 +118,10 @@ def filled_in(model: Model, values: Mapping[str, Tree], layers: Mapping[str, Lay
         for term in model.terms
     ]
     filled = with_terms(model, terms, layers)
+    filled.moved = [(mask, kernel.with_leaves(leaves), season) for mask, kernel, season in model.moved]
     densities = tuple(formula.with_leaves(leaves) for formula in model.residents.densities)
     filled.residents = replace(model.residents, densities=densities)
     return filled
-
-
-def _formulas(model: Model) -> list[Formula]:
-    sources = [term.matrices for term in model.terms]
-    return [
-        *model.residents.densities,
-        *(term.factor for term in model.terms),
-        *(Formula(("function", x.function)) for x in sources if isinstance(x, MatrixFunction)),
-        *(formula for kernel in model.kernels for part in kernel.parts for formula in part.formulas),
-    ]
 
 
 def _value_everywhere(layer: Layer) -> Tree | None:

@@ -7,7 +7,7 @@ from spreadwave.model.core import Model
 
 _MOST_LISTED = 24
 # Shares must sum to 1, so none can change alone, measured values are data, and periods have no slope.
-_NOT_SETTINGS = ("weight", "weights", "counts", "probabilities", "draw", "states", "periods")
+_NOT_SETTINGS = ("weight", "weights", "counts", "probabilities", "draw", "states", "periods", "fit")
 
 
 def named_numbers(model: Model) -> dict[str, float]:

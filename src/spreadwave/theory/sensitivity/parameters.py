@@ -12,7 +12,6 @@ from spreadwave.errors import InputError, SpreadwaveError
 from spreadwave.model.core import Model
 from spreadwave.model.formulas.formula import Formula
 from spreadwave.model.probes import some_years
-from spreadwave.model.terms import MatrixFunction
 from spreadwave.theory.background.model import background
 from spreadwave.theory.estimators import Estimator, Estimators
 from spreadwave.theory.minimum import Minimum, search_end
@@ -61,7 +60,7 @@ class Solver:
             raise InputError("This model has no finite speed.")
         rows = []
         for estimator in self.estimators(model):
-            row = [estimator.growth(0.0).rate]
+            row = [estimator.rate(0.0)]
             for side, base in self.minima.items():
                 if row[0] <= 0:
                     row += [math.nan, math.nan]
@@ -139,15 +138,15 @@ def _jumps(model: Model) -> list[Any]:
         for key in ("moves", "probabilities", "periods")
         if hasattr(p, key)
     ]
-    formulas = [term.factor for term in model.terms] + [
-        x for k in model.kernels for part in k.parts for x in part.formulas
-    ]
+    # The background has the habitat and the residents filled in, but lacks the residents' own terms.
+    solved = background(model)
+    terms, processes = (*model.terms, *solved.terms), solved.environment.processes
+    formulas = [formula for term in terms for formula in term.formulas]
     nodes = [node for formula in formulas if not formula.functions for node in formula.nodes]
     thresholds = [node for node in nodes if node[0] in ("<", "<=", ">", ">=") and Formula(node).names]
     # A Python function of a continuous variable may hide a threshold.
     functions = [x for formula in formulas for x in formula.functions]
-    functions += [term.matrices.function for term in model.terms if isinstance(term.matrices, MatrixFunction)]
-    functions = [x for x in functions if any(model.environment.processes[k].levels is None for k in x.names)]
+    functions = [x for x in functions if any(processes[name].levels is None for name in x.names)]
     compared = sorted(set().union(*(Formula(x).names for x in thresholds), *(x.names for x in functions)))
-    years = some_years(model, 4)[0]
+    years = some_years(solved, 4)[0]
     return [chances, thresholds, [x.arguments for x in functions], [years[x].tolist() for x in compared]]
