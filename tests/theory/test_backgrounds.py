@@ -311,3 +311,12 @@ def test_verdicts_on_the_wider_references():
     wide = verdict("competitors", native_sd=20)
     assert wide.verdict == verdict("neighbours").verdict == "rejected"
     assert wide.speed_gap == pytest.approx(0.20, abs=0.01)
+
+
+def test_a_flow_in_rare_years_counts():
+    years = {"y": {"process": "periodic", "values": ["usual"] * 99 + ["mast"]}}
+    flows = flow("p", "p", 2), flow("q", "q", 0.99), flow("q", "seed", "9 * (y == 'mast')")
+    assert invasion(*flows, stages=("p", "q", "seed"), environment=years).residents.stages[2]
+    flows = flow("p", "p", 0.99), flow("p", "seed", 1), flow("seed", "p", lambda y: 9 * (y == "mast"))
+    theory = spreadwave.speed(invasion(*flows, stages=("p", "seed"), environment=years))
+    assert theory.growth_rate == pytest.approx(math.log(0.99**100 + 9 * 0.99**98) / 100)

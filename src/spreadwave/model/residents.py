@@ -1,12 +1,13 @@
 """Stages that live everywhere at the start."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from spreadwave.errors import InputError
-from spreadwave.model.environment.variables import Environment
+from spreadwave.model.environment.variables import Environment, Years
 from spreadwave.model.formulas.conditions import Conditions, Values
 from spreadwave.model.formulas.formula import Formula
 from spreadwave.model.formulas.scope import Scope
@@ -15,7 +16,7 @@ from spreadwave.model.life_cycle import Season, flows
 from spreadwave.model.spec.schema import ResidentKeys, check
 from spreadwave.model.spec.stage_tables import per_stage
 
-_TRIED_YEARS = 16
+_TRIED_YEARS, _TRIED_STATES = 16, 64
 _FAR = 1e6
 
 
@@ -75,14 +76,24 @@ def _with_descendants(
     place = habitat.possible_places(-_FAR, _FAR, years, count)
     points = max(map(len, place.values()), default=1)
     level = np.log(residents.at(place, points, checked=False).max() or 1.0)
+    trials = _with_every_state(environment, years)
     known, found = np.zeros_like(residents.stages), residents.stages.copy()
     while (found != known).any():
         known = found.copy()
         # Sparse as well as dense, since crowding may stop a flow.
-        for step, sparseness in np.ndindex(count, 2):
+        for year, sparseness in itertools.product(trials, range(2)):
             logs = np.where(known[:, None], np.full(points, level - 10 * sparseness), -np.inf)
-            conditions = Conditions.from_logs({name: x[step] for name, x in years.items()}, logs, place)
+            conditions = Conditions.from_logs(year, logs, place)
             for season in seasons:
                 for flow in flows(season.trial_rates(conditions), logs):
                     found[flow.stages] |= flow.logs.max(axis=1) > -np.inf
     return found
+
+
+def _with_every_state(environment: Environment, years: Years) -> list[Values]:
+    """The different ones of these years, and the first again in each state, however rare."""
+    rows = list(zip(*years.values(), strict=True)) or [()]
+    for k, process in enumerate(environment.processes.values()):
+        if process.levels is not None and len(process.levels) <= _TRIED_STATES:
+            rows += [(*rows[0][:k], level, *rows[0][k + 1 :]) for level in process.levels]
+    return [dict(zip(years, row, strict=True)) for row in dict.fromkeys(rows)]

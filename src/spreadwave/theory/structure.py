@@ -10,7 +10,7 @@ import numpy as np
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
 from spreadwave.model.formulas.conditions import Conditions
-from spreadwave.model.probes import some_years
+from spreadwave.model.probes import likely_years, some_years
 from spreadwave.model.terms import FixedMatrices, MatrixFunction, Term
 from spreadwave.theory.estimators import Estimators
 from spreadwave.theory.linear import kernels_of
@@ -45,8 +45,8 @@ def _links_by_season(model: Model, densities: np.ndarray) -> np.ndarray:
     size, is_rare = len(model.stages), not densities.any()
     result = np.zeros((len(model.seasons), size, size), dtype=bool)
     for term in model.terms:
-        if isinstance(term.matrices, MatrixFunction) or term.factor.functions:
-            years = {name: values[:64] for name, values in some_years(model, 64)[0].items()}
+        if any(formula.functions for formula in term.rate_formulas):
+            years = likely_years(model, {name for x in term.rate_formulas for name in x.names}, 64)
         else:
             years = model.environment.probes(term.factor.names, most=2_000)
         here = Conditions(years, densities[:, None])
