@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -238,7 +239,11 @@ class Estimators:
             raise InputError(
                 "burn_in applies only to a model whose years are a recorded series. Leave it out."
             )
-        self.batch = batch or (self._batch_length() if self.is_sampled else 1)
+        self._given_batch = batch
+
+    @cached_property
+    def batch(self) -> int:
+        return self._given_batch or (_batch_length(self.model, tuple(self.terms)) if self.is_sampled else 1)
 
     def make(self, years: int, number: int = 0) -> Estimator:
         if self.is_sampled:
@@ -266,16 +271,17 @@ class Estimators:
             nanoseconds += 5 * part.shape.cost * any(formula.names for _, formula in part.settings)
         return min(most, int(1e9 * _SECONDS_A_PASS / max(nanoseconds, 1)))
 
-    def _batch_length(self) -> int:
-        """Several times the memory of the environment and of the stage structure, in whole cycles."""
-        mean = mean_matrix(self.model, self.terms, 64)
-        roots = np.linalg.eigvals(mean)
-        gaps = 1 - np.abs(roots) / max(np.abs(roots).max(), 1e-300)
-        memory = min(self.model.environment.memory, 20_000) + min(1 / gaps[gaps > 1e-6].min(initial=1.0), 128)
-        period = math.lcm(*(process.period for process in self.model.environment.processes.values()))
-        period = period if period <= 4096 else 1
-        # A power of two, so that small changes of a parameter leave the sample as it is.
-        return period * -(-(2 ** max(5, math.ceil(math.log2(6 * memory)))) // period)
+
+@lru_cache(maxsize=2)  # The eigenvalues of a large model take seconds, and several jobs ask for them.
+def _batch_length(model: Model, terms: tuple[Term, ...]) -> int:
+    """Several times the memory of the environment and of the stage structure, in whole cycles."""
+    roots = np.linalg.eigvals(mean_matrix(model, terms, 64))
+    gaps = 1 - np.abs(roots) / max(np.abs(roots).max(), 1e-300)
+    memory = min(model.environment.memory, 20_000) + min(1 / gaps[gaps > 1e-6].min(initial=1.0), 128)
+    period = math.lcm(*(process.period for process in model.environment.processes.values()))
+    period = period if period <= 4096 else 1
+    # A power of two, so that small changes of a parameter leave the sample as it is.
+    return period * -(-(2 ** max(5, math.ceil(math.log2(6 * memory)))) // period)
 
 
 def linear_years(

@@ -12,7 +12,7 @@ import numpy as np
 
 from spreadwave.model.formulas.conditions import Conditions, Values
 from spreadwave.model.formulas.faint import in_logs
-from spreadwave.model.formulas.formula import COMPARISONS, Formula
+from spreadwave.model.formulas.formula import COMPARISONS, Formula, distinct_rows
 from spreadwave.model.formulas.log_arithmetic import log_if_positive
 from spreadwave.model.formulas.parser import Tree
 from spreadwave.model.terms import MatrixFunction
@@ -104,7 +104,7 @@ def _spanning_years(source: Source, years: Values, count: int) -> Values:
     names = sorted(source.names)
     if not names:
         return {}
-    distinct = np.unique(np.column_stack([years[name] for name in names]), axis=0)
+    distinct = distinct_rows([years[name] for name in names])[0]
     rows = np.unique(np.linspace(0, len(distinct) - 1, count).astype(int))
     return dict(zip(names, distinct[rows].T, strict=True))
 

@@ -1,6 +1,6 @@
 """Formulas and Python functions of the environment and the local density, with parameters filled in."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -49,6 +49,16 @@ def is_density(leaf: Tree) -> bool:
     return leaf[0] in ("stage", "total", "around", EVERY_STAGE)
 
 
+def distinct_rows(columns: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The different rows in order, and each row's place among them. np.unique is slow along an axis."""
+    table = np.column_stack(columns)
+    order = np.lexsort(table.T[::-1])
+    is_new = np.append(True, (table[order[1:]] != table[order[:-1]]).any(axis=1))
+    index = np.empty(len(table), dtype=np.intp)
+    index[order] = is_new.cumsum() - 1
+    return table[order[is_new]], index
+
+
 @dataclass(frozen=True, eq=False)
 class Function:
     """A user's Python function, called with the arguments that it names."""
@@ -70,7 +80,9 @@ class Function:
         return self if arguments == self.arguments else replace(self, arguments=arguments)
 
     def in_one_year(self, conditions: Conditions) -> np.ndarray:
-        arguments = {name: _evaluate(leaf, conditions) for name, leaf in self.arguments.items()}
+        return self._called({name: _evaluate(leaf, conditions) for name, leaf in self.arguments.items()})
+
+    def _called(self, arguments: dict[str, Any]) -> np.ndarray:
         for name in self.names:
             if name in self.states:
                 arguments[name] = self.states[name][int(arguments[name])]
@@ -80,10 +92,10 @@ class Function:
         """The results stacked, one call for each distinct year, and every year's place in the stack."""
         if not self.names:
             return self.in_one_year(conditions)[None], np.zeros(1, dtype=np.intp)
-        columns = np.column_stack([conditions.year[name] for name in self.names])
-        distinct, index = np.unique(columns, axis=0, return_inverse=True)
-        years = (replace(conditions, year=dict(zip(self.names, row, strict=True))) for row in distinct)
-        return np.array([self.in_one_year(year) for year in years]), index.ravel()
+        distinct, index = distinct_rows([conditions.year[name] for name in self.names])
+        arguments = {name: _evaluate(leaf, conditions) for name, leaf in self.arguments.items()}
+        years = (dict(zip(self.names, row, strict=True)) for row in zip(*distinct.T, strict=True))
+        return np.array([self._called(arguments | year) for year in years]), index
 
     def evaluate(self, conditions: Conditions) -> np.ndarray:
         if all(np.ndim(conditions.year[name]) == 0 for name in self.names):

@@ -1,8 +1,5 @@
 """The residents alone on a uniform line, where dispersal changes nothing."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 
 from spreadwave.model.core import Model
@@ -10,7 +7,7 @@ from spreadwave.model.environment.variables import Years
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.formulas.parser import Tree
 from spreadwave.model.life_cycle import Season, flows
-from spreadwave.model.terms import FixedMatrices, MatrixFunction, Term
+from spreadwave.model.terms import FixedMatrices, MatrixFunction
 from spreadwave.theory.background.recurrence import Recurrence
 from spreadwave.theory.background.trees import added, density_leaves, stage_weights, times, weighted
 
