@@ -15,9 +15,9 @@ from spreadwave.model.kernels.kernel import PartValues, log_mgf
 from spreadwave.model.kernels.shapes import Stay
 from spreadwave.model.terms import Term
 from spreadwave.theory.habitat.mesh import Mesh
-from spreadwave.theory.habitat.products import propagate
+from spreadwave.theory.habitat.products import LAST_BLEND, propagate
 from spreadwave.theory.habitat.transfers import Transfer, blend
-from spreadwave.theory.linear import LinearYears, LogMgf
+from spreadwave.theory.linear import Block, LinearYears, LogMgf
 
 _STAY = PartValues(Stay(), {}, shift=0.0, weight=1.0)
 _SMALLEST_LOG = -500.0
@@ -79,6 +79,27 @@ class HabitatYears(LinearYears):
                     known[key] = range(first, len(self._transfers))
                 self._moves.append(_Move(term.season, k, term.kind, part, known[key]))
         self._blends = np.hstack(blends)
+        self._entries = np.hstack([np.zeros((2, 0), np.int64), *([x.rows, x.columns] for x in terms)])
+        self._tables: dict[int, np.ndarray] = {}
+
+    def _table_of_moves(self, block: Block) -> np.ndarray:
+        """With the columns that `propagate` names."""
+        if block.first not in self._tables:
+            starts = np.cumsum([0, *(len(term.rows) for term in self.terms)])
+            table = [
+                (
+                    move.season,
+                    *self._kind_starts[move.kind : move.kind + 2],
+                    *starts[move.term : move.term + 2],
+                    block.offsets[move.term],
+                    block.choice_rows[move.term],
+                    move.blends.start,
+                    move.blends.stop,
+                )
+                for move in self._moves
+            ]
+            self._tables[block.first] = np.array(table, dtype=np.int64).reshape(-1, LAST_BLEND + 1)
+        return self._tables[block.first]
 
     @property
     def work(self) -> float:
@@ -156,27 +177,11 @@ class Operator:
         linear = self.linear
         growths, counted = np.zeros((2, linear.paths * linear.steps))
         carried = np.zeros((3, *linear.shape))
-        entries = np.hstack(
-            [np.zeros((2, 0), np.int64), *([term.rows, term.columns] for term in linear.terms)]
-        )
-        starts = np.cumsum([0, *(len(term.rows) for term in linear.terms)])
         for block in linear.blocks():
-            table = [
-                (
-                    move.season,
-                    *linear._kind_starts[move.kind : move.kind + 2],
-                    *starts[move.term : move.term + 2],
-                    block.offsets[move.term],
-                    block.choice_rows[move.term],
-                    move.blends.start,
-                    move.blends.stop,
-                )
-                for move in linear._moves
-            ]
             propagate(
-                np.array(table, dtype=np.int64).reshape(-1, 9),
+                linear._table_of_moves(block),
                 self._coefficients,
-                entries,
+                linear._entries,
                 block.choices,
                 block.values,
                 linear._blends,
@@ -201,7 +206,7 @@ class Operator:
         density = np.ones(shape)
         for _ in range(3 + density.size // 8):  # Often enough, and far cheaper than the full product.
             logs, _, following = self.apply(density, ones)
-            if not np.isfinite(logs.sum()) or np.allclose(following, density, rtol=1e-12, atol=0):
+            if not np.isfinite(logs.sum()) or (abs(following - density) <= 1e-12 * abs(density)).all():
                 return float(logs.sum())
             density = following
         columns = [self.apply(unit.reshape(shape), ones) for unit in np.eye(density.size)]

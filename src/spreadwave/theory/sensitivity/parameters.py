@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from spreadwave.theory.rate_limits import why_no_limit
 from spreadwave.theory.structure import analyse, restricted, steepness_limit
 
 _MOST_HALVINGS = 10
+_FINE_STEP = 1e-3  # Of the parabola that places s*.
 _CENTRAL = {-1: -0.5, 1: 0.5}
 _FORWARD = {0: -1.5, 1: 2.0, 2: -0.5}
 _BACKWARD = {0: 1.5, -1: -2.0, -2: 0.5}
@@ -36,6 +38,8 @@ class Solver:
     minima: dict[str, Minimum]
     # The base model's solution for each set of kept stages. Copies of this solver share it.
     _solutions: dict[bytes, np.ndarray] = field(default_factory=dict)
+    # The base model's s* for each side and sample, from which a nearby model's is a single step away.
+    _steepnesses: dict[tuple[str, int], float] = field(default_factory=dict)
 
     def base_solution(self) -> np.ndarray:
         key = self.kept.tobytes()
@@ -58,23 +62,33 @@ class Solver:
         limits = {side: steepness_limit(model, terms, x.direction)[0] for side, x in self.minima.items()}
         if 0 in limits.values():
             raise InputError("This model has no finite speed.")
-        rows = []
-        for estimator in self.estimators(model):
+        rows, ends = [], dict[str, float]()
+        for sample, estimator in enumerate(self.estimators(model)):
             row = [estimator.rate(0.0)]
             for side, base in self.minima.items():
                 if row[0] <= 0:
                     row += [math.nan, math.nan]
                     continue
-                found = Minimum(base.direction, search_end(estimator, limits[side], base.direction))
-                share = base.steepness / found.end
-                found.u = base.u if base.at_end or share >= 1 else math.log(share / (1 - share))
-                for step in (0.02, 1e-3):
-                    found.refine(estimator, step)
+                if side not in ends:
+                    ends[side] = search_end(estimator, limits[side], base.direction)
+                found = self._followed(estimator, side, sample, ends[side])
                 growth = estimator.growth(found.direction * found.steepness)
                 excess, doubt = found.limit(estimator) if base.open_ended else (0.0, 0.0)
                 row += [math.nan if doubt else growth.rate / found.steepness - excess, growth.sigma]
             rows.append(row)
         return np.array(rows)
+
+    def _followed(self, estimator: Estimator, side: str, sample: int, end: float) -> Minimum:
+        base, known = self.minima[side], self._steepnesses.get((side, sample))
+        share = (known or base.steepness) / end
+        u = base.u if base.at_end or share >= 1 else math.log(share / (1 - share))
+        found = Minimum(base.direction, end, u)
+        if not known:
+            found.refine(estimator)
+        found.refine(estimator, _FINE_STEP)
+        if not found.at_end:
+            self._steepnesses.setdefault((side, sample), found.steepness)
+        return found
 
     def derivative(self, name: str, value: float) -> np.ndarray | None:
         """As `solve`, differentiated. One-sided at the end of a range; None if there is no slope."""
@@ -87,17 +101,19 @@ class Solver:
         """Halves the step until that changes nothing beyond the noise."""
         model, scale = self.model, abs(value) or 1.0
         step = (2e-4 if self.base.is_sampled else 2e-5) * scale
-        moved = model.with_settings({name: value + max(weights, key=abs) * step})
+
+        @lru_cache(maxsize=4)
+        def changed_by(change: float) -> Model:
+            return model.with_settings({name: value + change})
+
+        moved = changed_by(max(weights, key=abs) * step)
         is_coarse = self.base.is_sampled and _jumps(model) != _jumps(moved)
         # A rate that leaves 0 may bring in stages that the base model does without.
         solver = replace(self, kept=self.kept | analyse(background(moved)).by_season)
         checker = solver if is_coarse else replace(solver, samples=1)
 
         def difference(used: Solver, size: float) -> np.ndarray:
-            solutions = {
-                k: used.solve(model.with_settings({name: value + k * size})) if k else used.base_solution()
-                for k in weights
-            }
+            solutions = {k: used.solve(changed_by(k * size)) if k else used.base_solution() for k in weights}
             return np.sum([weight * solutions[k] for k, weight in weights.items()], axis=0) / size
 
         if is_coarse:
