@@ -76,9 +76,8 @@ def test_a_pasted_kernel_has_the_law_that_was_fitted(types, geometry):
     edges = np.union1d(-edges, edges) if geometry == "signed" else edges
     middles = (edges[1:] + edges[:-1]) / 2
     masses = np.exp(candidate.log_mass(point[None], edges[:-1], edges[1:]))[0]
-    assert masses == pytest.approx(
-        np.exp(candidate.log_density(point[None], middles))[0] * np.diff(edges), abs=1e-7
-    )
+    by_density = np.exp(candidate.log_density(point[None], middles))[0] * np.diff(edges)
+    assert np.abs(masses - by_density).max() <= 1e-7
     parts = one_stage(candidate.table(point)).kernels[0].parts
     for z in (0.5, 3.0):
         if geometry == "radial":

@@ -17,12 +17,15 @@ FORMS = [
 
 
 def random_formula(rng, scope, names, depth=3):
+    def pick(items):
+        return items[rng.integers(len(items))]
+
     def text(depth):
         if depth == 0 or rng.random() < 0.15:
-            return rng.choice(names)
-        return rng.choice(FORMS).format(*(text(depth - 1) for _ in range(3)))
+            return pick(names)
+        return pick(FORMS).format(*(text(depth - 1) for _ in range(3)))
 
-    return scope.formula(f"{text(depth)}", "rate")
+    return scope.formula(text(depth), "rate")
 
 
 def test_random_formulas_stay_within_their_bounds():

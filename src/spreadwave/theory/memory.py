@@ -7,8 +7,9 @@ from spreadwave.model.environment.processes import Listed, Process
 
 
 def processes_used(model: Model) -> list[Process]:
-    readers = (*model.terms, *model.every_kernel, *model.habitat.layers.values())
-    names = set().union(*(reader.names for reader in readers))
+    names = {name for term in model.terms for name in term.names}
+    names |= {name for kernel in model.every_kernel for name in kernel.names}
+    names |= {name for layer in model.habitat.layers.values() for name in layer.names}
     return [process for name, process in model.environment.processes.items() if name in names]
 
 
