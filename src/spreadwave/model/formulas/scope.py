@@ -2,17 +2,20 @@
 
 import inspect
 import math
-import numbers
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from spreadwave.errors import InputError, suggest
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.formulas.formula import EVERY_STAGE, Formula, Function, fold
 from spreadwave.model.formulas.parser import Tree, parse
+from spreadwave.model.spec.schema import as_list, check_each
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Scope:
             tree = ("function", self.function(source, place))
             if all(leaf[0] == "number" for leaf in tree[1].arguments.values()):
                 tree = ("number", float(tree[1].in_one_year(Conditions())))
-        elif isinstance(source, numbers.Real) and not isinstance(source, bool):
+        elif isinstance(source, Real) and not isinstance(source, bool):
             tree = ("number", float(source))
         else:
             raise InputError(f"{place}: got {source!r}. Give a number, or a formula in quotes.")
@@ -43,6 +46,13 @@ class Scope:
 
     def number(self, source: Any, place: str) -> float:
         return float(Scope(self.parameters).formula(source, place).tree[1])
+
+    def numbers(self, source: Any, rule: str, place: str) -> np.ndarray:
+        """A list of numbers or formulas, each of which must meet the rule."""
+        items = enumerate(as_list(source, place), 1)
+        values = np.array([x if type(x) is float else self.number(x, f"{place}.{i}") for i, x in items])
+        check_each(values, rule, place)
+        return values
 
     def function(self, call: Callable[..., Any], place: str) -> Function:
         arguments = {}

@@ -57,20 +57,10 @@ def _layer(table: Any, place: str, scope: Scope, is_plane: bool) -> Layer:
     )
 
 
-def _numbers(source: Any, rule: str, place: str, scope: Scope) -> np.ndarray:
-    items = enumerate(as_list(source, place), 1)
-    return np.array(
-        [
-            check(x if type(x) is float else scope.number(x, f"{place}.{i}"), rule, f"{place}.{i}")
-            for i, x in items
-        ]
-    )
-
-
 def _patches(table: Mapping[str, Any], place: str, scope: Scope) -> Patches:
     require(table, place, ["values", "widths"])
-    values = _numbers(table["values"], "finite", f"{place}.values", scope)
-    widths = _numbers(table["widths"], "positive", f"{place}.widths", scope)
+    values = scope.numbers(table["values"], "finite", f"{place}.values")
+    widths = scope.numbers(table["widths"], "positive", f"{place}.widths")
     if len(values) != len(widths):
         raise InputError(
             f"{place} has {len(values)} values and {len(widths)} widths. Give one of each for every patch."
@@ -80,13 +70,13 @@ def _patches(table: Mapping[str, Any], place: str, scope: Scope) -> Patches:
 
 def _transect(table: Mapping[str, Any], place: str, scope: Scope) -> Transect:
     require(table, place, ["position", "values"], ["times", "classes"])
-    positions = _numbers(table["position"], "finite", f"{place}.position", scope)
+    positions = scope.numbers(table["position"], "finite", f"{place}.position")
     surveys = as_list(table["values"], f"{place}.values")
     surveys = surveys if np.ndim(surveys[0]) else [surveys]
     times = survey_times(table, len(surveys), place, scope)
     if "classes" in table:
         surveys = [class_values(x, table["classes"], place, scope) for x in surveys]
-    rows = [_numbers(x, "finite", f"{place}.values", scope) for x in surveys]
+    rows = [scope.numbers(x, "finite", f"{place}.values") for x in surveys]
     if any(len(row) != len(positions) for row in rows) or np.ptp(positions) == 0:
         raise InputError(
             f"{place} has {len(rows[-1])} values at {len(np.unique(positions))} different positions. "
@@ -121,8 +111,8 @@ def _map(table: Mapping[str, Any], place: str, scope: Scope) -> MapLayer:
         codes, which = np.unique(values[has_data], return_inverse=True)
         values[has_data] = np.array(class_values(codes, table["classes"], place, scope))[which]
     cell = table["cell"] if np.ndim(table["cell"]) else [table["cell"]] * 2
-    sides = _numbers(cell, "positive", f"{place}.cell", scope)
-    corner = _numbers(table.get("corner", [0.0, 0.0]), "finite", f"{place}.corner", scope)
+    sides = scope.numbers(cell, "positive", f"{place}.cell")
+    corner = scope.numbers(table.get("corner", [0.0, 0.0]), "finite", f"{place}.corner")
     if len(sides) != 2 or len(corner) != 2:
         raise InputError(f"{place}: give `cell` as [width, height], and the south-west `corner` as [x, y].")
     grid = MapGrid(
@@ -140,7 +130,7 @@ def _map(table: Mapping[str, Any], place: str, scope: Scope) -> MapLayer:
 
 def survey_times(table: Mapping[str, Any], count: int, place: str, scope: Scope) -> np.ndarray:
     """The time at which each of `count` surveys of a habitat takes over."""
-    times = _numbers(table.get("times", [0.0]), "zero or more", f"{place}.times", scope)
+    times = scope.numbers(table.get("times", [0.0]), "zero or more", f"{place}.times")
     if len(times) != count or times[0] != 0 or (np.diff(times) <= 0).any():
         raise InputError(
             f"{place}.times is {table.get('times', 'missing')} for {count} survey(s). "

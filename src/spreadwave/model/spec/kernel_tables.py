@@ -16,7 +16,7 @@ from spreadwave.model.kernels.custom_shape import Custom
 from spreadwave.model.kernels.kernel import Kernel, Part
 from spreadwave.model.kernels.round_forms import law_of_distance, nearest_round_kernel
 from spreadwave.model.spec.fit_tables import FittedKernel, fit_kernel
-from spreadwave.model.spec.schema import RULES, as_list, as_table, check, check_sum, choose, require
+from spreadwave.model.spec.schema import as_list, as_table, check, check_sum, choose, require
 
 _DISPLACEMENTS: dict[str, shapes.Shape] = {
     "none": shapes.Stay(),
@@ -165,14 +165,14 @@ class KernelBuilder:
     def _measured(self, table: Mapping[str, Any], place: str) -> Part:
         require(table, place, ["values"], ["type", "shift", "geometry", "weights", "counts", "scale"])
         geometry = _geometry(table, place, [*_PROJECTIONS, "signed"])
-        values = self._numbers(
+        values = self.scope.numbers(
             table["values"], "finite" if geometry == "signed" else "zero or more", f"{place}.values"
         )
         shares = np.full(len(values), 1 / len(values))
         if "weights" in table and "counts" in table:
             raise InputError(f"{place} has both `weights` and `counts`. Give one of them.")
         for key in {"weights", "counts"} & set(table):
-            shares = self._numbers(table[key], "zero or more", f"{place}.{key}")
+            shares = self.scope.numbers(table[key], "zero or more", f"{place}.{key}")
             if len(shares) != len(values) or not shares.any():
                 raise InputError(
                     f"{place}.{key} has {len(shares)} items for {len(values)} distances. "
@@ -209,13 +209,6 @@ class KernelBuilder:
         if formula.constant is not None:
             check(formula.constant, rule, f"{place} ({source})" if isinstance(source, str) else place)
         return formula
-
-    def _numbers(self, source: Any, rule: str, place: str) -> np.ndarray:
-        items = enumerate(as_list(source, place), 1)
-        values = np.array([x if type(x) is float else self.scope.number(x, f"{place}.{i}") for i, x in items])
-        for i in np.flatnonzero(~RULES[rule](values)):
-            check(values[i], rule, f"{place}.{i + 1}")
-        return values
 
 
 def _geometry(table: Mapping[str, Any], place: str, choices: list[str]) -> str:

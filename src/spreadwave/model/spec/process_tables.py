@@ -35,11 +35,11 @@ class _Keys:
         require(self.table, self.place, required, (*tags, *optional))
 
     def number(self, key: str, rule: str = "finite") -> float:
-        return self._number(self.table.get(key, 0.0), f"{self.place}.{key}", rule)
+        place = f"{self.place}.{key}"
+        return check(self.scope.number(self.table.get(key, 0.0), place), rule, place)
 
     def numbers(self, key: str, rule: str = "finite") -> np.ndarray:
-        items = enumerate(as_list(self.table[key], f"{self.place}.{key}"), 1)
-        return np.array([self._number(item, f"{self.place}.{key}.{i}", rule) for i, item in items])
+        return self.scope.numbers(self.table[key], rule, f"{self.place}.{key}")
 
     def shares(self, table: Any, place: str) -> dict[str, float]:
         # Forgive round-off, as in 1 - 0.9 - 0.1.
@@ -60,8 +60,6 @@ class _Keys:
             items = list(map(str, items))
             positions = {name: float(i) for i, name in enumerate(dict.fromkeys(items))}
             return np.array([positions[item] for item in items]), tuple(positions)
-        if all(type(item) is float for item in items) and np.isfinite(items).all():
-            return np.array(items), ()
         return self.numbers("values"), ()
 
     def _are_names(self, items: list[Any]) -> bool:
@@ -75,9 +73,6 @@ class _Keys:
         except InputError:
             return not isinstance(item, str)
         return True
-
-    def _number(self, source: Any, place: str, rule: str) -> float:
-        return check(self.scope.number(source, place), rule, place)
 
 
 def build_process(table: Any, place: str, scope: Scope) -> Process:

@@ -220,6 +220,11 @@ def check(value: float, rule: str, place: str) -> float:
     return value
 
 
+def check_each(values: np.ndarray, rule: str, place: str) -> None:
+    for index in np.flatnonzero(~RULES[rule](values)):
+        check(values[index], rule, f"{place}.{index + 1}")
+
+
 def check_sum(shares: Iterable[float], place: str) -> np.ndarray:
     values = np.array(list(shares))
     if abs(values.sum() - 1) > SUM_TOLERANCE:
