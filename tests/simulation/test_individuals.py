@@ -55,8 +55,7 @@ def test_one_founder_dies_out_with_the_chance_of_a_branching_process():
 @pytest.mark.parametrize(
     "kernel", [LAPLACE | {"shift": 0.7}, {"type": "2dt", "scale": 1.5, "shape": 1.2}], ids=["thin", "fat"]
 )
-@pytest.mark.parametrize("density", [30.0, 3e4])
-def test_without_crowding_the_mean_is_the_continuous_solution(space, kernel, density):
+def test_without_crowding_the_mean_is_the_continuous_solution(space, kernel):
     moves = [
         {"from": "n", "to": "n", "rate": 0.9, "kernel": GAUSSIAN, "offspring": True},
         {"from": "n", "to": "n", "rate": 0.6, "kernel": kernel},
@@ -64,21 +63,22 @@ def test_without_crowding_the_mean_is_the_continuous_solution(space, kernel, den
     ground = {"values": np.ones((8, 12)), "cell": 2, "corner": [-8, -8]}
     habitat = {"ground": ground if space is PLANE else {"position": [-8.2, 15.8], "values": [1, 1]}}
     keys = space | {"transitions": moves, "habitat": habitat, "grid": {"spacing": 0.4}}
-    model = counted(**keys).with_settings({"release.density": density, "run": {"steps": 3, "snapshots": [3]}})
-    smooth = simulate(model.with_settings({"individuals": None, "front.threshold": 1e-3}))
-    run = simulate(model.with_settings({"run.replicates": 30}))
+    model = counted(**keys).with_settings({"release.density": 3e4, "run": {"steps": 3, "snapshots": [3]}})
 
     def moments(run, k):
         kept = run.profiles(k)
         along = kept.density[0, 0].reshape(-1, len(kept.x)).sum(axis=0)
         return along @ np.array([np.ones_like(kept.x), kept.x, kept.x**2, kept.x > 5.1]).T
 
-    # The release is rounded to whole individuals, and the continuous line weights the cells at its ends.
-    exact = moments(smooth, 0) * run.abundance[0, 0, 0] / smooth.abundance[0, 0, 0]
-    if space is LINE:  # Individuals start at their cells' centres, without the variance within a cell.
-        exact[2] -= exact[0] * run.spacing**2 / 12
-    for found, expected in zip(np.array([moments(run, k) for k in range(30)]).T, exact, strict=True):
-        assert within_errors(found, expected, 3e-4 * abs(expected))
+    smooth = simulate(model.with_settings({"individuals": None, "front.threshold": 1e-3}))
+    for density in (30.0, 3e4):  # Survivors move singly, and pooled.
+        run = simulate(model.with_settings({"release.density": density, "run.replicates": 30}))
+        # The release is rounded to whole individuals, and the continuous line weights the cells at its ends.
+        exact = moments(smooth, 0) * run.abundance[0, 0, 0] / smooth.abundance[0, 0, 0]
+        if space is LINE:  # Individuals start at their cells' centres, without the variance within a cell.
+            exact[2] -= exact[0] * run.spacing**2 / 12
+        for found, expected in zip(np.array([moments(run, k) for k in range(30)]).T, exact, strict=True):
+            assert within_errors(found, expected, 3e-4 * abs(expected))
 
 
 @SPACES

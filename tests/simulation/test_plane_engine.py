@@ -1,5 +1,7 @@
 """Spread on the plane, against the line, positive sums and the symmetries of a map."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.special import k0
@@ -67,6 +69,7 @@ def test_a_straight_front_matches_the_line():
     assert plane == pytest.approx(line, abs=0.05)
 
 
+@cache
 def patchy(turn=lambda x: x, cell=1.0, unit=1.0, corner=(0, 0), shift=(0.5, 0.2)):
     rng = np.random.default_rng(3)
     quality = np.where(rng.random((14, 20)) < 0.1, np.nan, rng.choice([0.3, 1.0], (14, 20)))

@@ -1,5 +1,7 @@
 """Seasons, residents, neighbourhoods and habitat, against reference tables, identities and direct sums."""
 
+from functools import cache
+
 import direct_sums
 import numpy as np
 import pytest
@@ -57,9 +59,9 @@ def test_pushed_fronts_have_their_known_speeds(name, settings, speed):
     assert (front[-1] - front[-51]) / 50 == pytest.approx(speed, abs=5e-4)
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("feature", ["season", "habitat", "resident", "neighbourhood", "kernel"])
-def test_a_feature_that_does_nothing_changes_nothing(feature, seed):
+@cache
+def classic_run(seed):
+    """The keys of a random model with none of the features, and its run."""
     rng = np.random.default_rng(seed)
     size = rng.uniform(0.5, 2)
     kernel = (
@@ -68,6 +70,15 @@ def test_a_feature_that_does_nothing_changes_nothing(feature, seed):
     move = {"from": "n", "to": "n", "rate": "r / (1 + n)", "kernel": kernel}
     years = {"r": {"process": "iid", "distribution": "lognormal", "mean": rng.uniform(2, 4), "sd": 1}}
     usual = {"environment": years, "grid": {"spacing": 0.3}, "transitions": [move], "steps": 40}
+    return usual, spreadwave.simulate(one_stage(**usual))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("feature", ["season", "habitat", "resident", "neighbourhood", "kernel"])
+def test_a_feature_that_does_nothing_changes_nothing(feature, seed):
+    usual, classic = classic_run(seed)
+    (move,) = usual["transitions"]
+    kernel = move["kernel"]
     other = {"from": "m", "to": "m", "rate": "r / (1 + m + n)", "kernel": LAPLACE}
     keys = {
         "season": {"seasons": ["all"], "transitions": [move | {"season": "all"}]},
@@ -84,9 +95,14 @@ def test_a_feature_that_does_nothing_changes_nothing(feature, seed):
             "transitions": [move | {"kernel": kernel | {"shift": f"{kernel.get('shift', 0)} + 0 * n"}}]
         },
     }[feature]
-    classic, wider = (spreadwave.simulate(one_stage(**x)) for x in (usual, usual | keys))
+    wider = spreadwave.simulate(one_stage(**usual | keys))
     assert wider.front_right == pytest.approx(classic.front_right, abs=1e-5)
     assert wider.front_left == pytest.approx(classic.front_left, abs=1e-5)
+
+
+@cache
+def laplace_masses(shift, scale, h, reach):
+    return direct_sums.cell_masses(stats.laplace(shift, scale), h, reach)
 
 
 def random_combination(seed):
@@ -135,16 +151,18 @@ def random_combination(seed):
     )
 
     def step(t, x, n):
-        h, here, gaps = x[1] - x[0], 1.0 * field(x, t), np.subtract.outer(x, x)
+        h, here = x[1] - x[0], 1.0 * field(x, t)
 
-        def spread(law, density):
-            return np.convolve(direct_sums.cell_masses(law, h, len(x) - 1), density, "valid")
+        def spread(shift, scale, density):
+            return np.convolve(laplace_masses(shift, scale, h, len(x) - 1), density, "valid")
 
-        near = spread(stats.laplace(0, 1.5), n[1] + 0.5 * n[2])
+        near = spread(0, 1.5, n[1] + 0.5 * n[2])
         sds = np.hypot(sd_at(n, here), h / 12**0.5)
         sent = years[t] * here * (1 + help_ * near / (1 + near)) * n[1] * h / sds / np.sqrt(2 * np.pi)
-        a, b = np.exp(np.maximum(-0.5 * (gaps / sds) ** 2, -300)) @ sent, 0.7 * n[1]
-        c = spread(stats.laplace(0.25, 0.8), (1.5 + here) / (1 + n[2] + n[1]) * n[2])
+        jumps = np.arange(-round(10 / h), round(10 / h) + 1)[:, None]  # 9 sds or more.
+        landing, amounts = np.arange(len(x)) + jumps - jumps[0], sent * np.exp(-0.5 * (h * jumps / sds) ** 2)
+        a, b = np.bincount(landing.ravel(), amounts.ravel())[jumps[-1, 0] : -jumps[-1, 0]], 0.7 * n[1]
+        c = spread(0.25, 0.8, (1.5 + here) / (1 + n[2] + n[1]) * n[2])
         b = 0.6 * a / (1 + a + crowding * c) - 0.3 * np.expm1(-a) * c + (0.3 + 0.3 * here) * b
         return np.array([0 * a, b, 0.9 * c])
 

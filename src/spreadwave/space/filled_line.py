@@ -28,10 +28,7 @@ class FilledLine(Line):
         self.keeps_all = keeps_all
 
     def convolve(self, kernel: KernelValues, field: Field, log_floor: float) -> Field:
-        goes_on = field.logs[:, -1] > -np.inf
-        if not self.mirrored:
-            goes_on |= field.logs[:, 0] > -np.inf
-        parts = []
+        goes_on, parts = self._goes_on(field), []
         if not goes_on.all():
             moved = super().convolve(kernel, Field(field.stretch, field.logs[~goes_on]), log_floor)
             parts.append((np.flatnonzero(~goes_on), self.between_zeros(moved)))
@@ -52,7 +49,12 @@ class FilledLine(Line):
 
     def _sum(self, parts: Sequence[tuple[Any, Field]], rows: int) -> Field:
         stretch = self.covering([field for _, field in parts], rows)
-        return super()._sum([(targets, self.on(field, stretch)) for targets, field in parts], rows)
+        extended = [(to, self.on(x, stretch) if self._goes_on(x).any() else x) for to, x in parts]
+        return super()._sum(extended, rows)
+
+    def _goes_on(self, field: Field) -> np.ndarray:
+        """For each row."""
+        return (field.logs[:, [-1] if self.mirrored else [0, -1]] > -np.inf).any(axis=1)
 
     def trimmed(self, field: Field, log_floor: float) -> Field:
         if self.keeps_all:

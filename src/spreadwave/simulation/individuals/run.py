@@ -35,14 +35,16 @@ def individuals_run(job: Job, generator: np.random.Generator) -> Replicate:
             population.box, model, ground, standpoint, job.first_year, generator
         )
     world = World(ground, standpoint, endless)
-    recorder.record(0, _as_field(population, space, ground))
+    n = _as_field(population, space, ground)
+    recorder.record(0, n)
     for year in each_year(model, job.years, job.steps, job.when):
         if population.counts.any():
             try:
                 population = step(model, world, population, year, generator)
             except Outrun:
                 return recorder.replicate(year.step)
-        recorder.record(year.step + 1, _as_field(population, space, ground))
+            n = _as_field(population, space, ground)
+        recorder.record(year.step + 1, n)
         if isinstance(recorder, LineRecorder) and recorder.has_left_domain(year.step + 1):
             raise at_domain_edge(model, year.step + 1, job.when)
     return recorder.replicate(job.steps)

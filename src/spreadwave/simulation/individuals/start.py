@@ -1,6 +1,7 @@
 """Where the individuals are at the start."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from spreadwave.space.plane import Plane
 _LOG_NOBODY = math.log(1e-9)
 
 
+@lru_cache(maxsize=1)
 def expected_release(model: Model, ground: Ground) -> Population:
-    """The mean numbers in each cell."""
+    """The mean numbers in each cell. Replicates share them, and must not change them."""
     assert model.release
     if ground.is_plane:
         box, densities = on_plane.released(model, Plane(ground.grid, ground.bounds))
