@@ -1,6 +1,7 @@
 """The linear theory against closed forms and the values of tests/reference/README.md."""
 
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -219,3 +220,11 @@ def test_a_scale_with_a_pole_has_no_finite_speed():
 def test_a_matrix_function_sees_one_place(function):
     theory = spreadwave.speed(with_matrix(function, stages=["stage1", "stage2"]))
     assert theory.growth_rate == pytest.approx(math.log(1.3))
+
+
+def test_copies_of_a_model_share_the_eigenvalues_that_size_its_batches(monkeypatch):
+    model, solve = reference("juvenile_adult", {"mu": 1.2345}), mock.Mock(wraps=np.linalg.eigvals)
+    monkeypatch.setattr(np.linalg, "eigvals", solve)
+    for steps in (10, 20):
+        spreadwave.speed(model.with_settings({"run.steps": steps}), years=1000)
+    assert solve.call_count == 1

@@ -243,7 +243,7 @@ class Estimators:
 
     @cached_property
     def batch(self) -> int:
-        return self._given_batch or (_batch_length(self.model, tuple(self.terms)) if self.is_sampled else 1)
+        return self._given_batch or (_batch_length(self.model, self.terms) if self.is_sampled else 1)
 
     def make(self, years: int, number: int = 0) -> Estimator:
         if self.is_sampled:
@@ -272,16 +272,22 @@ class Estimators:
         return min(most, int(1e9 * _SECONDS_A_PASS / max(nanoseconds, 1)))
 
 
-@lru_cache(maxsize=2)  # The eigenvalues of a large model take seconds, and several jobs ask for them.
-def _batch_length(model: Model, terms: tuple[Term, ...]) -> int:
+def _batch_length(model: Model, terms: Sequence[Term]) -> int:
     """Several times the memory of the environment and of the stage structure, in whole cycles."""
-    roots = np.linalg.eigvals(mean_matrix(model, terms, 64))
-    gaps = 1 - np.abs(roots) / max(np.abs(roots).max(), 1e-300)
-    memory = min(model.environment.memory, 20_000) + min(1 / gaps[gaps > 1e-6].min(initial=1.0), 128)
+    of_stages = _damping_time(mean_matrix(model, terms, 64).tobytes(), len(model.stages))
+    memory = min(model.environment.memory, 20_000) + min(of_stages, 128)
     period = math.lcm(*(process.period for process in model.environment.processes.values()))
     period = period if period <= 4096 else 1
     # A power of two, so that small changes of a parameter leave the sample as it is.
     return period * -(-(2 ** max(5, math.ceil(math.log2(6 * memory)))) // period)
+
+
+@lru_cache(maxsize=1)
+def _damping_time(matrix: bytes, size: int) -> float:
+    """Kept by content: a large matrix takes seconds, and a run and its theory hold copies of one model."""
+    moduli = np.abs(np.linalg.eigvals(np.frombuffer(matrix).reshape(size, size)))
+    gaps = 1 - moduli / max(moduli.max(), 1e-300)
+    return float(1 / gaps[gaps > 1e-6].min(initial=1.0))
 
 
 def linear_years(

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -93,7 +92,6 @@ def restricted(terms: Sequence[Term], kept: np.ndarray) -> tuple[Term, ...]:
     return tuple(filter(None, parts))
 
 
-@lru_cache(maxsize=2)  # A run's plan and its theory then share their terms, and what is cached on those.
 def analyse(model: Model) -> Structure:
     size = len(model.stages)
     linked, seasons = _unrolled_links(model, np.zeros(size)), len(model.seasons)
