@@ -4,8 +4,11 @@ Each has a process of its own, and so its own peak memory. For one alone: python
 """
 
 import json
+import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from functools import partial
 from pathlib import Path
@@ -14,7 +17,10 @@ import numpy as np
 
 import spreadwave
 
-FAT_TAIL = Path(__file__).parents[1] / "configs" / "examples" / "fat_tail.toml"
+ROOT = Path(__file__).resolve().parents[1]
+FIRST_RELEASE = "250d4f8"
+TURNS, LONG = 3, 15.0  # A case that takes more seconds than that has one turn.
+FAT_TAIL = ROOT / "configs" / "examples" / "fat_tail.toml"
 ONE_CORE = {"workers": 1, "progress": False}
 
 
@@ -84,13 +90,41 @@ CASES = {
         partial(fat_tail, type="lognormal", meanlog=3.0, sdlog=1.0, geometry="radial"),
     ),
 }
+OF_MEMORY = ("measured", "sparse")  # The first release needs several GB for these.
 
 
 def figures():
-    """Each case's description, seconds of CPU, and peak memory in MB (on Linux)."""
-    for name, (what, _) in CASES.items():
-        done = subprocess.run([sys.executable, __file__, name], stdout=subprocess.PIPE, check=True)
-        yield what, *json.loads(done.stdout)
+    """Each case's title, seconds of CPU, gain on the first release, and peak MB of memory (on Linux)."""
+    with tempfile.TemporaryDirectory() as folder:
+        first_release = _unpacked(Path(folder))
+        for name, (what, _) in CASES.items():
+            if name in OF_MEMORY or not first_release:
+                seconds, memory = _measured(name)
+                yield what, seconds, "", memory
+                continue
+            now, before = [], []
+            for _ in range(TURNS):
+                now.append(_measured(name))
+                if not before or min(before) < LONG:
+                    before.append(_measured(name, PYTHONPATH=str(first_release))[0])
+            seconds, memory = min(now)
+            yield what, seconds, f"{min(before) / seconds:.1f}x the first release", memory
+
+
+def _unpacked(folder):
+    """The first release's source, or None outside a clone that has it."""
+    archive = folder / "source.zip"
+    try:
+        subprocess.run(["git", "archive", "-o", archive, FIRST_RELEASE, "src"], cwd=ROOT, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    shutil.unpack_archive(archive, folder)
+    return folder / "src"
+
+
+def _measured(name, **variables):
+    command = [sys.executable, __file__, name]
+    return json.loads(subprocess.check_output(command, env=os.environ | variables))
 
 
 def _peak_memory():

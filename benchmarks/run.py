@@ -241,8 +241,8 @@ def uncertainty():
 
 
 def corners():
-    for what, seconds, memory in corner_cases.figures():
-        row(f"{what}, CPU", seconds, "", f"{memory:.0f} MB")
+    for what, seconds, ratio, memory in corner_cases.figures():
+        row(f"{what}, CPU", seconds, ratio, f"{memory:.0f} MB")
 
 
 if __name__ == "__main__":
