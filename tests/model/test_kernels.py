@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import direct_sums
@@ -23,9 +24,14 @@ class Projected:
     radial: bool
 
     def sf(self, z):
-        cosines = np.cos(ANGLES) if self.radial else np.ones(1)
-        tail = self.distance.sf(np.abs(z)[:, None] / cosines).mean(axis=1) / 2
+        distinct, index = np.unique(np.abs(z), return_inverse=True)
+        tail = self._tails(tuple(distinct))[index]
         return np.where(z > 0, tail, 1 - tail)
+
+    @cache  # noqa: B019
+    def _tails(self, distances):
+        cosines = np.cos(ANGLES) if self.radial else np.ones(1)
+        return self.distance.sf(np.array(distances)[:, None] / cosines).mean(axis=1) / 2
 
     def cdf(self, z):
         return self.sf(-z)

@@ -13,7 +13,7 @@ from spreadwave.model.kernels import distances, shapes
 from spreadwave.model.kernels.custom_shape import Custom
 from spreadwave.model.kernels.kernel import PartValues
 from spreadwave.space import stencils
-from spreadwave.space.convolution import direct, layered_fft
+from spreadwave.space.convolution import direct, layered_fft, multipole
 from spreadwave.space.disperser import disperser_for
 
 SPACING = 0.25
@@ -198,6 +198,33 @@ def test_long_bands_serve_fat_tails_and_wide_valleys(kernel, left_over):
     assert sum(left_over) < 0.01 * moved.logs.size
 
 
+@pytest.mark.parametrize("cells", [range(19_999, 40_000), range(-7_001, 3), range(50_000, 50_001)], ids=str)
+@pytest.mark.parametrize(
+    "values",
+    [
+        part(shapes.Cauchy(), scale=1.0),
+        part(shapes.TwoDt(), shift=-55.1, scale=1.0, shape=7.0),
+        part(distances.Radial(distances.LogNormal()), meanlog=0.0, sdlog=1.0),
+    ],
+    ids=["cauchy", "steep", "lognormal"],
+)
+def test_the_multipole_method_serves_smooth_fat_tails(values, cells):
+    x, rng = np.arange(40_000), np.random.default_rng(3)
+    tree = multipole.tree_for(values, SPACING, (values.shape, *values.numbers), len(x), cells)
+    weights = stencils.log_weights(values, SPACING, np.arange(-60_000, 60_000))
+    for source in (np.where(x == 20_016, 5.0, -np.inf), rng.normal(-0.05 * x, 30)):
+        expected = [logsumexp(source + weights[60_000 + cell - x]) for cell in cells[::2_500]]
+        assert multipole.convolve(source, tree, cells)[::2_500] == pytest.approx(expected, abs=1e-7)
+
+
+def test_the_multipole_method_declines_a_tail_with_one_bump():
+    class Bumpy(shapes.Cauchy):
+        def log_density(self, z, **settings):
+            return super().log_density(z, **settings) + 1e-6 * (z == 3_001 * SPACING)
+
+    assert multipole.tree_for(part(Bumpy(), scale=1.0), SPACING, Bumpy, 5_000, range(5_000)) is None
+
+
 def test_layers_convolve_a_plane():
     rng = np.random.default_rng(2)
     source = np.where(rng.random((12, 9)) < 0.1, rng.uniform(-60, 0, (12, 9)), -np.inf)
@@ -248,3 +275,9 @@ def test_a_narrow_density_far_from_zero_is_found():
 def test_a_result_too_large_for_memory_is_refused(force_fft):
     with pytest.raises(InputError, match=r"Raise grid\.spacing"):
         disperser_for(THIN["laplace"], 1e-7, force_fft)(np.zeros((1, 10)), -700.0)
+
+
+def test_a_narrow_fat_tail_far_from_zero_keeps_its_mass():
+    kernel = (part(Custom(stats.t(5, 503.1, 0.02), "kernel")),)
+    moved = disperser_for(kernel, SPACING, force_fft=False)(np.zeros((1, 1)), -30.0, range(4_000))
+    assert logsumexp(moved.logs) == pytest.approx(0, abs=1e-6)

@@ -75,8 +75,7 @@ def hints(model: Model) -> Plan:
     if model.is_plane or model.individuals or not model.is_classic:
         # Only the plain engine runs it, and that needs no tilts.
         kernels = sampled_kernels(model, model.every_kernel, some_years(model, 256)[0])
-        parts = (part for kernel in kernels for part in kernel)
-        is_fat = any(np.any(x.shape.limit(side, **x.settings) == 0) for x in parts for side in (-1, 1))
+        is_fat = any(part.is_fat for kernel in kernels for part in kernel)
         return Plan(math.nan, tail="fat" if is_fat else "thin")
     limits = [steepness_limit(model, model.terms, direction) for direction in (-1, 1)]
     if min(limits)[0] == 0:

@@ -37,6 +37,8 @@ _MOST_CELLS_A_SCALE_IN_PYTHON = 100  # A matrix function of density is called fo
 _SHARPNESS_OF_A_JUMP = 25
 _REFINEMENT = 0.53  # Not 1/2, at which both grids can lock to the same speed.
 _LINEAR_SPEED_ERROR = 2e-5
+_COARSE_SPEED_ERROR = 2e-4  # With more, a spacing that the user chose gets a note.
+_PROBED_YEARS, _MOST_PROBES = 16, 8  # Of the grid's effect on the linear speed.
 _TRIAL_STEPS = 50
 _MOST_TRIALS, _TRIALS_WITH_JUMPS = 5, 2
 _MOST_TRIAL_ERROR = 0.4  # Of the tolerance. The trial sees only part of the error, and only one replicate.
@@ -78,7 +80,7 @@ def _plan(model: Model, seed: int, steps: int, announce: bool) -> Plan:
         plan = replace(plan, spacing=model.spacing)
         Simulator(model, plan).run(_first(years, 1), 1, "of replicate 0", trial=True)
         error = _linear_speed_error(model, plan)
-        coarse = error > 2e-4 or model.spacing > lengths.narrowest
+        coarse = error > _COARSE_SPEED_ERROR or model.spacing > lengths.narrowest
         note = _coarse(model.spacing, lengths.narrowest)
         return replace(plan, notes=(*plan.notes, note) if coarse else plan.notes)
     cells = _CELLS_A_SCALE_WITH_JUMPS if plan.jumps else max(_CELLS_A_SCALE, 2 * sharp)
@@ -88,7 +90,7 @@ def _plan(model: Model, seed: int, steps: int, announce: bool) -> Plan:
     if model.density_matrices:
         cells = min(cells, _MOST_CELLS_A_SCALE_IN_PYTHON)
     plan = replace(plan, spacing=scale / cells)
-    for _ in range(8):
+    for _ in range(_MOST_PROBES):
         if _linear_speed_error(model, plan) <= _LINEAR_SPEED_ERROR:
             break
         plan = replace(plan, spacing=plan.spacing / math.sqrt(2))
@@ -143,8 +145,8 @@ def _linear_speed_error(model: Model, plan: Plan) -> float:
     """The grid's relative effect on c*."""
     if not any(plan.tilts):
         return 0.0
-    years = {name: np.resize(values, 16) for name, values in some_years(model, 16)[0].items()}
-    linear = LinearYears(model.terms, len(model.stages), years, 16, "of the theory's years")
+    years = {name: np.resize(x, _PROBED_YEARS) for name, x in some_years(model, _PROBED_YEARS)[0].items()}
+    linear = LinearYears(model.terms, len(model.stages), years, _PROBED_YEARS, "of the theory's years")
     error = 0.0
     for s in {plan.tilts[1] if model.symmetric else -plan.tilts[0], plan.tilts[1]} - {0.0}:
         exact, unmoved = linear.log_sizes(s)[0, -1], linear.log_sizes(0.0)[0, -1]

@@ -12,7 +12,7 @@ from spreadwave.logs import log_add
 from spreadwave.model.kernels.kernel import KernelValues, PartValues
 from spreadwave.model.kernels.shapes import Shape
 from spreadwave.space import stencils
-from spreadwave.space.convolution import banded_fft, direct, recursion, tilted_fft
+from spreadwave.space.convolution import banded_fft, direct, multipole, recursion, tilted_fft
 from spreadwave.space.kept import kept
 from spreadwave.space.log_stencil import LogStencil, chance_beyond, log_stencil
 from spreadwave.space.room import check_room
@@ -93,7 +93,7 @@ class _Part:
         if stencils.is_laplace(values) and not force_fft:
             laplace = stencils.LaplaceLogs(*map(float, stencils.laplace_logs(values, spacing)))
             self._laplace = laplace if recursion.suits(laplace) else None
-        self._fat = self._laplace is None and stencils.is_fat(values)
+        self._fat = self._laplace is None and values.is_fat
 
     def move(self, log_source: np.ndarray, log_floor: float, within: range | None) -> Moved:
         rows, count = log_source.shape
@@ -102,6 +102,13 @@ class _Part:
                 check_room(rows, len(recursion.worked_cells(count, self._laplace, cells)), self.spacing)
                 return Moved(cells.start, recursion.convolve(log_source, self._laplace, cells))
             return Moved(0, np.empty((rows, 0)))
+        if self._fat and within and not self._force_fft:
+            tree = multipole.tree_for(self.values, self.spacing, self._key, count, within)
+            if tree:
+                check_room(rows, len(within), self.spacing)
+                return Moved(
+                    within.start, np.array([multipole.convolve(x, tree, within) for x in log_source])
+                )
         stencil = self._stencil(depth=log_source.max() - log_floor, count=count, within=within)
         cells = _clipped(stencil.reached(log_source, log_floor), within)
         check_room(rows, len(cells), self.spacing)

@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spreadwave.model.kernels.distances import Radial, Wald
+from spreadwave.model.kernels.distances import Wald
 from spreadwave.model.kernels.kernel import KernelValues, PartValues
 from spreadwave.model.kernels.shapes import AsymmetricLaplace, Gaussian
+from spreadwave.space import projection
 from spreadwave.space.room import check_room
 
 SMALLEST_LOG_WEIGHT = -690.0
 ROWS_OF_SCRATCH = 16  # What quadrature and transforms need for each cell of a stencil.
-_SMOOTH_BEYOND = 1024  # Cells from the centre after which a fat tail is sampled, not integrated.
-_GENTLE_FALL, _GENTLE_BEYOND = 0.1, 192  # The same for a thin one: its e-folds a cell, and cells.
 
 # Columns of the numbers that describe a Laplace kernel: two centre cells, and a geometric tail each way.
 OFFSET, CENTRE, BESIDE, LEFT_WEIGHT, LEFT_RATIO, RIGHT_WEIGHT, RIGHT_RATIO = range(7)
@@ -48,10 +47,6 @@ class Stencil:
 
 def is_laplace(part: PartValues) -> bool:
     return isinstance(part.shape, AsymmetricLaplace)
-
-
-def is_fat(part: PartValues) -> bool:
-    return any(part.shape.limit(side, **part.settings) == 0 for side in (-1, 1))
 
 
 class LaplaceLogs(NamedTuple):
@@ -127,6 +122,8 @@ def reach(
     if isinstance(shape, Gaussian):
         sd = settings["sd"]
         return shift + sd * np.minimum(max(tilt, 0) * sd + math.sqrt(2 * depth), math.sqrt(-2 * smallest))
+    if projection.is_radial_wald(part):  # No move along the line is longer than the distance travelled.
+        return shift + Wald.reach(tilt, depth, smallest, **settings)
     end = direction * shape.support(**settings)[direction > 0]
     if math.isfinite(end) or shape.limit(direction, **settings) == 0:
         return shift + end
@@ -163,73 +160,9 @@ def stencil(
 
 def log_weights(part: PartValues, spacing: float, cells: np.ndarray) -> np.ndarray:
     """ln of the share of a part's movers that lands in each of these consecutive cells, at any depth."""
-    shape, settings = part.shape, part.settings
     if is_laplace(part):
         laplace = laplace_logs(part, spacing)
         j = cells - laplace.offset
         left, right = laplace.left + laplace.left_fall * (j + 1), laplace.right - laplace.right_fall * (j - 2)
         return np.select([j < 0, j == 0, j == 1], [left, laplace.centre, laplace.beside], right)
-
-    def sampled() -> np.ndarray:
-        return math.log(spacing) + shape.log_density(cells * spacing - part.shift, **settings)
-
-    if isinstance(shape, Gaussian) and settings["sd"] >= spacing:
-        return sampled()  # Its error is exp(-2 pi^2 (sd / spacing)^2).
-    if _has_gentle_tail(part, spacing):
-        return _with_sampled_tail(part, spacing, cells)
-    near = np.abs(cells - part.shift / spacing) <= _SMOOTH_BEYOND
-    if near.all() or not is_fat(part) or shape.width(**settings) > _SMOOTH_BEYOND * spacing / 30:
-        return _projected(part, spacing, cells)
-    logs = sampled()
-    if near.any():
-        logs[near] = _projected(part, spacing, cells[near])
-    return logs
-
-
-def _has_gentle_tail(part: PartValues, spacing: float) -> bool:
-    """Beyond its mean, the density of a radial WALD kernel falls at about the rate of its limit, or less."""
-    shape = part.shape
-    is_wald = isinstance(shape, Radial) and isinstance(shape.law, Wald)
-    return is_wald and bool(spacing * shape.limit(1, **part.settings) <= _GENTLE_FALL)
-
-
-def _with_sampled_tail(part: PartValues, spacing: float, cells: np.ndarray) -> np.ndarray:
-    """`_projected` to within 1e-7, without quadrature in the tail, where it is h f - 11/720 h^5 f''''."""
-    places = np.arange(cells[0] - 1, cells[-1] + 2) * spacing - part.shift
-    near = np.abs(places[1:-1]) <= _GENTLE_BEYOND * spacing + part.shape.width(**part.settings)
-    if near.all():
-        return _projected(part, spacing, cells)
-    logs = math.log(spacing) + part.shape.log_density(places, **part.settings)
-    with np.errstate(invalid="ignore"):
-        falls = np.fmin(np.square((logs[2:] - logs[:-2]) / 2), 1.0)
-    logs = logs[1:-1] - 11 / 720 * falls * falls
-    if near.any():
-        logs[near] = _projected(part, spacing, cells[near])
-    return logs
-
-
-def _projected(part: PartValues, spacing: float, cells: np.ndarray) -> np.ndarray:
-    """ln of cubic interpolation weights of the kernel's mass, cut back where they would turn negative."""
-    first, count = cells[0] - 3, len(cells) + 6
-    points, log_masses = part.shape.atoms((first + np.arange(count)) * spacing - part.shift, **part.settings)
-    position = (points + part.shift) / spacing - first
-    inside = (position >= 0) & (position < count - 1)
-    below = position[inside].astype(np.intp)
-    scales = np.full(count, -np.inf)  # One for each gap between cells, so that no mass underflows.
-    np.maximum.at(scales, below, log_masses[inside])
-    fraction, masses = position[inside] - below, np.exp(log_masses[inside] - scales[below])
-
-    def shared(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        down, up = (scales + np.log(np.bincount(below, masses * share, count)) for share in (lower, upper))
-        return np.logaddexp(down, np.roll(up, 1))
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = shared(1 - fraction, fraction)
-        # Linear sharing adds variance. Drawing equal mass from both neighbours removes it and keeps the mean.
-        excess = fraction * (1 - fraction) / 6
-        wanted = shared(excess * (2 - fraction), excess * (1 + fraction))[1:-1] + math.log(2)
-        twice_drawn = np.minimum(wanted, np.minimum(logs[:-2], logs[2:]))
-        own = logs[3:-3]
-        lost = (np.exp(twice_drawn[1:-3] - own) + np.exp(twice_drawn[3:-1] - own)) / 2
-        kept = np.logaddexp(own + np.log1p(-lost), twice_drawn[2:-2])
-    return np.where(own > -np.inf, kept, -np.inf)
+    return projection.log_weights(part, spacing, cells)

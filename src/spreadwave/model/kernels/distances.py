@@ -16,6 +16,7 @@ _MOST_TERMS = 1_000_000  # Of a sum over measured distances, held at one time.
 
 class _Distance(Shape):
     symmetric = False
+    smooth = True
 
     def log_density(self, z: np.ndarray, **p: float) -> np.ndarray:
         return np.where(z > 0, self._log_density(np.where(z > 0, z, 1.0), **p), -np.inf)
@@ -67,6 +68,24 @@ class Wald(_Distance):
     def limit(self, direction: int, **p: Any) -> Any:
         return p["shape"] / (2 * np.asarray(p["mean"]) ** 2)
 
+    @staticmethod
+    def reach(tilt: float, depth: float, smallest: float, *, mean: float, shape: float) -> float:
+        """The r at which r f(r) exp(tilt r) falls to exp(-depth), or r f(r) to exp(smallest) if sooner."""
+        limit = shape / (2 * mean**2)
+
+        def root(fall: float, height: float) -> float:
+            """The larger r with fall * r + shape / 2r = height + shape / mean."""
+            height += shape / mean
+            return (height + math.sqrt(max(height**2 - 2 * fall * shape, 0))) / (2 * fall)
+
+        distance = shape / (2 * math.pi)  # Where the factor before the density's exponential is 1.
+        for _ in range(3):  # That factor changes slowly, so each round gains about two digits.
+            log_factor = max(math.log(shape / (2 * math.pi * distance)) / 2, -depth / 2)
+            distance = root(limit, log_factor - smallest)
+            if tilt < limit:
+                distance = min(distance, root(limit - max(tilt, 0), log_factor + depth))
+        return distance
+
 
 class LogNormal(_Distance):
     settings: ClassVar = {"meanlog": "finite", "sdlog": "positive"}
@@ -87,6 +106,7 @@ class _Projected(Shape):
 
     def __init__(self, law: Shape) -> None:
         self.law = self.identity = law
+        self.smooth = law.smooth
 
     def limit(self, direction: int, **p: Any) -> Any:
         return self.law.limit(1, **p)

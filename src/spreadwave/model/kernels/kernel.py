@@ -83,6 +83,11 @@ class PartValues:
     def numbers(self) -> list[Any]:
         return [self.weight, self.shift, *self.settings.values()]
 
+    @property
+    def is_fat(self) -> bool:
+        """Whether, in some year, a tail falls more slowly than any exponential."""
+        return any(np.any(self.shape.limit(side, **self.settings) == 0) for side in (-1, 1))
+
     def select(self, index: Any) -> "PartValues":
         weight, shift, *settings = (x[index] if np.ndim(x) else x for x in self.numbers)
         return replace(

@@ -17,6 +17,7 @@ _KNOTS = 256
 class Shape:
     settings: ClassVar[dict[str, str]] = {}  # The rule of schema.RULES for each.
     symmetric = True
+    smooth = False  # Whether its density is known to have no kink, jump or peak away from its breaks.
     cost = 1  # Work for one value of the MGF, relative to a closed form.
     identity: Any = None  # Tells shapes of one class apart. A copy sent to a worker finds its cached work.
 
@@ -157,6 +158,7 @@ class ExponentialPower(Shape):
     """Density proportional to exp(-|z / scale|^shape). A shape below 1 is a stretched exponential."""
 
     settings: ClassVar = {"scale": "positive", "shape": "positive"}
+    smooth = True
     cost = 5_000
 
     def log_density(self, z: np.ndarray, **p: float) -> np.ndarray:
@@ -189,6 +191,7 @@ class TwoDt(Shape):
     """The 2Dt kernel, (1 + r^2 / scale^2)^-(shape + 1) on the plane up to a factor, projected on the line."""
 
     settings: ClassVar = {"scale": "positive", "shape": "positive"}
+    smooth = True
 
     def log_density(self, z: np.ndarray, **p: float) -> np.ndarray:
         shape = p.get("shape", 0.5)
