@@ -60,7 +60,9 @@ def test_an_output_that_exists_is_kept(tmp_path):
 def test_help_and_errors_load_no_heavy_library(arguments, tmp_path):
     (tmp_path / "bad.toml").write_text(TEXT.replace("threshold = 0.001", "threshold = 0"))
     timed = [sys.executable, "-X", "importtime", "-m", "spreadwave", *arguments]
-    imports = subprocess.run(timed, cwd=tmp_path, capture_output=True, text=True).stderr
+    done = subprocess.run(timed, cwd=tmp_path, capture_output=True, text=True)
+    imports = done.stderr
+    assert done.returncode == (0 if "--help" in arguments else 2) and "Traceback" not in imports
     assert "typer" in imports and "numba" not in imports and "matplotlib" not in imports
 
 

@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 import pytest
+import rdata
 import scipy.sparse
 from support import EXAMPLES, FIELD_DATA, ROOT, needs_field_data
 
@@ -71,6 +72,27 @@ def test_a_database_by_species_part_and_year():
         read_matrices(HERBS, where={"row": 3}, name="matF")
     with pytest.raises(InputError, match="spreadwave inspect"):
         read_matrices(HERBS, name="matG")
+
+
+def test_a_rage_list_is_the_sum_of_its_parts(tmp_path):
+    path, clones = tmp_path / "a.rda", np.diag([0, 0, 0.25])
+    rdata.write_rda(path, {"mpm": {"matU": SURVIVAL, "matF": SEEDS, "matC": clones}})
+    assert read_matrices(path, name="matA")["1"].values == pytest.approx(SURVIVAL + SEEDS + clones)
+    assert list(contents(path, name="matF").values()) == [SEEDS.tolist()]
+    (listed,) = spreadwave.inspect(path).matrices
+    assert listed.eigenvalue == pytest.approx(radius(SURVIVAL + SEEDS + clones))
+
+
+def test_a_list_of_rage_lists_by_year(tmp_path):
+    path = tmp_path / "a.rds"
+    rdata.write_rds(
+        path, {year: {"matU": SURVIVAL, "matF": SEEDS / k} for year, k in [("wet", 1), ("dry", 4)]}
+    )
+    assert contents(path, name="matF", label="name") == {"wet": SEEDS.tolist(), "dry": (SEEDS / 4).tolist()}
+    result = theory(tmp_path, '[[matrices]]\nvalues = { file = "a.rds", where = { name = "dry" } }')
+    assert result.growth_rate == pytest.approx(np.log(radius(SURVIVAL + SEEDS / 4)))
+    with pytest.raises(InputError, match="matC does not exist"):
+        read_matrices(path, name="matC")
 
 
 def test_the_example_is_the_sum_of_its_parts():

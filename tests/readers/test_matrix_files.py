@@ -1,6 +1,7 @@
 """Projection matrices in text files and workbooks."""
 
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -206,6 +207,15 @@ def test_sheets_name_their_matrices(workbook):
     assert read_matrices(path, name="good")["good"].values.tolist() == MATRIX
     with pytest.raises(InputError, match="sheet 'bad', cell A2 is empty"):
         read_matrices(path)
+
+
+def test_the_sheets_of_an_xls_file():
+    """Below a title, each has its labels in B3:D5, with the adults' column first."""
+    path = Path(__file__).with_name("files") / "matrices.xls"
+    found = {name: (x.values.tolist(), x.stages) for name, x in read_matrices(path).items()}
+    assert found == {"good": (MATRIX, STAGES), "bad": ([[0, 1.25], [0.3, 0.4]], STAGES)}
+    (unlabelled,) = read_matrices(path, sheet="good", range="C4:D5").values()
+    assert (unlabelled.values.tolist(), unlabelled.stages) == ([[2.5, 0], [0.4, 0.3]], None)
 
 
 def test_two_matrices_on_a_sheet_need_a_range(workbook):

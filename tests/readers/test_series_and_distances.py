@@ -2,8 +2,6 @@
 
 import json
 import math
-import subprocess
-import sys
 import warnings
 import zipfile
 from pathlib import Path
@@ -12,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
-from support import FIELD_DATA, needs_field_data
+from support import FIELD_DATA, command, needs_field_data
 
 import spreadwave
 from spreadwave.errors import InputError
@@ -89,8 +87,7 @@ def test_a_doubt_reaches_results_and_stored_runs(tmp_path):
     run = spreadwave.open_run(tmp_path / "run.h5")
     assert len(doubts) == 2
     assert doubts <= set(run.notes) & set(spreadwave.speed(run.model).notes)
-    command = [sys.executable, "-m", "spreadwave", "speed", FAULTS / "trap-counts" / "model.toml", "--json"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    done = command("speed", FAULTS / "trap-counts" / "model.toml", "--json", cwd=tmp_path)
     assert "trap catches" in done.stderr
     assert "trap catches" in json.loads(done.stdout)["notes"][-1]
 

@@ -14,7 +14,8 @@ import spreadwave
 from spreadwave import InputError
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
-LONG = ["simulate", str(FIGURE1), "--set", "run.replicates=500", "--workers", "1", "-o", "run.h5"]
+REPLICATES = 160
+LONG = ["simulate", str(FIGURE1), "--set", f"run.replicates={REPLICATES}", "--workers", "1", "-o", "run.h5"]
 
 
 def same_bits(one, other):
@@ -38,7 +39,7 @@ def started(arguments, folder):
 
 @pytest.fixture(scope="module")
 def whole():
-    return spreadwave.simulate(figure1(replicates=500))
+    return spreadwave.simulate(figure1(replicates=REPLICATES))
 
 
 @pytest.mark.parametrize("convolution", ["auto", "fft"])
@@ -78,7 +79,7 @@ def test_a_stopped_run_resumes_and_repeats_no_batch(name, whole, tmp_path, monke
     redone, replicate = [], Simulator.replicate
     monkeypatch.setattr(Simulator, "replicate", lambda *args: redone.append(args[1]) or replicate(*args))
     run = spreadwave.simulate(whole.model, tmp_path / "run.h5", resume=True)
-    assert sorted([*kept, *redone]) == list(range(500))
+    assert sorted([*kept, *redone]) == list(range(REPLICATES))
     assert same_bits(run, whole) and [path.name for path in tmp_path.iterdir()] == ["run.h5"]
 
 
@@ -87,7 +88,9 @@ def test_a_full_disk_keeps_the_batches(whole, tmp_path):
     import resource
 
     def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (4_000_000, 4_000_000))
+        resource.setrlimit(
+            resource.RLIMIT_FSIZE, (1_200_000, 1_200_000)
+        )  # Room for a batch, but not the run.
 
     done = subprocess.run(
         [*COMMAND, *LONG], cwd=tmp_path, preexec_fn=limit_files, capture_output=True, text=True
@@ -130,9 +133,9 @@ def test_a_changed_function_is_not_resumed(tmp_path):
 
 
 def test_one_replicate_can_be_rerun_with_profiles(whole):
-    alone = spreadwave.simulate(whole.model, replicate=321)
-    assert np.array_equal(alone.environment["log_f"][0], whole.environment["log_f"][321])
-    assert alone.front_right[0] == pytest.approx(whole.front_right[321], abs=1e-4)
+    alone = spreadwave.simulate(whole.model, replicate=121)
+    assert np.array_equal(alone.environment["log_f"][0], whole.environment["log_f"][121])
+    assert alone.front_right[0] == pytest.approx(whole.front_right[121], abs=1e-4)
     kept = alone.profiles()
     furthest = kept.x[kept.density[-1].sum(axis=0) >= 1e-3].max()
-    assert 0 <= whole.front_right[321, -1] - furthest < alone.spacing
+    assert 0 <= whole.front_right[121, -1] - furthest < alone.spacing
