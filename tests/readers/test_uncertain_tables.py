@@ -90,6 +90,12 @@ def test_a_column_without_a_heading_shifts_no_draws(tmp_path, workbook):
     assert load(tmp_path, 'file = "a.xlsx"').definition["uncertain"] == [{"draws": DRAWS}]
 
 
+def test_a_column_that_differs_only_in_case_is_noted(tmp_path):
+    with pytest.warns(UserWarning, match="'Reach' is not used"):
+        model = load(tmp_path, 'file = "a.txt"', a=STAN.replace("reach", "Reach"))
+    assert model.definition["uncertain"] == [{"draws": {"growth": DRAWS["growth"]}}]
+
+
 def test_a_stored_run_keeps_the_draws_in_version_2(tmp_path):
     model = load(tmp_path, 'file = "a.txt"', a=STAN)
     model = model.with_settings({"uncertain": [{"draws": {x: np.array(y) for x, y in DRAWS.items()}}]})

@@ -8,7 +8,7 @@ from spreadwave.errors import InputError, at_place
 from spreadwave.model.spec.schema import as_list, as_table, brief, require
 from spreadwave.readers.doubts import doubt
 from spreadwave.readers.options import TABLE_OPTIONS, check_source
-from spreadwave.readers.tables.cells import Row, Table, cell_text, is_number, listed
+from spreadwave.readers.tables.cells import Row, Table, cell_text, folded, is_number, listed
 from spreadwave.readers.tables.opening import open_tables
 from spreadwave.readers.tables.records import records_below
 
@@ -73,6 +73,13 @@ def _chain(
             f"{path} has no draws of {listed(missing) or 'any parameter'}: it has {listed(found)}. "
             'Name the columns as in [parameters], or pair them with columns = { growth = "theta.1" }.'
         )
+    unused = {folded(column): column for column in found if column not in wanted.values()}
+    for name in missing:
+        if column := unused.get(folded(name)):  # Samplers tell S from s, so this may be meant.
+            doubt(
+                f"{path}: the column {column!r} is not used, because the parameter is spelt {name!r}. "
+                "If they are the same, pair them in `columns`."
+            )
     return {
         name: [table.number(row, found[column][1]) for row in found[column][0]]
         for name, column in wanted.items()
