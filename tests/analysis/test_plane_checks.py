@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from support import REFERENCE, one_stage
+from support import REFERENCE, command, one_stage
 
 import spreadwave
 from spreadwave.errors import InputError
@@ -66,12 +66,17 @@ def test_convergence_tells_a_fine_grid_from_a_coarse_one():
     assert "NOT converged. Set grid.spacing to 0.5 " in repr(coarse)
 
 
-def test_the_summary_comes_once_and_only_on_stderr(capsys):
+def test_the_summary_comes_once_from_the_command_and_never_from_python(capsys, tmp_path):
     model = on_map(np.ones((8, 8)), steps=2)
-    spreadwave.simulate(model, progress=False)
-    spreadwave.simulate(model)
-    out, err = capsys.readouterr()
-    assert (out, err.count("Map: 8 x 8 cells of 1 x 1"), "UNITS" in err) == ("", 1, False)
+    spreadwave.simulate(model, tmp_path / "run.h5"), spreadwave.forecast(model)
+    assert capsys.readouterr() == ("", "")
+    done = command("simulate", "run.h5", cwd=tmp_path)
+    err = done.stderr
+    assert ("Map:" in done.stdout, err.count("Map: 8 x 8 cells of 1 x 1"), "UNITS" in err) == (
+        False,
+        1,
+        False,
+    )
     assert f"(to n): {np.sqrt(np.pi / 2):.4g}" in err
 
 
@@ -109,14 +114,15 @@ def test_the_size_of_the_work_follows_the_speed_of_a_cycle_of_stages():
     assert north.speed == east.speed == pytest.approx(1.10649434, rel=0.01)
 
 
-def test_the_estimate_of_memory_is_near_a_real_run(capsys):
+def test_the_estimate_of_memory_is_near_a_real_run(caplog):
+    caplog.set_level("INFO", "spreadwave")
     model = on_plane({"type": "laplace", "scale": 1.01}, steps=3, release={"density": 1.0, "radius": 40.0})
     spreadwave.simulate(on_plane(steps=1), progress=False)
     tracemalloc.start()
     spreadwave.simulate(model)
     peak = tracemalloc.get_traced_memory()[1] / 2**20
     tracemalloc.stop()
-    assert 0.5 < float(re.search(r"about (\d+) MiB", capsys.readouterr().err)[1]) / peak < 2
+    assert 0.5 < float(re.search(r"about (\d+) MiB", caplog.text)[1]) / peak < 2
 
 
 def strait(width, capacity):

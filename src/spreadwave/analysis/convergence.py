@@ -98,7 +98,7 @@ def convergence(
 ) -> Convergence | PlaneConvergence | MeanConvergence:
     """Check the grid on a few replicates, against 0.02% of the distance plus 5% of the kernel's scale.
 
-    On the plane it also compares area, abundance and arrivals, and `progress` prints each grid first.
+    On the plane it also compares area, abundance and arrivals.
     With [individuals] it compares means. `replicates` defaults to 3, or with individuals to 100.
     """
     if replicates is not None and replicates < 1:

@@ -13,6 +13,7 @@ import warnings
 import typer
 
 from spreadwave._version import __version__
+from spreadwave.analysis.running.progress import summaries_on_stderr
 from spreadwave.cli.file_commands import example, export, inspect, plot
 from spreadwave.cli.fit_command import fit
 from spreadwave.cli.simulation_commands import convergence, figure, forecast, simulate, track, validate
@@ -76,7 +77,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
-        app(prog_name="spreadwave")
+        with summaries_on_stderr():
+            app(prog_name="spreadwave")
     except SpreadwaveError as error:
         _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except MemoryError:

@@ -1,11 +1,26 @@
 """Progress: a bar in a terminal, a counter in a notebook, and nothing in a log."""
 
 import contextlib
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
 
 Advance = Callable[[int], None]
+
+
+@contextlib.contextmanager
+def summaries_on_stderr() -> Iterator[None]:
+    """For the command. In Python, the summary before work on the plane is only logged."""
+    logger, handler = logging.getLogger("spreadwave"), logging.StreamHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def progress_bar(label: str, total: int, wanted: bool) -> contextlib.AbstractContextManager[Advance]:

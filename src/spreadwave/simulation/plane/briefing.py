@@ -1,7 +1,7 @@
 """Before work on the plane: the map beside the kernels, the grid and its memory, and what will not fit."""
 
+import logging
 import math
-import sys
 import textwrap
 from dataclasses import replace
 
@@ -26,14 +26,14 @@ _LIMIT = f"The limit is {MAX_GRID_BYTES / 2**30:g} GiB."
 
 
 def briefed(job: Job, announce: bool) -> Plan:
-    """The job's plan with any notes on units, once it is clear that it fits. `announce` prints a summary."""
+    """The job's plan with any notes on units, once it is clear that it fits. `announce` logs a summary."""
     model, plan = job.model, job.plan
     distances, sizer = _mean_distances(model), (IndividualsSizer if model.individuals else Sizer)(job)
     slips, footprint = _slips(model, distances), sizer.at(plan.spacing)
     if footprint.bytes > MAX_GRID_BYTES:
         raise InputError(" ".join([*slips, _too_large(model, plan.spacing, footprint, sizer)]))
     _check_profiles(model, footprint)
-    if announce and sys.stderr:
+    if announce:
         notes = (textwrap.fill(x, 100, initial_indent="Note: ", subsequent_indent=" " * 6) for x in slips)
         lines = _summary(model, plan.spacing, distances, footprint, sizer.is_lower_bound)
         if isinstance(sizer, IndividualsSizer):
@@ -41,7 +41,7 @@ def briefed(job: Job, announce: bool) -> Plan:
             doubt = f" {_LIMIT}" * (most > MAX_GRID_BYTES)
             lines.append(f"It may grow to about {max(most / 2**20, 1):,.0f} MiB as they spread.{doubt}")
         lines += notes
-        print(printable("\n".join(lines)), file=sys.stderr, flush=True)
+        logging.getLogger(__name__).info(printable("\n".join(lines)))
     return replace(plan, notes=(*slips, *plan.notes))
 
 
