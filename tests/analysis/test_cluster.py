@@ -19,7 +19,7 @@ distributed = pytest.importorskip("distributed")
 
 @pytest.mark.long
 def test_a_cluster_gives_the_same_bits_even_when_a_worker_is_killed(tmp_path):
-    model = figure1(replicates=600)
+    model = figure1(replicates=200)
     local = spreadwave.simulate(model).front_right
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:

@@ -58,6 +58,14 @@ def test_each_draw_has_the_luck_of_its_replicate(space):
     assert 0 < result.extinction.extinct < 8 and result.extinction == result.years_only.extinction
 
 
+def test_one_survivor_gives_no_sd():
+    model = founder(rate=0.8)
+    alive = np.isfinite(spreadwave.simulate(model, **QUIET).front_right[:, -1])
+    replicates = max(int(alive.argmax()) + 1, 2)
+    front = spreadwave.forecast(model, replicates=replicates, **QUIET).right
+    assert alive[:replicates].sum() == 1 and np.isfinite(front.mean) and np.isnan(front.sd)
+
+
 def test_outrunning_the_grid_is_no_extinction():
     kernel = {"type": "2dt", "scale": 1.0, "shape": 0.05}
     run = spreadwave.simulate(founder(rate=30.0, kernel=kernel, replicates=2), **QUIET)
@@ -129,8 +137,9 @@ def test_a_slip_of_units_is_noted_on_a_map(tmp_path):
     assert "CHECK THE UNITS" in make_plan(model, 1, 4).notes[0]
 
 
-def test_the_plane_is_briefed_and_refused_only_if_it_cannot_fit(capsys):
+def test_the_plane_is_briefed_and_refused_only_if_it_cannot_fit(caplog):
+    caplog.set_level("INFO", "spreadwave")
     make_plan(founder(PLANE, kernel={"type": "2dt", "scale": 1.0, "shape": 1.2}), 1, 500, announce=True)
-    assert "Memory: at least" in capsys.readouterr().err
+    assert "Memory: at least" in caplog.text
     with pytest.raises(spreadwave.InputError, match=r"grid\.spacing = \S+ would fit"):
         make_plan(founder(PLANE, grid={"spacing": 1e-4}), 1, 4)

@@ -42,6 +42,10 @@ def test_a_sweep_over_numbers_meets_the_reference_and_the_closed_form():
     ax = sw.plots.sweep(result, Figure().add_subplot())
     assert ax.get_xscale() == "log"
     assert len(ax.get_legend().get_texts()) == 3
+    for line, name in zip(ax.lines, ("simulated_speed", "speed", "brunet_derrida"), strict=True):
+        np.testing.assert_array_equal(line.get_data(), [[10, 1000], result[f"{name}_right"]])
+    ends = np.array(ax.collections[0].get_segments())[..., 1].T
+    np.testing.assert_array_equal(ends, [result["simulated_low_right"], result["simulated_high_right"]])
 
 
 def test_random_years_are_paired_and_get_no_estimate():
@@ -57,7 +61,10 @@ def test_random_years_are_paired_and_get_no_estimate():
     assert result.speed_gap_interval[0] < result.speed_gap < 0
     assert result.speed_gap == pytest.approx((result.right.speed_gap + result.left.speed_gap) / 2)
     axes = sw.plots.validation(result, Figure().subplots(5))
-    assert axes[3].get_title("left").startswith("Gap to c*: -")
+    assert axes[3].get_title("left").startswith(f"Gap to c*: {result.speed_gap:+.1%}")
+    numbers = np.array(axes[1].collections[0].get_segments())[..., 1]
+    np.testing.assert_array_equal(numbers, result.run.abundance[..., 0])
+    assert "individuals.range = 1" in repr(result) and "own place" not in repr(result)
     swept = sw.sweep(model, {"K": [1000]}, simulate=True, years=4096, **QUIET)
     assert np.isnan(swept["brunet_derrida_right"]).all()
 
@@ -92,6 +99,51 @@ def test_individuals_stay_on_their_plane():
     assert result.run.model.is_plane
     assert -1 < result.speed_gap < 0
     assert "curved front" in result.reason
+
+
+def late_advance(run):
+    fronts, half = run.front_right, len(run.time) // 2
+    return (fronts[:, -1] - fronts[:, half]).mean() / half
+
+
+def every_job(model):
+    """The verdict and the point of a sweep, once all three jobs are seen to give the run's own speed."""
+    verdict = sw.validate(model, **QUIET)
+    (point,) = sw.sweep(model, {"K": [model.parameters["K"]]}, simulate=True, **QUIET).to_dict()["points"]
+    tracked = sw.track(verdict.run).speeds[0].speed
+    speeds = [verdict.right.simulated_speed, tracked, point["simulated_speed_right"]]
+    assert speeds == pytest.approx([late_advance(verdict.run)] * 3, abs=1e-3)
+    assert verdict.verdict == point["verdict"] == "not_applicable"
+    return verdict, point
+
+
+def test_among_residents_only_the_invader_counts():
+    rates = {"plant": "3 / (1 + (plant + native / 2) / K)", "native": "2 / (1 + native / K)"}
+    transitions = [
+        annual().definition["transitions"][0] | {"from": x, "to": x, "rate": rates[x]} for x in rates
+    ]
+    changes = {"stages": list(rates), "transitions": transitions, "residents": {"density": {"native": "K"}}}
+    verdict, point = every_job(annual(K=100, **changes))
+    assert verdict.theory.right.speed == pytest.approx(1.8990, abs=1e-3)  # The natives leave it a rate of 2.
+    assert -0.3 < verdict.speed_gap < -0.05
+    assert point["front_individuals_right"] * point["steepness_right"] == pytest.approx(150, rel=0.15)
+
+
+def test_among_patches_the_two_shortfalls_are_averaged():
+    changes = {"habitat": {"q": {"values": [2, 0.5], "widths": [2, 2]}}}
+    verdict, point = every_job(annual(K=100, **changes | {"transitions.1.rate": "2 * q / (1 + plant / K)"}))
+    assert -0.4 < verdict.speed_gap == (verdict.right.speed_gap + verdict.left.speed_gap) / 2 < -0.05
+    assert point["brunet_derrida_right"] is None
+
+
+def test_on_a_map_that_has_filled_the_speed_is_doubted():
+    habitat = {"q": {"values": np.ones((6, 6)), "cell": 1.0, "corner": [-3, -3]}}
+    model = annual(20, 3, habitat=habitat, **ON_THE_PLANE | {"transitions.1.rate": "9 / (1 + plant / K)"})
+    verdict, point = every_job(model)
+    assert math.isnan(verdict.speed_gap) and abs(verdict.right.simulated_speed) < 0.1
+    assert "stopped growing" in point["reason"] and "stopped growing" in " ".join(verdict.notes)
+    interval = sw.plots.validation(verdict, Figure().subplots(5))[3].lines[0].get_xdata()
+    assert tuple(interval) == verdict.right.simulated_speed_interval
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from scipy.special import ndtri
+from scipy.stats import binomtest
 
 import spreadwave as sw
 from spreadwave.analysis.uncertainty.sources import drawn_model
@@ -80,6 +80,7 @@ def test_draws_that_decline_are_absent_and_never_arrive(tmp_path):
     times = np.arange(1, 200)
     past = exact_front(np.log(growths)[:, None] * times, 1.0, times) >= 20
     assert 0 < result.absent_probability == np.mean(growths < 1)
+    assert result.absent_interval == pytest.approx(tuple(binomtest(sum(growths < 1), 15).proportion_ci()))
     assert (
         result.right.arrival.times.tolist() == np.where(growths > 1, times[past.argmax(1)], np.inf).tolist()
     )
@@ -127,15 +128,13 @@ def test_digits_follow_the_error(value, error, text):
     assert number(value, error) == text
 
 
-def test_the_picture_of_an_interval_shows_its_numbers(tmp_path):
+def test_an_interval_of_mirrored_fronts_has_one_row_for_both(tmp_path):
     result = sw.uncertainty(annual(REACH), draws=40, workers=1, progress=False)
-    speeds, shares = Figure().subplots(2)
-    sw.plots.uncertainty(result, speeds)
-    span = speeds.patches[-1]
-    assert (span.get_x(), span.get_x() + span.get_width()) == pytest.approx(result.right.speed_interval)
-    assert sw.plots.uncertainty_sources(result, shares).patches[0].get_width() == pytest.approx(100)
+    assert repr(result).count("speed c*") == 1 and "right" not in repr(result)
     assert not any("taken here as exact" in note for note in result.notes)
-    assert sw.plot(sw.uncertainty(annual()), tmp_path / "nothing.png")[0].exists()
+    drifting = sw.uncertainty(annual().with_settings({"transitions.1.kernel.shift": 0.1}))
+    assert "right speed c*" in repr(drifting) and "left speed c*" in repr(drifting)
+    assert sw.plot(drifting, tmp_path / "nothing.png")[0].exists()
 
 
 @pytest.mark.parametrize("job", [sw.speed, sw.sensitivity, sw.uncertainty])

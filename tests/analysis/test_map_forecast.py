@@ -4,12 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from PIL import Image
 from support import command, one_stage
 
 import spreadwave
-from spreadwave import InputError, plots
+from spreadwave import InputError
 
 STEPS, REPLICATES = 4, 4
 SEEDS = {"seeds": {"process": "iid", "distribution": "lognormal", "mean": 4, "sd": 4}}
@@ -48,9 +47,16 @@ def test_maps_and_areas_are_those_of_the_stored_replicates(both):
         == np.isnan(result.chance()[-3:, :4]).sum()
         == 12 * bool(run.model.habitat)
     )
-    shown = plots.chance_map(run, Figure().subplots(), time=2).images[-1]
-    assert shown.origin == "lower"
-    assert np.array_equal(shown.get_array().filled(0), (times <= 2).mean(axis=0))
+    assert result.absent_interval == pytest.approx((0, 1 - 0.025 ** (1 / REPLICATES)))
+    assert "0.0% (95% interval 0.0% to 60.2%)" in repr(result)
+
+
+def test_a_large_area_has_no_exponent():
+    habitat = {"q": {"values": np.ones((3, 3)), "cell": 1234.5}}
+    release = {"density": 1.0, "centre": [1850, 1850], "radius": 1500}
+    model = one_stage(KERNEL | {"sd": 1000}, steps=1, space="plane", habitat=habitat, release=release)
+    text = repr(spreadwave.forecast(model))
+    assert "13,720,000" in text and "e+" not in text and "95% interval" not in text
 
 
 def test_workers_change_nothing():

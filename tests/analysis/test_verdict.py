@@ -1,5 +1,8 @@
 """The test of the linearization conjecture."""
 
+import re
+from functools import cache
+
 import pytest
 from support import EXAMPLES, figure1, one_stage, reference
 
@@ -8,6 +11,11 @@ import spreadwave
 
 def broken(result):
     return [assumption.name for assumption in result.assumptions if assumption.holds is False]
+
+
+@cache
+def weak_allee(k):
+    return spreadwave.validate(reference("weak_allee", {"k": k}))
 
 
 def test_figure_1_is_consistent():
@@ -20,7 +28,7 @@ def test_figure_1_is_consistent():
     ("k", "verdict", "gap"), [(1.5, "consistent", -0.002), (2, "rejected", 0.032), (3, "rejected", 0.162)]
 )
 def test_a_weak_allee_effect_breaks_the_assumption_before_the_conjecture(k, verdict, gap):
-    result = spreadwave.validate(reference("weak_allee", {"k": k}))
+    result = weak_allee(k)
     assert result.verdict == verdict and result.speed_gap == pytest.approx(gap, abs=0.004)
     assert len(broken(result)) == 1 and "density" in broken(result)[0]
 
@@ -32,10 +40,26 @@ def test_a_short_or_small_run_is_inconclusive(run):
 
 
 def test_the_margin_decides():
-    run = spreadwave.simulate(reference("weak_allee", {"k": 2}))
-    margins = 0.01, spreadwave.validate(run).speed_gap, 0.1
-    verdicts = [spreadwave.validate(run, margin=margin).verdict for margin in margins]
-    assert verdicts == ["rejected", "inconclusive", "consistent"]
+    result = weak_allee(2)
+    wider = [spreadwave.validate(result.run, margin=x).verdict for x in (result.speed_gap, 0.1)]
+    assert [result.verdict, *wider] == ["rejected", "inconclusive", "consistent"]
+
+
+@pytest.mark.parametrize(
+    ("model", "margin", "verdict"),
+    [
+        (one_stage(steps=60), 0.003, "consistent"),
+        (one_stage(rate="1.5 * (1 + 5 * n) / (1 + n)^2", steps=60), 0.209, "rejected"),
+        (figure1(steps=60, replicates=6), 0.01, "consistent"),
+    ],
+    ids=["pulled", "pushed", "random"],
+)
+def test_the_run_that_an_inconclusive_verdict_asks_for_decides(model, margin, verdict):
+    first = spreadwave.validate(model, margin=margin)
+    advice = {key: int(value) for key, value in re.findall(r"(run\.\w+) = (\d+)", first.reason)}
+    assert first.verdict == "inconclusive" and ("run.replicates" in advice) == model.is_random
+    assert advice["run.steps"] <= 20 * model.run.steps
+    assert spreadwave.validate(model.with_settings(advice), margin=margin).verdict == verdict
 
 
 @pytest.mark.long

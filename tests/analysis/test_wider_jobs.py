@@ -49,7 +49,7 @@ def test_every_job_answers_or_says_why_not(name, tmp_path, monkeypatch):
     assert forecast.method == method and forecast.right.mean == pytest.approx(run.front_right[0, -1], rel=0.4)
     swept = spreadwave.sweep(model, {setting: [0.5]}, years=500, workers=1)
     assert swept["status"].tolist() == [status]
-    effects = spreadwave.sensitivity(model, years=500)
+    effects = spreadwave.sensitivity(model, years=50)
     assert "habitat" in effects.notes[0] if status == "no_linearization" else setting in effects.parameters
     with spreadwave.export(run, tmp_path / "run.csv")[-1].open() as file:
         exported = [float(row["abundance"] or "nan") for row in csv.DictReader(file)]

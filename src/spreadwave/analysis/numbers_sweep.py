@@ -3,7 +3,7 @@
 import math
 
 from spreadwave.analysis.verdict.assumptions import help_from_others
-from spreadwave.analysis.verdict.finite_speed import density_behind, replicates_died, speed_doubts
+from spreadwave.analysis.verdict.finite_speed import density_behind
 from spreadwave.analysis.verdict.result import Validation
 from spreadwave.analysis.verdict.settling import AT_THE_LIMIT
 from spreadwave.analysis.verdict.validation import mean_speed, why_unpaired
@@ -24,12 +24,9 @@ NOTES = (
 )
 
 
-def columns_of(test: Validation) -> dict[str, float | str]:
+def columns_of(test: Validation) -> dict[str, float]:
     run, theory = test.run, test.theory
-    row: dict[str, float | str] = {"replicates_died": replicates_died(run)}
-    # A sweep keeps no notes of its points.
-    doubts = speed_doubts(run, test.right.paired.is_unsettled or test.left.paired.is_unsettled)
-    row["reason"] = " ".join([test.reason, *doubts])
+    row: dict[str, float] = {"replicates_died": test.replicates_died}
     has_front = not (run.model.is_plane or why_unpaired(run.model, theory))
     density = density_behind(run) if has_front else math.nan
     for side in SIDES:

@@ -15,8 +15,10 @@ from spreadwave._arguments import checked
 from spreadwave.analysis import ensemble, numbers_sweep
 from spreadwave.analysis.running.resuming import check_same, describe, seeded
 from spreadwave.analysis.running.workers import Workers
-from spreadwave.analysis.verdict.on_the_plane import straight_front
-from spreadwave.analysis.verdict.validation import check_margin, judge
+from spreadwave.analysis.verdict.finite_speed import speed_doubts
+from spreadwave.analysis.verdict.on_the_plane import STOPPED_GROWING, straight_front
+from spreadwave.analysis.verdict.result import Validation
+from spreadwave.analysis.verdict.validation import check_margin, habitat_notes, judge
 from spreadwave.analysis.zero_growth import find_zeros
 from spreadwave.errors import InputError, SpreadwaveError
 from spreadwave.limits import MAX_SWEEP_POINTS
@@ -96,21 +98,25 @@ class _Points:
                 if front := getattr(theory, side):
                     row |= {column.format(side): getattr(front, name) for name, column in _FRONT.items()}
             if self.simulate:
-                test = judge(
-                    ensemble.simulate(straight_front(model), workers=1, progress=False), theory, self.margin
-                )
-                row |= {
-                    name: getattr(test, name) for name in ("verdict", "speed_gap", "speed_gap_se", "reason")
-                }
-                row |= {f"simulated_speed_{side}": getattr(test, side).simulated_speed for side in SIDES}
-                if model.individuals:
-                    row |= numbers_sweep.columns_of(test)
+                run = ensemble.simulate(straight_front(model), workers=1, progress=False)
+                row |= _test_columns(judge(run, theory, self.margin))
         except Exception as error:  # A user's function may raise anything, and the other points still count.
             row |= {
                 "status": "failed",
                 "reason": str(error) if isinstance(error, SpreadwaveError) else repr(error),
             }
         return row
+
+
+def _test_columns(test: Validation) -> dict[str, Any]:
+    row = {name: getattr(test, name) for name in ("verdict", "speed_gap", "speed_gap_se")}
+    row |= {f"simulated_speed_{side}": getattr(test, side).simulated_speed for side in SIDES}
+    # A sweep keeps no notes of its points, so the doubts about a speed join the reason.
+    doubts = [*habitat_notes(test.run, test.theory), *(x for x in test.notes if x == STOPPED_GROWING)]
+    if test.run.model.individuals:
+        doubts += speed_doubts(test.run, test.right.paired.is_unsettled or test.left.paired.is_unsettled)
+        row |= numbers_sweep.columns_of(test)
+    return row | {"reason": " ".join([test.reason, *doubts])}
 
 
 @checked
@@ -136,10 +142,8 @@ def sweep(
     intervals for their speeds, and the Brunet-Derrida estimate.
     """
     check_margin(margin)
-    pool, axes = (
-        Workers(workers, client, progress),
-        {name: _axis(name, values) for name, values in over.items()},
-    )
+    pool = Workers(workers, client, progress)
+    axes = {name: _axis(name, values) for name, values in over.items()}
     _check_points(_Points(model, axes, simulate, years, margin))
     path = None if output is None else Path(output)
     with checkpoints_for(path, resume, force) as checkpoints:

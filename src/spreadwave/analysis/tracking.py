@@ -17,11 +17,10 @@ from spreadwave.analysis.verdict.pairing import pair
 from spreadwave.analysis.verdict.result import spread_line
 from spreadwave.analysis.verdict.settling import AT_THE_LIMIT
 from spreadwave.analysis.verdict.trends import Trend
-from spreadwave.analysis.verdict.validation import habitat_notes, mean_speed, why_unpaired
+from spreadwave.analysis.verdict.validation import habitat_notes, mean_speed, notes_of, why_unpaired
 from spreadwave.model.core import Model
 from spreadwave.report import DATA, Report, Rows, number
 from spreadwave.storage.run import Run
-from spreadwave.storage.run_parts import row_of
 from spreadwave.theory.linearization import linearize
 from spreadwave.theory.memory import memory, repeats_exactly
 from spreadwave.theory.residents import why_occupied
@@ -108,7 +107,7 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
     excuse = why_unpaired(model, theory) or why_curved(model)
     sides = ["right"] if run.model.fronts_mirror else list(SIDES)
     notes = list(theory.notes[:1] if theory.status == "no_linearization" else ())
-    notes += [*run.notes, *[f"{excuse} Speeds are fitted to X_t alone."] * bool(excuse)]
+    notes += [*notes_of(run), *[f"{excuse} Speeds are fitted to X_t alone."] * bool(excuse)]
     spread, on_spread = rate_of_spread(run)
     notes += [*habitat_notes(run, theory), *on_spread]
     speeds, any_unsettled = [], False
@@ -147,15 +146,6 @@ def track(subject: Model | Run, *, workers: int | None = None, progress: bool = 
     )
 
 
-def with_profiles(run: Run, replicate: int | None = None, fewest: int = 1) -> Run:
-    """The run itself if it kept enough profiles, or else one of its replicates rerun with many."""
-    number = int(run.replicate[row_of(run, replicate)])
-    if len(run.snapshot_times) >= min(fewest, len(run.time)):
-        return run
-    model = run.model.with_settings({"run.snapshots": []})
-    return simulate(model, replicate=number, progress=False)
-
-
 def _measure(
     run: Run, theory: Speed, tracker: str | None, side: str, is_paired: bool
 ) -> tuple[MeasuredSpeed, bool]:
@@ -165,16 +155,14 @@ def _measure(
     linear = getattr(theory, side) if is_paired else None
     accelerates = theory.status == "no_finite_speed"
     paired = pair(run, side, linear and linear.steepness, tracker, accelerates=accelerates)
-    base, base_se = (linear.speed, linear.speed_se) if linear else (0.0, 0.0)
-    trend, room = paired.trend, 1.96 * base_se + abs(paired.grid_effect)
-    lag = trend if linear else Trend()
+    trend, lag = paired.speed(linear), paired.trend if linear else Trend()
     measured = MeasuredSpeed(
         tracker=tracker,
         side=side,
         threshold=front.threshold,
-        speed=base + trend.slope,
-        speed_se=math.hypot(trend.se, base_se),
-        speed_interval=(base + trend.low - room, base + trend.high + room),
+        speed=trend.slope,
+        speed_se=trend.se,
+        speed_interval=(trend.low, trend.high),
         log_lag=-lag.log_coefficient,
         log_lag_interval=(-lag.log_interval[1], -lag.log_interval[0]),
         replicates_used=trend.used,

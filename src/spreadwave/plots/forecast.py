@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from spreadwave._arguments import checked
-from spreadwave.analysis.forecast.result import QUANTILES, Arrival, Forecast
+from spreadwave.analysis.forecast.result import Arrival, Forecast
 from spreadwave.plots import style
 from spreadwave.theory.speed import SIDES
 
@@ -19,19 +19,11 @@ def forecast(result: Forecast, ax: Axes | None = None, *, side: str = "right") -
 
     A forecast with uncertainty has the 90% interval of the years alone in its place.
     """
-    ax, time, units, colour = (
-        style.prepared(ax),
-        result.fan_times,
-        result.model.units,
-        style.SIDE_COLOURS[side],
-    )
+    colour, time, units = style.side_colour(side), result.fan_times, result.model.units
     assert result.model.release
-    fan, centre = getattr(result, side).fan, result.model.release.centre
-    handles: dict[str, Any] = {"median": ax.plot(time, fan[2], color=colour)[0]}
+    ax, centre = style.prepared(ax), result.model.release.centre
     covers = ",\nyears and data" * bool(result.years_only)
-    for low, high, alpha in ((1, 3, 0.4), (0, 4, 0.18)):
-        band = ax.fill_between(time, fan[low], fan[high], color=colour, alpha=alpha, linewidth=0)
-        handles[f"{QUANTILES[high] - QUANTILES[low]:.0%} interval{covers}"] = band
+    handles = style.draw_fan(ax, time, getattr(result, side).fan, colour, covers)
     if alone := result.years_only:
         edges = getattr(alone, side).fan[[0, -1]].T
         label = "years alone: 90%" if result.model.is_random else "model as written"

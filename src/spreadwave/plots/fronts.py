@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from spreadwave._arguments import checked
 from spreadwave.analysis.verdict.normal_law import NormalComparison
+from spreadwave.analysis.verdict.result import speeds_differ
 from spreadwave.plots import style
 from spreadwave.storage.run import Run
 from spreadwave.theory.speed import SIDES, Speed
@@ -40,7 +41,7 @@ def speeds(run: Run, ax: Axes | None = None, *, theory: Speed | None = None) -> 
         handles[name] = style.draw_paths(ax, time, paths, style.SIDE_COLOURS[side])
         shown.append(paths[:, len(time) // 40 :].ravel())
         if linear := getattr(theory, side, None):
-            name = f"c* = {linear.speed:.4g}" + f", {side}" * (len(sides) > 1)
+            name = f"c* = {linear.speed:.4g}" + f", {side}" * bool(theory and speeds_differ(theory))
             handles[name] = ax.axhline(linear.speed, **style.THEORY_LINE)
             shown.append(np.array([linear.speed]))
     if theory and theory.status == "no_linearization":

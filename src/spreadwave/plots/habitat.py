@@ -28,7 +28,7 @@ def strip(ax: Axes, run: Run, replicate: int | None, times: np.ndarray, colours:
 
 def contours(ax: Axes, run: Run, replicate: int | None, ends: tuple[float, float], last: int) -> None:
     x = np.linspace(*ends, _POINTS)
-    times, handles = np.unique(np.linspace(0, max(last, 1), _MOST_TIMES).round().astype(int)), {}
+    times, handles = np.array(style.evenly(max(last, 1) + 1, _MOST_TIMES)), {}
     for k, (name, fields) in enumerate(_fields(run, replicate, x, times).items()):
         known = fields[np.isfinite(fields)]
         if len(known) and np.ptp(known) > 0:

@@ -75,7 +75,7 @@ def density_map(
 
 def map_animation(run: Run, ax: Axes | None, replicate: int | None) -> FuncAnimation:
     view, times = _view(run, ax, replicate), _snapshot_times(run, replicate)
-    times = [times[k] for k in np.unique(np.linspace(0, len(times) - 1, _MOST_FRAMES).round().astype(int))]
+    times = [times[k] for k in style.evenly(len(times), _MOST_FRAMES)]
     highest = _density(run, replicate, times[0])
     for time in times[1:]:
         highest = np.fmax(highest, _density(run, replicate, time))
@@ -102,11 +102,8 @@ def area(result: Run | MapForecast, ax: Axes | None = None) -> Axes:
         assert paths is not None
         style.draw_paths(ax, result.time, paths[:_MOST_PATHS], style.BLUE)
     else:
-        fan, time = result.area.fan, np.arange(result.time + 1)
-        handles: dict[str, Any] = {"median": ax.plot(time, fan[2], color=style.BLUE)[0]}
-        for name, low, high, alpha in (("50%", 1, 3, 0.4), ("90%", 0, 4, 0.18)):
-            band = ax.fill_between(time, fan[low], fan[high], color=style.BLUE, alpha=alpha, linewidth=0)
-            handles[f"{name} interval{', years and data' * bool(result.years_only)}"] = band
+        covers = ", years and data" * bool(result.years_only)
+        handles = style.draw_fan(ax, np.arange(result.time + 1), result.area.fan, style.BLUE, covers)
         if alone := result.years_only:
             label = "years alone: 90%" if alone.replicates > 1 else "model as written"
             handles[label] = ax.plot(alone.area.fan[[0, -1]].T, **style.THEORY_LINE)[0]

@@ -39,7 +39,7 @@ def profiles(
     ax, kept, handles = style.prepared(ax), _simulated(run, replicate), {}
     invader, residents = _totals(run, kept)
     visible = np.flatnonzero(invader.max(axis=1) > 1e-2 * _threshold(run)).max(initial=0) + 1
-    rows = _evenly(visible, _MOST_CURVES) if times is None else [_row_at(kept, t) for t in times]
+    rows = style.evenly(visible, _MOST_CURVES) if times is None else [_row_at(kept, t) for t in times]
     totals = invader[rows]
     for row, total, colour in zip(rows, totals, _time_colours(len(rows)), strict=True):
         (handles[f"t = {kept.time[row]}"],) = ax.plot(kept.x, total, color=colour, lw=1, zorder=-row)
@@ -96,7 +96,7 @@ def animation(run: Run, ax: Axes | None = None, *, replicate: int | None = None)
     if run.y is not None:
         return map_animation(run, ax, replicate)
     ax, kept = style.prepared(ax), _simulated(run, replicate)
-    rows = _evenly(len(kept.time), _MOST_FRAMES)
+    rows = style.evenly(len(kept.time), _MOST_FRAMES)
     densities, names = kept.density[rows], run.stages
     if len(names) > _MOST_ANIMATED_STAGES:
         groups = [x[rows] for x in _totals(run, kept) if x is not None]
@@ -122,6 +122,7 @@ def animation(run: Run, ax: Axes | None = None, *, replicate: int | None = None)
 @checked
 def front_shape(tracking: Tracking, ax: Axes | None = None, *, side: str = "right") -> Axes:
     """The front's profile in its moving frame at several times, against the slope s*."""
+    style.side_colour(side)  # Checks it.
     ax, run, handles = style.prepared(ax), tracking.run, {}
     shapes = [x for x in tracking.shapes if x.side == side or run.model.fronts_mirror]
     if not shapes:
@@ -168,10 +169,6 @@ def _row_at(kept: Profiles, time: int) -> int:
     if time not in kept.time:
         raise InputError(f"The run has no profile at t = {time}. Add that time to run.snapshots.")
     return int(np.searchsorted(kept.time, time))
-
-
-def _evenly(count: int, most: int) -> list[int]:
-    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
 
 
 def _occupied(x: np.ndarray, totals: np.ndarray, faintest: float) -> tuple[float, float]:

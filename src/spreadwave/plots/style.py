@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from spreadwave.errors import InputError
 from spreadwave.model.spec.schema import Units
 from spreadwave.report import printable
 
@@ -82,6 +83,26 @@ def draw_paths(ax: Axes, time: np.ndarray, paths: np.ndarray, colour: str) -> An
     ax.plot(np.broadcast_to(time, paths.shape)[alone], paths[alone], ".", color=colour, markersize=2)
     ax.autoscale_view()
     return ax.plot([], [], color=colour)[0]
+
+
+def draw_fan(ax: Axes, time: np.ndarray, fan: np.ndarray, colour: str, covers: str) -> dict[str, Any]:
+    """A forecast's five quantiles, as (quantile, time). Returns the legend, where `covers` ends each band."""
+    lowest, low, median, high, highest = fan
+    handles: dict[str, Any] = {"median": ax.plot(time, median, color=colour)[0]}
+    for name, edges, alpha in (("50%", (low, high), 0.4), ("90%", (lowest, highest), 0.18)):
+        handles[f"{name} interval{covers}"] = ax.fill_between(time, *edges, color=colour, alpha=alpha, lw=0)
+    return handles
+
+
+def side_colour(side: str) -> str:
+    if side not in SIDE_COLOURS:
+        raise InputError(f'side is {side!r}. Give "right" or "left".')
+    return SIDE_COLOURS[side]
+
+
+def evenly(count: int, most: int) -> list[int]:
+    """At most `most` of the numbers below `count`, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist()
 
 
 def say(ax: Axes, message: str) -> None:

@@ -53,7 +53,7 @@ def sweep(
         _categories(ax, axes, shown)
     elif _has_finite_speeds(result, column):
         side, (other, levels) = column.removeprefix("speed_"), axes[1]
-        labels = [style.plain(f"{other} = {level}") if other else "" for level in levels]
+        labels = [f"{other} = {level}" if other else "" for level in levels]
         finite_speeds(ax, _places(ax.xaxis, axes[0][1]), labels, side, grid)
         ax.set_ylabel(style.label(f"speed, {side} front", style.speed_unit(result.units)))
     elif not np.isfinite(shown).any():

@@ -7,9 +7,7 @@ from matplotlib.axes import Axes
 
 from spreadwave._arguments import checked
 from spreadwave.analysis.uncertainty.result import Uncertainty
-from spreadwave.errors import InputError
 from spreadwave.plots import style
-from spreadwave.theory.result import SIDES
 
 _BINS = 40
 _SHOWN = (0.002, 0.99)  # A few far draws would squeeze the rest into one bar.
@@ -20,9 +18,7 @@ _GROWTH = f"{style.GAMMA}(0)"
 @checked
 def uncertainty(result: Uncertainty, ax: Axes | None = None, *, side: str = "right") -> Axes:
     """The draws of one front's c*, with its estimate and 95% interval. Without a c*, those of gamma(0)."""
-    if side not in SIDES:
-        raise InputError(f'side is {side!r}. Give "right" or "left".')
-    ax = style.prepared(ax)
+    colour, ax = style.side_colour(side), style.prepared(ax)
     if result.status != "estimated":
         style.say(ax, result._headline())
         return ax
@@ -40,7 +36,7 @@ def uncertainty(result: Uncertainty, ax: Axes | None = None, *, side: str = "rig
     low, high = np.quantile(finite, _SHOWN)
     shares = np.full(len(finite), 100 / len(values))
     ends = (low, high) if high - low > 1e-6 * abs(high) else (low - 0.5, high + 0.5)
-    ax.hist(finite, bins=_BINS, range=ends, weights=shares, color=style.SIDE_COLOURS[side])
+    ax.hist(finite, bins=_BINS, range=ends, weights=shares, color=colour)
     handles: dict[str, Any] = {}
     if np.isfinite(estimate):
         handles["estimate"] = ax.axvline(estimate, **style.THEORY_LINE)

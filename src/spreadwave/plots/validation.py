@@ -1,6 +1,5 @@
 """The test of the conjecture in one picture."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,26 +8,33 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spreadwave._arguments import checked
+from spreadwave.analysis.verdict.finite_speed import invaders
 from spreadwave.analysis.verdict.on_the_plane import why_curved
-from spreadwave.analysis.verdict.result import FrontTest, Validation, margin_basis
+from spreadwave.analysis.verdict.result import FrontTest, Validation, margin_basis, speeds_differ
 from spreadwave.analysis.verdict.validation import mean_speed, why_unpaired
 from spreadwave.plots import style
 from spreadwave.plots.fronts import final_speeds
 from spreadwave.plots.fronts import speeds as draw_speeds
 
 SIZE = (11.0, 8.0)
-_MOST_LAGS = 50
+_MOST_PATHS = 50
 _ROWS = 9
 _MARKS = {True: ("holds", style.BLUE), False: ("BROKEN", style.RED), None: ("unchecked", style.GREY)}
 
 
 @checked
 def validation(result: Validation, axes: Sequence[Axes] | None = None) -> list[Axes]:
-    """Five panels: mean speeds, the normal law, the paired lags, the gap and the assumptions."""
+    """Five panels: mean speeds, the normal law, the paired lags, the gap and the assumptions.
+
+    Whole individuals have no normal law, and get their numbers in its place.
+    """
     speeds, law, lags, gap, assumptions = panels(style.on_screen(SIZE), result) if axes is None else axes
     tests = {"right": result.right} | ({} if result.left is result.right else {"left": result.left})
     draw_speeds(result.run, speeds, theory=result.theory)
-    _normal_law(style.prepared(law), result, tests)
+    if result.run.model.individuals:
+        _numbers(style.prepared(law), result)
+    else:
+        _normal_law(style.prepared(law), result, tests)
     _lags(style.prepared(lags), result, tests)
     _gap(style.prepared(gap), result, tests)
     _assumptions(assumptions, result)
@@ -63,15 +69,22 @@ def _normal_law(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> No
         for side, test in tests.items()
         if test.normal
     ]
-    if result.run.model.individuals:
-        style.say(ax, "The normal law is that of a continuous density, not of whole individuals.")
-        return
     if not curves:
         style.say(ax, "The normal law needs a linear speed, a random environment and several replicates.")
         return
     style.legend(ax, {"normal law": curves[0]}, loc="upper left")
     ax.set_xlabel(style.label(f"speed {style.MEAN_SPEED}", style.speed_unit(result.run.units)))
     ax.set_ylabel("probability density")
+
+
+def _numbers(ax: Axes, result: Validation) -> None:
+    run = result.run
+    _title(ax, f"Numbers: {result.replicates_died:,} of {result.replicates:,} replicates died out")
+    totals = invaders(run, slice(result.steps + 1))[:_MOST_PATHS]
+    ax.set_yscale("symlog", linthresh=1, linscale=0.4)  # Those that die out fall to 0.
+    style.draw_paths(ax, run.time[: result.steps + 1], totals, style.GREEN)
+    ax.set(xlabel=style.label("time t", run.units.time), xlim=(0, max(result.steps, 1)))
+    ax.set(ylabel="invaders" if run.model.residents else "individuals", ylim=(0, 2 * totals.max(initial=1)))
 
 
 def _has_shortfall(result: Validation) -> bool:
@@ -84,7 +97,7 @@ def _lags(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
     units, time = result.run.units, np.arange(result.steps + 1)
     handles: dict[str, Any] = {}
     for side, test in tests.items():
-        style.draw_paths(ax, time, test.paired.lags[:_MOST_LAGS], style.SIDE_COLOURS[side])
+        style.draw_paths(ax, time, test.paired.lags[:_MOST_PATHS], style.SIDE_COLOURS[side])
     is_paired = result.verdict != "not_applicable"
     for test in tests.values() if is_paired else ():
         start = max(result.steps // 5, 1)
@@ -107,32 +120,34 @@ def _lags(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
 
 
 def _gap(ax: Axes, result: Validation, tests: dict[str, FrontTest]) -> None:
-    measured = {side: test for side, test in tests.items() if test.paired.trend.used}
-    if not measured or (result.verdict == "not_applicable" and not _has_shortfall(result)):
+    trends = {side: test.paired.trend for side, test in tests.items() if test.paired.trend.used}
+    scale = 1.0
+    if not trends:
         _title(ax, "Measured speed")
-        known = {side: x.simulated_speed for side, x in tests.items() if math.isfinite(x.simulated_speed)}
-        style.say(
-            ax,
-            ", ".join(f"{side if len(tests) > 1 else 'both fronts'}: {x:.4g}" for side, x in known.items())
-            or "too few steps with a front",
-        )
+        style.say(ax, "too few steps with a front")
         return
-    margin, basis = 100 * result.margin, margin_basis(result.theory)
-    percent = 100 / mean_speed(result.theory)
-    widest = max((test.paired.trend.slope for test in measured.values()), key=abs)
-    if _has_shortfall(result):
-        _title(ax, f"Gap to c*: {percent * widest:+.1f}%, with its 95% interval")
+    if result.verdict == "not_applicable" and not _has_shortfall(result):
+        speeds = " and ".join(f"{x.slope:.4g}" for x in trends.values())
+        _title(ax, f"Measured speed: {speeds}")
+        ax.set_xlabel(style.label("speed and 95% interval", style.speed_unit(result.run.units)))
     else:
-        _title(ax, f"Gap to c*: {percent * widest:+.3f}%, with its 95% interval and the margin")
-        ax.axvspan(-margin, margin, color="0.5", alpha=0.15, linewidth=0)
-    ax.axvline(0, **style.THEORY_LINE)
-    for row, (side, test) in enumerate(measured.items()):
-        trend, colour = test.paired.trend, style.SIDE_COLOURS[side]
-        ax.plot([percent * trend.low, percent * trend.high], [row, row], color=colour, lw=2)
-        ax.plot(percent * trend.slope, row, "o", color=colour)
+        scale, margin = 100 / mean_speed(result.theory), 100 * result.margin
+        gaps = [scale * x.slope for x in trends.values()]
+        if _has_shortfall(result):
+            gap = max(gaps, key=abs) if speeds_differ(result.theory) else np.mean(gaps)
+            _title(ax, f"Gap to c*: {gap:+.1f}%, with each front's 95% interval")
+        else:
+            _title(ax, f"Gap to c*: {max(gaps, key=abs):+.3f}%, with its 95% interval and the margin")
+            ax.axvspan(-margin, margin, color="0.5", alpha=0.15, linewidth=0)
+        ax.axvline(0, **style.THEORY_LINE)
+        ax.set_xlabel(f"simulated speed {style.MINUS} c*, in % of {margin_basis(result.theory)}")
+    for row, (side, trend) in enumerate(trends.items()):
+        ax.plot([scale * trend.low, scale * trend.high], [row, row], color=style.SIDE_COLOURS[side], lw=2)
+        ax.plot(scale * trend.slope, row, "o", color=style.SIDE_COLOURS[side])
     ax.locator_params(axis="x", nbins=6)
-    ax.set_yticks(range(len(measured)), list(measured) if len(tests) > 1 else [""])
-    ax.set(ylim=(len(measured) - 0.4, -0.6), xlabel=f"simulated speed {style.MINUS} c*, in % of {basis}")
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.set_yticks(range(len(trends)), list(trends) if len(tests) > 1 else [""])
+    ax.set_ylim(len(trends) - 0.4, -0.6)
 
 
 def _assumptions(ax: Axes, result: Validation) -> None:

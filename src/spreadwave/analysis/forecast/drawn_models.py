@@ -27,26 +27,10 @@ ALONE_WITH_LUCK = "Both the years alone and the draws include the luck of indivi
 
 
 @dataclass(frozen=True)
-class DrawnEnsemble(Generic[Kept]):
-    kept: list[Kept]  # Of the valid draws, in their order.
-    notes: tuple[str, ...]
-
-
-@dataclass(frozen=True)
 class Outcome(Generic[Kept]):
     kept: Kept | None = None
     plan_notes: tuple[str, ...] = ()
     refusal: str = ""  # Why the draw is no valid model.
-
-
-def simulate_drawn(
-    model: Model, replicates: int, keep: Callable[[Replicate], Kept], pool: Workers
-) -> DrawnEnsemble[Kept]:
-    """Replicate k is draw k of the model in the years of replicate k. `keep` reduces it, on the worker."""
-    kept: dict[int, Kept] = {}
-    draw = partial(run_draw, model, lambda _, replicate: keep(replicate))
-    notes = run_each(draw, replicates, kept.__setitem__, pool, "Drawn models")
-    return DrawnEnsemble([kept[number] for number in sorted(kept)], notes)
 
 
 def run_each(
@@ -86,6 +70,7 @@ def _run_batch(one: Callable[[int], Outcome[Kept]], numbers: range) -> list[Outc
 
 
 def run_draw(model: Model, keep: Callable[[Simulator, Replicate], Kept], number: int) -> Outcome[Kept]:
+    """Draw `number` of the model, in the years of that replicate. `keep` reduces it, on the worker."""
     seed, steps = model.run.seed, model.run.steps
     assert seed is not None and steps
     try:

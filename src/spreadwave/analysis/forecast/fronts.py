@@ -17,7 +17,7 @@ from spreadwave.analysis.forecast.paths import (
     ensemble_paths,
     why_not_linear,
 )
-from spreadwave.analysis.forecast.result import Forecast, FrontForecast
+from spreadwave.analysis.forecast.result import NO_INTERVAL, Forecast, FrontForecast, absent_interval
 from spreadwave.analysis.forecast.summary import arrival_times, summarise
 from spreadwave.analysis.running.resuming import seeded
 from spreadwave.analysis.running.workers import Workers
@@ -111,7 +111,7 @@ def forecast(
     return replace(
         _from_paths(model, theory, paths, time, distance, notes),
         years_only=years_only,
-        sources=tuple(f"{source.name} ({source.kind})" for source in sources),
+        sources=tuple(map(str, sources)),
         taken_as_known=taken_as_known(model),
     )
 
@@ -137,9 +137,10 @@ def _from_paths(
         )
         for side in SIDES
     }
-    absent = (
-        float(np.isnan(paths.distances["right"][:, time]).mean()) if time <= paths.steps_done else math.nan
-    )
+    absent, interval = math.nan, NO_INTERVAL
+    if time <= paths.steps_done:
+        is_absent = np.isnan(paths.distances["right"][:, time])
+        absent, interval = float(is_absent.mean()), absent_interval(is_absent)
     notes = [*notes, *paths.notes, *_caveats(model, theory, fronts, distance, paths.died), *model.notes]
     ends = paths.extinction_times
     if model.individuals:
@@ -153,6 +154,7 @@ def _from_paths(
         right=fronts["right"],
         left=fronts["left"],
         absent_probability=absent,
+        absent_interval=interval,
         method="ensemble" if paths.lag_noise is None else "calibrated",
         paths=len(paths.distances["right"]),
         nonlinear_runs=paths.nonlinear_runs,

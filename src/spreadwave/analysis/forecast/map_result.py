@@ -9,7 +9,7 @@ import numpy as np
 
 from spreadwave._arguments import checked
 from spreadwave.analysis.forecast.arrival_counts import ArrivalCounts
-from spreadwave.analysis.forecast.result import QUANTILES, extinction_lines
+from spreadwave.analysis.forecast.result import NO_INTERVAL, QUANTILES, chance_lines, source_tables
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.model.habitat.maps import MapGrid
@@ -41,9 +41,10 @@ class MapForecast(Report, ForecastMaps):
     """Maps have the axes (y, x), with row 0 in the south, and are NaN where the habitat has no data.
 
     `reached_area` is the area of the cells that have been reached by `time` with at least each chance.
-    `absent_probability` is the chance that no cell is occupied then. With `uncertainty`, the numbers include
-    the draws of the `sources`, and `years_only` is the forecast of the model as written. With individuals,
-    `extinction` is the chance that none is left. Maps and areas include the futures that die out.
+    `absent_probability` is the chance that no cell is occupied then, and `absent_interval` its exact 95%
+    interval. With `uncertainty`, the numbers include the draws of the `sources`, and `years_only` is the
+    forecast of the model as written. With individuals, `extinction` is the chance that none is left. Maps
+    and areas include the futures that die out.
     """
 
     time: int
@@ -60,6 +61,7 @@ class MapForecast(Report, ForecastMaps):
     sources: tuple[str, ...] = ()
     taken_as_known: tuple[str, ...] = ()
     extinction: Extinction | None = None
+    absent_interval: tuple[float, float] = NO_INTERVAL
 
     @property
     def x(self) -> np.ndarray:
@@ -124,11 +126,7 @@ class MapForecast(Report, ForecastMaps):
             lines += ["Its spread covers chance, with the model taken as known."] * (self.replicates > 1)
         if self.replicates > 1:
             lines.append(f"A cell's chance has a standard error of up to {0.5 / self.replicates**0.5:.1%}.")
-        alone = f" (years alone: {self.years_only.absent_probability:.1%})" if self.years_only else ""
-        lines.append(
-            f"Chance that no cell is occupied at t = {self.time}: {self.absent_probability:.1%}{alone}"
-        )
-        lines += extinction_lines(self.extinction, self.years_only.extinction if self.years_only else None)
+        lines += chance_lines(self, f"Chance that no cell is occupied at t = {self.time}")
         return "\n".join([self.model.title, *lines]).strip()
 
     def _tables(self) -> list[Rows]:
@@ -138,8 +136,11 @@ class MapForecast(Report, ForecastMaps):
         for label, part in self._parts().items():
             when = f"t = {part.time}{', ' * bool(label)}{label}"
             values = (part.area.mean, part.area.sd, *part.area.quantiles.values())
-            occupied.append((f"occupied at {when}", *map(number, values)))
-            reached.append((f"reached by {when}", *map(number, part.reached_area.values())))
-        lists = {"drawn": self.sources, "taken as known": self.taken_as_known}
-        columns: list[Rows] = [[(line,) for line in (title, *items)] for title, items in lists.items()]
-        return [occupied, reached, *columns]
+            occupied.append((f"occupied at {when}", *map(_area, values)))
+            reached.append((f"reached by {when}", *map(_area, part.reached_area.values())))
+        return [occupied, reached, *source_tables(self)]
+
+
+def _area(value: float) -> str:
+    """To four digits, and never with an exponent: square metres run to millions."""
+    return f"{float(f'{value:.4g}'):,.0f}" if value >= 1000 else number(value)

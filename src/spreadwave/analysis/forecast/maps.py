@@ -9,7 +9,7 @@ import numpy as np
 from spreadwave.analysis.forecast.arrival_counts import ArrivalCounts
 from spreadwave.analysis.forecast.drawn_models import ALONE_WITH_LUCK, NO_SOURCES, Outcome, run_draw, run_each
 from spreadwave.analysis.forecast.map_result import CHANCES, Area, MapForecast
-from spreadwave.analysis.forecast.result import QUANTILES
+from spreadwave.analysis.forecast.result import QUANTILES, absent_interval
 from spreadwave.analysis.running.workers import Workers
 from spreadwave.analysis.uncertainty.intervals import few_years_notes
 from spreadwave.analysis.uncertainty.sources import sources_of, taken_as_known
@@ -63,7 +63,7 @@ def map_forecast(model: Model, uncertainty: bool, replicates: int | None, pool: 
             drawn, *years_only.notes, *few_years_notes(sources), *[ALONE_WITH_LUCK] * bool(model.individuals)
         ),
         years_only=years_only,
-        sources=tuple(f"{source.name} ({source.kind})" for source in sources),
+        sources=tuple(map(str, sources)),
         taken_as_known=taken_as_known(model),
     )
 
@@ -155,6 +155,7 @@ def _ensemble(
         ),
         reached_area={least: float((chance >= least).sum() * cells.cell_area) for least in CHANCES},
         absent_probability=float((last == 0).mean()),
+        absent_interval=absent_interval(last == 0),
         replicates=len(paths),
         seed=model.run.seed,
         notes=(*notes, *model.notes),

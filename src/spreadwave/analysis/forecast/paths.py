@@ -1,21 +1,21 @@
 """Possible futures of both fronts: many linear paths with a calibrated lag, or else a full ensemble."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from spreadwave.analysis.ensemble import simulate
-from spreadwave.analysis.forecast.drawn_models import simulate_drawn
+from spreadwave.analysis.forecast.drawn_models import run_draw, run_each
 from spreadwave.analysis.running.workers import Workers
 from spreadwave.analysis.verdict.assumptions import help_from_others
 from spreadwave.analysis.verdict.linear_front import LinearFront
-from spreadwave.analysis.verdict.validation import why_unpaired
+from spreadwave.analysis.verdict.validation import notes_of, why_unpaired
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import FORECAST_STREAM
 from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.spacing import make_plan
 from spreadwave.storage.extinction import extinction_time, has_died
-from spreadwave.storage.run_writer import WHOSE_FRONTS
 from spreadwave.theory.speed import SIDES, Speed
 
 _LINEAR_PATHS = 3000
@@ -63,7 +63,7 @@ def ensemble_paths(model: Model, steps: int, replicates: int, pool: Workers) -> 
         model.with_settings(settings), workers=pool.count, client=pool.client, progress=pool.progress
     )
     distances = {side: direction * (run.front(side) - run.centre) for side, direction in SIDES.items()}
-    notes = tuple(note for note in run.notes if note != WHOSE_FRONTS)
+    notes = tuple(notes_of(run))
     return Paths(
         distances, replicates, int(run.steps_done.min()), notes, extinction_times=run.extinction_time
     )
@@ -72,18 +72,18 @@ def ensemble_paths(model: Model, steps: int, replicates: int, pool: Workers) -> 
 def drawn_paths(model: Model, steps: int, replicates: int, pool: Workers) -> Paths:
     """Each path has its own draw of all that the data leave open."""
     assert model.release
-    ensemble = simulate_drawn(
+    draw = partial(
+        run_draw,
         model.with_settings({"run.steps": steps}),
-        replicates,
-        lambda x: (x.fronts, x.steps_done, extinction_time(model, x)),
-        pool,
+        lambda _, x: (x.fronts, x.steps_done, extinction_time(model, x)),
     )
-    fronts, steps_done, ends = map(np.array, zip(*ensemble.kept, strict=True))
+    kept: dict[int, tuple[np.ndarray, int, int]] = {}
+    notes = run_each(draw, replicates, kept.__setitem__, pool, "Drawn models")
+    fronts, steps_done, ends = map(np.array, zip(*(kept[k] for k in sorted(kept)), strict=True))
     distances = {
         side: direction * (fronts[:, 0, int(side == "right")] - model.release.centre)
         for side, direction in SIDES.items()
     }
-    notes = ensemble.notes
     if stopped := int((steps_done < steps).sum()):
         notes += (
             f"In {stopped:,} of {len(fronts):,} draws the front accelerates and outruns the grid, first "

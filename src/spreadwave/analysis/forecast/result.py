@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.report import DATA, Report, Rows, number, rounded
-from spreadwave.storage.extinction import Extinction
+from spreadwave.storage.extinction import NEVER, Extinction, extinction_by
 from spreadwave.theory.speed import SIDES, Speed
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+NO_INTERVAL = (math.nan, math.nan)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class FrontForecast:
 class Forecast(Report):
     """`absent_probability` is the chance that at `time` the population is below the threshold everywhere.
 
+    `absent_interval` is its exact 95% interval, or NaN where there is one future.
     With `uncertainty`, the numbers include the draws of the `sources`, and `years_only` is the forecast of
     the model as written. The `normal_*` numbers never include them. With individuals, `extinction` is
     the chance that none is left.
@@ -71,6 +74,7 @@ class Forecast(Report):
     sources: tuple[str, ...] = ()
     taken_as_known: tuple[str, ...] = ()
     extinction: Extinction | None = None
+    absent_interval: tuple[float, float] = NO_INTERVAL
 
     def _headline(self) -> str:
         absent = f"Chance that the population is below the threshold everywhere at t = {self.time}"
@@ -84,23 +88,18 @@ class Forecast(Report):
             lines = [
                 f"Forecast from {self.paths:,} draws of the model, each in its own years, seed {self.seed}",
                 f"The years alone: {self.years_only._origin()}",
-                f"{absent}: {self._absent()} (years alone: {self.years_only._absent()})",
             ]
         else:
             lines = [
                 f"Forecast from {self._origin()}, seed {self.seed}",
                 f"Its spread covers {chance}, with the model taken as known.",
-                f"{absent}: {self._absent()}",
             ]
-        lines += extinction_lines(self.extinction, self.years_only.extinction if self.years_only else None)
+        lines += chance_lines(self, absent)
         return "\n".join([self.model.title, *lines]).strip()
 
     def _origin(self) -> str:
         runs = f"{self.nonlinear_runs:,} nonlinear run(s)"
         return f"{self.paths:,} linear paths, calibrated on {runs}" if self.method == "calibrated" else runs
-
-    def _absent(self) -> str:
-        return "unknown" if math.isnan(self.absent_probability) else f"{self.absent_probability:.1%}"
 
     def _tables(self) -> list[Rows]:
         header = ("mean", "sd", *(f"{q:.0%}" for q in QUANTILES), "normal mean", "normal sd")
@@ -117,14 +116,32 @@ class Forecast(Report):
                 if arrival := front.arrival:
                     arrived = f"{arrival.probability:.1%} by t = {arrival.horizon}"
                     arrivals.append((side + label, *_cells(arrival, with_law), arrived))
-        lists = {"drawn": self.sources, "taken as known": self.taken_as_known}
-        columns: list[Rows] = [[(line,) for line in (title, *items)] for title, items in lists.items()]
-        return [positions, arrivals, *columns]
+        return [positions, arrivals, *source_tables(self)]
 
 
-def extinction_lines(extinction: Extinction | None, years_alone: Extinction | None) -> list[str]:
-    labelled = (("", extinction), ("The years alone. ", years_alone))
-    return [f"{label}{chance}" for label, chance in labelled if chance]
+def absent_interval(is_absent: np.ndarray) -> tuple[float, float]:
+    """From a mark for each future. The interval is binomial, like that of extinction."""
+    return extinction_by(np.where(is_absent, 0, NEVER), 0).interval if len(is_absent) > 1 else NO_INTERVAL
+
+
+def chance_lines(forecast: Any, absent: str) -> list[str]:
+    """For a forecast on the line or the plane. `absent` says in words what `absent_probability` is."""
+    lines = []
+    for label, part in (("", forecast), ("The years alone. ", forecast.years_only)):
+        if not part:
+            continue
+        chance = "unknown" if math.isnan(part.absent_probability) else f"{part.absent_probability:.1%}"
+        low, high = part.absent_interval
+        interval = "" if math.isnan(low) else f" (95% interval {low:.1%} to {high:.1%})"
+        lines.append(f"{label}{absent}: {chance}{interval}")
+        if part.extinction:
+            lines.append(f"{label}{part.extinction}")
+    return lines
+
+
+def source_tables(forecast: Any) -> list[Rows]:
+    lists = {"drawn": forecast.sources, "taken as known": forecast.taken_as_known}
+    return [[(line,) for line in (title, *items)] for title, items in lists.items()]
 
 
 def _cells(x: FrontForecast | Arrival, with_law: bool) -> list[str]:

@@ -31,7 +31,7 @@ def summarise(
     # The stages that the front counts may be empty at first. Then the law starts at the centre.
     head_start = float(np.nan_to_num(distances[0, 0]))
     start = centre + direction * head_start
-    mean, sd = _moments(columns[-1])
+    mean, sd = _moments(columns[-1], len(distances))
     done = distances[:, : paths.steps_done + 1]
     return FrontForecast(
         mean=mean,
@@ -57,7 +57,7 @@ def _arrival(
     if linear and linear.speed > 0:
         wait = max(distance - head_start, 0.0) / linear.speed
         wait_sd = float(linear.speed_sd(1)) * math.sqrt(wait) / linear.speed
-    mean, sd = _moments(arrived if len(arrived) >= _NEARLY_ALL * len(hopeful) else arrived[:0])
+    mean, sd = _moments(arrived if len(arrived) >= _NEARLY_ALL * len(hopeful) else arrived[:0], len(times))
     return Arrival(
         mean=mean,
         sd=sd,
@@ -72,12 +72,11 @@ def _arrival(
     )
 
 
-def _moments(values: np.ndarray) -> tuple[float, float]:
-    return (
-        (float(values.mean()), float(values.std(ddof=min(1, len(values) - 1))))
-        if len(values)
-        else (math.nan, math.nan)
-    )
+def _moments(values: np.ndarray, futures: int) -> tuple[float, float]:
+    """The only future has the sd 0. The only one of many that has a value says nothing of the sd."""
+    if len(values) > 1:
+        return float(values.mean()), float(values.std(ddof=1))
+    return float(values[0]) if len(values) else math.nan, 0.0 if len(values) == futures else math.nan
 
 
 def arrival_times(distances: np.ndarray, distance: float) -> np.ndarray:

@@ -80,16 +80,23 @@ class Uncertainty(Report):
         unit = f" ({self.units.length} per {self.units.time})" if self.units.length else ""
         values: Rows = [("quantity", "estimate", "95% interval")]
         values.append(("growth rate gamma(0)", *_cells(self.growth_rate, self.growth_rate_interval)))
-        for side in SIDES:
-            if front := getattr(self, side):
-                values.append((f"{side} speed c*{unit}", *_cells(front.speed, front.speed_interval)))
-                if front.sigma > 0 or front.sigma_interval[1] > 0:
-                    values.append((f"{side} sigma", *_cells(front.sigma, front.sigma_interval)))
+        fronts = {side: _front_cells(front, unit) for side in SIDES if (front := getattr(self, side))}
+        if fronts and fronts["right"] == fronts["left"]:
+            fronts = {"": fronts["right"]}
+        for side, cells in fronts.items():
+            values += [(f"{side} {name}".lstrip(), *pair) for name, pair in cells.items()]
         shares: Rows = [("source", "kind", "sample", "share of variance: c*", "gamma(0)")]
         for x in self.sources:
             size = f"{x.sample_size:,}" if x.sample_size else "-"
             shares.append((x.name, x.kind, size, _share(x.speed_share), _share(x.growth_rate_share)))
         return [values, shares, [("taken as known",), *((item,) for item in self.taken_as_known)]]
+
+
+def _front_cells(front: FrontUncertainty, unit: str) -> dict[str, tuple[str, str]]:
+    cells = {f"speed c*{unit}": _cells(front.speed, front.speed_interval)}
+    if front.sigma > 0 or front.sigma_interval[1] > 0:
+        cells["sigma"] = _cells(front.sigma, front.sigma_interval)
+    return cells
 
 
 def _cells(value: float, interval: Interval) -> tuple[str, str]:

@@ -28,6 +28,9 @@ class Source:
     places: tuple[str, ...]  # The dotted keys, or the parameters, that a draw changes.
     draw: Callable[[np.random.Generator], Settings] = field(repr=False, compare=False)
 
+    def __str__(self) -> str:
+        return f"{self.name} ({self.kind})"
+
 
 @lru_cache(maxsize=8)
 def sources_of(model: Model) -> tuple[Source, ...]:

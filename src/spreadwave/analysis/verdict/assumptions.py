@@ -84,6 +84,8 @@ def negative_density_dependence(model: Model) -> Assumption:
 def _local_density_dependence(model: Model) -> Assumption:
     name = "no long-distance density dependence"
     if not (model.neighbourhoods and (found := surroundings(model)).distant):
+        if model.individuals and (reach := model.individuals.range):
+            return Assumption(name, True, f"each feels only the others nearby: individuals.range = {reach:g}")
         return Assumption(name, True, "rates feel only the density in their own place")
     harmless = f"the neighbourhood {', '.join(found.distant)} acts from afar, but raised no rate"
     return Assumption(name, False, found.distant_rise or harmless)

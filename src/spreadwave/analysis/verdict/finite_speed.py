@@ -70,11 +70,11 @@ def could_be_transient(gap: Trend, span: Span, steepness: float) -> bool:
     return 0 < -gap.slope * span.length * steepness < _CLEAR_SHORTFALL
 
 
-def invaders(run: Run, time: int) -> np.ndarray:
+def invaders(run: Run, time: int | slice) -> np.ndarray:
     """Each replicate's number of individuals, without the residents."""
     abundance = run.abundance
     assert abundance is not None
-    return abundance[:, time, ~run.model.residents.stages].sum(axis=1)
+    return abundance[:, time][..., ~run.model.residents.stages].sum(axis=-1)
 
 
 def replicates_died(run: Run) -> int:

@@ -12,16 +12,19 @@ from spreadwave.model.plane_release import PlaneRelease
 from spreadwave.model.spec.definition import copy_of
 from spreadwave.storage.run import Run
 
-STRAIGHT_FRONT = (
+_STRAIGHT_FRONT = (
     "These are the plane's straight fronts facing east (right) and west (left). They obey the same model on "
     "the line, so that is what was simulated. `simulate` runs the plane itself."
 )
-CURVED_FRONT = (
+_CURVED_FRONT = (
     "A run on the plane has a curved front, which lags behind a straight one, so it is not tested against "
     "c*. Give the model in place of the run to test the straight front."
 )
+STOPPED_GROWING = (
+    "The range had all but stopped growing by the end, so the rate and the speeds depend on run.steps."
+)
 _NOT_ROUND = "With a drift or a habitat on the plane, the speed along a ray is not set against c*."
-_STALLED = 0.25  # The last tenth of a run spreads at less than this share of the fitted rate.
+_STALLED = 0.25  # The last tenth of a run spreads at less than this share of its usual rate.
 
 
 def why_curved(model: Model) -> str:
@@ -30,7 +33,7 @@ def why_curved(model: Model) -> str:
     Whole individuals have no line to stand in for the plane, so their round front is paired as it is.
     """
     if not model.individuals:
-        return CURVED_FRONT * model.is_plane
+        return _CURVED_FRONT * model.is_plane
     return _NOT_ROUND if model.is_plane and not model.symmetric else ""
 
 
@@ -52,7 +55,7 @@ def straight_front(model: Model) -> Model:
         "half_width": release.half_width,
         "centre": float(release.centres[0, 0]),
     }
-    return Model(**definition).noting((*model.data_notes, STRAIGHT_FRONT))
+    return Model(**definition).noting((*model.data_notes, _STRAIGHT_FRONT))
 
 
 def _keep_eastward_drift(item: Any, in_kernel: bool) -> None:
@@ -87,6 +90,8 @@ def rate_of_spread(run: Run) -> tuple[Trend, list[str]]:
             "the rate is well below the fronts' speed."
         )
     late = max(steps // 10, min(environment.period, steps))
-    if trend.slope > 0 and (radii[:, -1] - radii[:, -1 - late]).mean() / late < _STALLED * trend.slope:
-        notes.append("The range had all but stopped growing by the end, so the rate depends on run.steps.")
+    # A map may fill before the fit begins, so the whole run's mean rate counts too.
+    usual = max(trend.slope, (radii[:, -1] - radii[:, 0]).mean() / steps)
+    if usual > 0 and (radii[:, -1] - radii[:, -1 - late]).mean() / late < _STALLED * usual:
+        notes.append(STOPPED_GROWING)
     return trend, notes

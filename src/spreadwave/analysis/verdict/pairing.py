@@ -12,7 +12,7 @@ from spreadwave.storage.run import Run
 from spreadwave.storage.run_parts import chunks_of, speed_can_lock, years_of
 from spreadwave.theory.linear import LinearYears
 from spreadwave.theory.memory import repeats_exactly
-from spreadwave.theory.speed import SIDES
+from spreadwave.theory.speed import SIDES, FrontSpeed
 
 _KEPT_PATHS = 250
 _PROBED_PATHS = 8
@@ -28,6 +28,18 @@ class Paired:
     last: np.ndarray  # Every replicate's outward distance at the end.
     lags: np.ndarray  # Some replicates' outward distances, less L_t.
     is_unsettled: bool = False  # Whether the speed of whole individuals may still be changing.
+
+    def speed(self, linear: FrontSpeed | None) -> Trend:
+        """The front's own speed. `linear` is the front that it was paired with, if any."""
+        trend, (base, base_se) = self.trend, (linear.speed, linear.speed_se) if linear else (0.0, 0.0)
+        room = 1.96 * base_se + abs(self.grid_effect)
+        return Trend(
+            slope=base + trend.slope,
+            se=math.hypot(trend.se, base_se),
+            low=base + trend.low - room,
+            high=base + trend.high + room,
+            used=trend.used,
+        )
 
 
 def pair(

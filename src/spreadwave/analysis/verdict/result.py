@@ -12,12 +12,18 @@ from spreadwave.storage.run import Run
 from spreadwave.theory.speed import Speed
 
 Verdict = Literal["consistent", "rejected", "inconclusive", "not_applicable"]
+SAME_SPEED = 1e-6
+
+
+def speeds_differ(theory: Speed) -> bool:
+    """Whether the two fronts' c* differ. Among patches each is found on its own, with its own round-off."""
+    right, left = theory.right, theory.left
+    return bool(right and left and not math.isclose(right.speed, left.speed, rel_tol=SAME_SPEED))
 
 
 def margin_basis(theory: Speed) -> str:
     """In words, what the margin is a share of."""
-    differ = theory.right and theory.left and theory.right.speed != theory.left.speed
-    return "the two fronts' mean c*" if differ else "c*"
+    return "the two fronts' mean c*" if speeds_differ(theory) else "c*"
 
 
 def spread_line(rate: float, error: float) -> str:

@@ -9,9 +9,8 @@ import numpy as np
 FEWEST_POINTS = 10
 # A transient in 1 / sqrt(t) biases the main fit by about 2.5 times its difference from the late fit.
 _TRANSIENT_FACTOR = 3.0
-_LOG_TRANSIENT_FACTOR = (
-    6.0  # It biases the late factor of ln t by about 4.5 times its change from the main one.
-)
+# It biases the late factor of ln t by about 4.5 times its change from the main one.
+_LOG_TRANSIENT_FACTOR = 6.0
 
 
 class Fits(NamedTuple):

@@ -11,15 +11,17 @@ from spreadwave._arguments import checked
 from spreadwave.analysis.ensemble import simulate
 from spreadwave.analysis.verdict.assumptions import check_assumptions, likely_cause, steep_release
 from spreadwave.analysis.verdict.finite_speed import finite_speed_notes, replicates_died
+from spreadwave.analysis.verdict.larger_run import what_would_decide
 from spreadwave.analysis.verdict.normal_law import compare_normal
 from spreadwave.analysis.verdict.on_the_plane import rate_of_spread, straight_front, why_curved
 from spreadwave.analysis.verdict.pairing import pair
-from spreadwave.analysis.verdict.result import FrontTest, Validation, Verdict, margin_basis
+from spreadwave.analysis.verdict.result import FrontTest, Validation, Verdict, margin_basis, speeds_differ
 from spreadwave.analysis.verdict.settling import why_too_small, why_unsettled
 from spreadwave.errors import InputError
 from spreadwave.model.core import Model
 from spreadwave.storage.run import Run
 from spreadwave.storage.run_parts import chunks_of
+from spreadwave.storage.run_writer import WHOSE_FRONTS
 from spreadwave.theory.result import NO_THEORY, NO_THEORY_IN_HABITAT
 from spreadwave.theory.speed import SIDES, Speed, speed
 
@@ -91,16 +93,16 @@ def judge(run: Run, theory: Speed, margin: float) -> Validation:
     right = _test_front(run, theory, "right", is_paired=not excuse)
     left = right if model.fronts_mirror else _test_front(run, theory, "left", is_paired=not excuse)
     worst = max(right, left, key=lambda test: np.nan_to_num(abs(test.speed_gap), nan=np.inf))
-    if model.individuals and model.symmetric:  # Only luck tells them apart, so the larger gap is biased.
+    if model.individuals and not speeds_differ(theory):  # Luck tells them apart, so the larger gap is biased.
         worst = _mean_gap(right, left)
     outcome: tuple[Verdict, str] = ("not_applicable", excuse)
     if theory.status == "no_linearization":
         outcome = ("not_applicable", f"{excuse} {theory.notes[0]}")
     elif not excuse and model.individuals:
-        outcome = ("not_applicable", _shortfall(model, worst))
+        outcome = ("not_applicable", _shortfall(model, theory, worst))
     elif not excuse:
         outcome = _verdict(run, theory, (right, left), margin)
-    notes = [*(() if theory.status == "no_linearization" else theory.notes), *run.notes]
+    notes = [*(() if theory.status == "no_linearization" else theory.notes), *notes_of(run)]
     if model.individuals:
         notes += finite_speed_notes(run, right.paired.is_unsettled or left.paired.is_unsettled)
     elif vanished := max(right.replicates_vanished, left.replicates_vanished):
@@ -147,7 +149,7 @@ def _mean_gap(right: FrontTest, left: FrontTest) -> FrontTest:
     )
 
 
-def _shortfall(model: Model, test: FrontTest) -> str:
+def _shortfall(model: Model, theory: Speed, test: FrontTest) -> str:
     claim = "c* is the speed of a continuous density, not of whole individuals."
     if not math.isfinite(test.speed_gap):
         return claim
@@ -158,8 +160,13 @@ def _shortfall(model: Model, test: FrontTest) -> str:
         else f"exceed it by {test.speed_gap:.1%} (95% interval {low:.1%} to {high:.1%})"
     )
     curved = " That includes the lag of a curved front, which fades as the range grows." * model.is_plane
-    where = "as the mean of the two fronts" if model.symmetric else "at the front with the larger gap"
+    where = "at the front with the larger gap" if speeds_differ(theory) else "as the mean of the two fronts"
     return f"{claim} In the same years, these {finding}, {where}.{curved}"
+
+
+def notes_of(run: Run) -> list[str]:
+    """Without the note on the run's own summary, which other results do not show."""
+    return [note for note in run.notes if not note.startswith(WHOSE_FRONTS)]
 
 
 def habitat_notes(run: Run, theory: Speed) -> list[str]:
@@ -187,15 +194,12 @@ def _test_front(run: Run, theory: Speed, side: str, is_paired: bool) -> FrontTes
     trend = paired.trend
     # A front that a drift holds exactly still has a verdict, but no relative gap.
     scale = abs(linear.speed) if linear and linear.speed else math.nan
-    has_law = (
-        linear and run.model.environment.is_random and not run.model.individuals
-    )  # The law is a density's.
-    base, room = (linear.speed, 1.96 * linear.speed_se) if linear else (0.0, 0.0)
-    room += abs(paired.grid_effect)
+    has_law = run.model.environment.is_random and not run.model.individuals  # The law is a density's.
+    measured = paired.speed(linear)
     return FrontTest(
-        simulated_speed=base + trend.slope,
-        simulated_speed_interval=(base + trend.low - room, base + trend.high + room),
-        simulated_speed_se=math.hypot(trend.se, linear.speed_se if linear else 0.0),
+        simulated_speed=measured.slope,
+        simulated_speed_interval=(measured.low, measured.high),
+        simulated_speed_se=measured.se,
         speed_gap=trend.slope / scale,
         speed_gap_se=trend.se / scale,
         speed_gap_interval=(trend.low / scale, trend.high / scale),
@@ -228,7 +232,5 @@ def _verdict(run: Run, theory: Speed, tests: tuple[FrontTest, ...], margin: floa
         return "rejected", f"{finding} {likely_cause(run.model, is_faster)}".strip()
     if all(-allowed <= x.low and x.high <= allowed for x in trends.values()):
         return "consistent", f"The front moves at c* to within {in_words}."
-    return (
-        "inconclusive",
-        f"The gap's interval crosses the margin of {in_words}. Raise run.steps or run.replicates.",
-    )
+    advice = what_would_decide(run, trends.values(), allowed)
+    return "inconclusive", f"The gap's interval crosses the margin of {in_words}. {advice}"

@@ -1,0 +1,22 @@
+"""Panels side by side, under a title."""
+
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from spreadwave.plots import style
+
+Panel = Callable[[Any], Any]  # Draws on the axes that it is given.
+
+
+def side_by_side(title: str, panels: list[Panel]) -> Figure:
+    across = min(len(panels), 2)
+    down = -(-len(panels) // across)
+    figure = Figure((0.8 + 5.7 * across, 0.4 + 4.0 * down), layout="constrained")
+    # Subfigures, so that one panel's legend or colour bar does not narrow the others.
+    for panel, part in zip(panels, figure.subfigures(down, across, squeeze=False).flat, strict=False):
+        panel(part.subplots())
+    if title:
+        figure.suptitle(style.plain(title, 85 * across), size="medium")
+    return figure
