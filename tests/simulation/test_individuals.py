@@ -199,7 +199,9 @@ def test_a_transect_ends_where_it_says_and_not_at_the_nearest_cell(ends, offspri
     keys = {"habitat": {"q": {"position": ends, "values": [1, 1]}}, "front": {"threshold": 1}}
     model = counted(1, GAUSSIAN, offspring, release={"density": 1e8, "half_width": 1}, **keys)
     exact = simulate(model.with_settings({"individuals": None})).abundance
-    assert simulate(model).abundance == pytest.approx(exact, rel=3e-3)
+    run = simulate(model)
+    assert run.abundance == pytest.approx(exact, rel=3e-3)
+    assert ends[0] <= run.front_left.min() and run.front_right.max() <= ends[1]
 
 
 def test_offspring_may_be_marked_on_entries_or_on_a_whole_matrix():

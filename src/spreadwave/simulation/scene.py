@@ -11,6 +11,7 @@ from spreadwave.simulation.years import Year
 from spreadwave.space.field import Field, Space
 
 _BLOCK = 64
+_LEAST_WIDENING, _MOST_EXTRAPOLATION = 1.3, 2.0
 
 
 class Landscape(Protocol):
@@ -50,8 +51,10 @@ class TooNarrow(Exception):
 
 def check_clearance(furthest: float, clearance: np.ndarray, time: int, widest: int) -> None:
     """`furthest` is the invader's distance from the release. All are in cells; see clearance.py."""
-    if furthest + clearance[min(time + 1, len(clearance) - 1)] >= widest - 1:
-        raise TooNarrow(in_blocks(max(furthest + clearance[-1], 2 * widest)))
+    steps = len(clearance) - 1
+    if furthest + clearance[min(time + 1, steps)] >= widest - 1:
+        at_the_end = furthest * min(steps / max(time, 1), _MOST_EXTRAPOLATION) + clearance[-1]
+        raise TooNarrow(in_blocks(max(at_the_end, _LEAST_WIDENING * widest)))
 
 
 def in_blocks(cells: float) -> int:

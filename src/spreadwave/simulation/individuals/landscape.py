@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spreadwave.model.core import Model
-from spreadwave.model.habitat.layers import Band, Patches
+from spreadwave.model.habitat.layers import Band, Patches, Transect
 from spreadwave.simulation.individuals.ground import Ground
 from spreadwave.simulation.plane.grid import divides, fitted_to_edges, has_branches
 from spreadwave.space.box import Box
@@ -67,7 +67,9 @@ def period_in_cells(model: Model, spacing: float) -> int | None:
 def notes_on_habitat(model: Model, spacing: float) -> tuple[str, ...]:
     if not model.habitat or model.habitat.map_grid:
         return ()
-    is_cut = has_branches(model) or not divides(spacing, _widths(model))
+    transects = (x for x in model.habitat.layers.values() if isinstance(x, Transect))
+    has_jumps = any((np.diff(x.positions) == 0).any() for x in transects)
+    is_cut = has_jumps or has_branches(model) or not divides(spacing, _widths(model))
     is_endless = not np.isfinite(model.habitat.ends).all()
     is_mirrored = bool(model.residents) and is_endless and not period_in_cells(model, spacing)
     return (_CUT_CELLS.format(spacing),) * is_cut + (_MIRRORED,) * is_mirrored

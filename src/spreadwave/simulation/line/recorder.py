@@ -30,6 +30,7 @@ class LineRecorder:
 
     def replicate(self, steps_done: int) -> Replicate:
         fronts = self._centre + self._spacing * self.fronts.positions
+        fronts = fronts.clip(*self._job.model.habitat.ends)  # The centre of an end's cell may lie beyond it.
         abundance = np.where(self._job.model.residents.stages, np.nan, self._abundance.totals)
         fronts[:, :, steps_done + 1 :] = abundance[steps_done + 1 :] = np.nan
         return Replicate(
