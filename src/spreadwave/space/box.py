@@ -32,7 +32,7 @@ class Box:
 
     def around(self, values: np.ndarray) -> "Box | None":
         """The smallest box that holds all the cells whose value is not 0, if there are any."""
-        rows, columns = values.any(axis=1).nonzero()[0], values.any(axis=0).nonzero()[0]
+        rows, columns = np.flatnonzero(values.any(axis=1)), np.flatnonzero(values.any(axis=0))
         if not len(rows):
             return None
         return Box(self.rows[rows[0] : rows[-1] + 1], self.columns[columns[0] : columns[-1] + 1])

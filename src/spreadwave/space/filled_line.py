@@ -54,7 +54,7 @@ class FilledLine(Line):
 
     def _goes_on(self, field: Field) -> np.ndarray:
         """For each row."""
-        return (field.logs[:, [-1] if self.mirrored else [0, -1]] > -np.inf).any(axis=1)
+        return field.logs[:, [-1] if self.mirrored else [0, -1]].max(axis=1) > -np.inf
 
     def trimmed(self, field: Field, log_floor: float) -> Field:
         if self.keeps_all:
