@@ -8,6 +8,10 @@ from scipy import stats
 from support import LAPLACE, ROOT, one_stage
 
 import spreadwave
+from spreadwave.simulation.engines import Simulator
+from spreadwave.simulation.moving_window.simulator import MovingWindow
+from spreadwave.simulation.replicate import Uncertified
+from spreadwave.simulation.spacing import make_plan
 
 PLAIN = {"engine": "plain"}
 
@@ -134,3 +138,15 @@ def test_a_front_that_reaches_the_domain_stops_the_run():
 def test_only_a_whole_population_has_an_abundance():
     run = spreadwave.simulate(one_stage())
     assert (run.engine, run.abundance) == ("moving_window", None)
+
+
+def test_profiles_near_the_fronts_go_straight_to_the_plain_engine_if_the_window_fails(monkeypatch):
+    def refuse(*arguments):
+        raise Uncertified("as if a shortcut had failed")
+
+    model = one_stage(rate=2, steps=5)
+    simulator = Simulator(model, make_plan(model, 1, 5))
+    monkeypatch.setattr(MovingWindow, "near_fronts", refuse)
+    monkeypatch.setattr(MovingWindow, "run", lambda *arguments: pytest.fail("The window was tried again."))
+    for profiles in simulator.near_fronts(0, steps=5, seed=1, times=(5,)):
+        assert profiles[5].densities.sum() * simulator.plan.spacing == pytest.approx(2 * 2**5)
