@@ -6,6 +6,7 @@ from scipy import stats
 from support import FIELD_DATA, needs_field_data
 
 import spreadwave
+from spreadwave.analysis import paper
 
 pytestmark = needs_field_data
 
@@ -56,7 +57,10 @@ def test_calathea(load, bad, frequency, correlation, growth):
     assert spreadwave.speed(model).growth_rate == pytest.approx(growth, abs=1e-3)
 
 
-def test_figure_4_meets_the_calathea_table(tmp_path):
+def test_figure_4_meets_the_calathea_table(tmp_path, monkeypatch):
+    axes, _ = paper._SWEEPS[4]
+    for name, column in {"frequency": 1, "correlation": 2}.items():  # Only the lines of the grid that it has.
+        monkeypatch.setitem(axes, name, np.intersect1d(axes[name], [row[column] for row in CALATHEA]))
     result = spreadwave.figure(4, tmp_path, data=FIELD_DATA / "calathea.rda")
     for bad, frequency, correlation, growth in CALATHEA:
         sweep = result.results[bad == "plot3 1984"]
