@@ -1,67 +1,101 @@
-"""The radial WALD kernel's two integrals, compiled: with a new wind each year, they are most of the work."""
+"""The radial WALD kernel's MGF and density, compiled: a new wind each year asks for them very often."""
 
 import math
+from functools import cache
 
 import numpy as np
 
-from spreadwave._compiled import compiled, helper
+from spreadwave._compiled import compiled, helper, vectorised
 
 _ROUND_OFF = 1e-16
 _NEAREST_TO_THE_LIMIT = 0.98  # As a share of it. Nearer than this, the series is slower than quadrature.
 _MOST_TERMS = 2048
-_TERMS_BETWEEN_CHECKS = 16
-_YEARS_AT_ONCE = 256
+_PAIRS_A_ROUND, _PAIRS_A_PASS = 16, 4  # Of terms: between two checks, and between two stores.
+_YEARS_AT_ONCE = 1000
 _NEGLIGIBLE = 40.0  # E-folds below the largest term.
 _LONGEST_STEP = 0.16
 _STEPS_A_PEAK = 2.0  # For each sd of the integrand's peak. The rule's error is about exp(-2 (pi steps)^2).
+# Columns of the factors that lead from one pair of terms to the next.
+_FROM_EVEN, _FROM_ODD, _WEIGHT = range(3)
 
 
 def log_mgfs(s: float, mean: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """ln E[I0(sR)] for each pair of settings, or NaN where its series does not converge soon."""
     sums = np.full(len(mean), np.nan)
     work, places = np.empty((5, _YEARS_AT_ONCE)), np.empty(_YEARS_AT_ONCE, np.int64)
-    _sum_moments(abs(s) * mean, 2 * abs(s) * mean**2 / shape, work, places, sums)
+    _sum_moments(abs(s) * mean, 2 * abs(s) * mean**2 / shape, _factors(), work, places, sums)
     return np.log(sums)
+
+
+@cache
+def _factors() -> np.ndarray:
+    """(round, pair of terms, column), for the terms c_n = share c_(n-1) + factor_n (s mean)^2 c_(n-2).
+
+    E[(sR)^n] / n! is c_n times its scale. The weight of an even term is that scale times E[cos^n].
+    """
+    n = np.arange(2, _MOST_TERMS + 2)
+    scales = np.cumprod([1.0, 1.0, *(n - 1.5) / n])
+    factors = scales[:-2] / scales[2:] / (n * (n - 1))
+    columns = factors[::2], factors[1::2], scales[2::2] * np.cumprod((n[::2] - 1) / n[::2])
+    return np.stack(columns, axis=-1).reshape(-1, _PAIRS_A_ROUND, len(columns))
 
 
 @compiled
 def _sum_moments(
-    tilted_means: np.ndarray, limit_shares: np.ndarray, work: np.ndarray, places: np.ndarray, sums: np.ndarray
+    tilted_means: np.ndarray,
+    limit_shares: np.ndarray,
+    factors: np.ndarray,
+    work: np.ndarray,
+    places: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
-    """The sum over even n of a_n E[cos^n], where a_n = E[(sR)^n] / n! follows from the two before it.
+    """The sum over even n of E[cos^n] E[(sR)^n] / n!, in which each moment follows from the two before it.
 
     Years go side by side, which fills vector lanes. Each leaves once a bound on its remainder is round-off.
     """
     share, square, even, odd, total = work[0], work[1], work[2], work[3], work[4]
     for first in range(0, len(sums), _YEARS_AT_ONCE):
-        count = 0
+        count = np.uint64(0)
         for year in range(first, min(first + _YEARS_AT_ONCE, len(sums))):
             if limit_shares[year] < _NEAREST_TO_THE_LIMIT:
                 places[count], share[count], square[count] = year, limit_shares[year], tilted_means[year] ** 2
                 even[count], odd[count], total[count] = 1.0, tilted_means[year], 1.0
-                count += 1
-        n, mean_cosine = 0, 1.0
-        while count and n < _MOST_TERMS:
-            n += 2
-            mean_cosine *= (n - 1) / n
-            to_even, from_even = (n - 1.5) / n, 1 / (n * (n - 1))
-            to_odd, from_odd = (n - 0.5) / (n + 1), 1 / (n * (n + 1))
-            for i in range(count):
-                even[i] = to_even * share[i] * odd[i] + from_even * square[i] * even[i]
-                odd[i] = to_odd * share[i] * even[i] + from_odd * square[i] * odd[i]
-                total[i] += mean_cosine * even[i]
-            if n % _TERMS_BETWEEN_CHECKS:
-                continue
-            left = 0
-            for i in range(count):
+                count += np.uint64(1)
+        for number in range(len(factors)):
+            if not count:
+                break
+            for pair in range(0, _PAIRS_A_ROUND, _PAIRS_A_PASS):
+                _add_pairs(factors[number][pair:], share, square, even, odd, total, count)
+            last, left = factors[number, _PAIRS_A_ROUND - 1], np.uint64(0)
+            from_odd, weight = last[_FROM_ODD], last[_WEIGHT]
+            for i in range(count):  # Without a branch, which would often be guessed wrong.
                 ratio = share[i] + from_odd * square[i]  # No later pair of terms falls more slowly.
-                if mean_cosine * (even[i] + odd[i]) < _ROUND_OFF * (1 - ratio) * total[i] < np.inf:
-                    sums[places[i]] = total[i]
-                else:
-                    places[left], share[left], square[left] = places[i], share[i], square[i]
-                    even[left], odd[left], total[left] = even[i], odd[i], total[i]
-                    left += 1
+                allowed = _ROUND_OFF * (1 - ratio) * total[i]
+                is_done = (weight * (even[i] + odd[i]) < allowed) & (allowed < np.inf)
+                sums[np.uint64(places[i])] = total[i] if is_done else np.nan
+                places[left], share[left], square[left] = places[i], share[i], square[i]
+                even[left], odd[left], total[left] = even[i], odd[i], total[i]
+                left += np.uint64(not is_done)
             count = left
+
+
+@vectorised
+def _add_pairs(
+    factors: np.ndarray,
+    shares: np.ndarray,
+    squares: np.ndarray,
+    evens: np.ndarray,
+    odds: np.ndarray,
+    totals: np.ndarray,
+    count: np.uint64,
+) -> None:
+    for i in range(count):
+        share, square, even, odd, total = shares[i], squares[i], evens[i], odds[i], totals[i]
+        for pair in range(_PAIRS_A_PASS):
+            even = share * odd + factors[pair, _FROM_EVEN] * square * even
+            odd = share * even + factors[pair, _FROM_ODD] * square * odd
+            total += factors[pair, _WEIGHT] * even
+        evens[i], odds[i], totals[i] = even, odd, total
 
 
 def log_densities(z: np.ndarray, mean: float, shape: float) -> np.ndarray:
