@@ -6,6 +6,7 @@ from support import EXAMPLES, FIGURE1, ROOT, command_json, figure1, one_stage, r
 
 import spreadwave
 from spreadwave.figures.standard import _figure
+from spreadwave.simulation.spacing import make_plan
 
 MARKOV = one_stage(
     {"type": "gaussian", "sd": "where(year == 'good', 2, 1)", "shift": 0.5},
@@ -20,7 +21,8 @@ MODELS = {"figure1": figure1(), "matrices": spreadwave.load(EXAMPLES / "matrices
 @pytest.mark.long
 @pytest.mark.parametrize("name", MODELS)
 def test_positions_and_arrivals_match_an_ensemble(name):
-    model = MODELS[name]
+    spacing = 3 * make_plan(MODELS[name], 1, 500).spacing  # Both sides share the grid, so it may be coarse.
+    model = MODELS[name].with_settings({"grid.spacing": spacing})
     run = spreadwave.simulate(model.with_settings({"run.steps": 500, "run.replicates": 2000, "run.seed": 77}))
     for time in (10, 50, 500):
         distance = float(np.median(-run.front_left[:, time // 2]))
@@ -59,6 +61,7 @@ def test_a_front_that_can_vanish_reports_the_chance():
     model = one_stage(
         rate="exp(x) / (1 + n)", environment=years, run={"steps": 20, "replicates": 2000, "seed": 5}
     )
+    model = model.with_settings({"grid.spacing": 0.5})
     chance = np.isnan(spreadwave.simulate(model).front_right[:, 20]).mean()
     result = spreadwave.forecast(model.with_settings({"run.seed": 6}), 20)
     assert result.method == "ensemble" and chance > 0.1

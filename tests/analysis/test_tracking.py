@@ -10,10 +10,10 @@ TRACKERS = spreadwave.load(EXAMPLES / "trackers.toml")
 
 
 @pytest.mark.parametrize("convolution", ["auto", "fft"])
-@pytest.mark.parametrize("s", [0.1, 0.3, 0.5])
-def test_a_shallow_tail_moves_at_gamma_over_s(s, convolution):
+@pytest.mark.parametrize(("s", "steps"), [(0.1, 100), (0.3, 150), (0.5, 400)])
+def test_a_shallow_tail_moves_at_gamma_over_s(s, steps, convolution):
     model = TRACKERS.with_settings(
-        {"release": {"density": f"exp(-{s} * abs(x))"}, "grid.convolution": convolution}
+        {"release": {"density": f"exp(-{s} * abs(x))"}, "grid.convolution": convolution, "run.steps": steps}
     )
     result = spreadwave.track(model)
     assert s < result.theory.right.steepness

@@ -7,6 +7,7 @@ import pytest
 from support import EXAMPLES, figure1, one_stage, reference
 
 import spreadwave
+from spreadwave.analysis.verdict.validation import judge
 
 
 def broken(result):
@@ -41,7 +42,7 @@ def test_a_short_or_small_run_is_inconclusive(run):
 
 def test_the_margin_decides():
     result = weak_allee(2)
-    wider = [spreadwave.validate(result.run, margin=x).verdict for x in (result.speed_gap, 0.1)]
+    wider = [judge(result.run, result.theory, x).verdict for x in (result.speed_gap, 0.1)]
     assert [result.verdict, *wider] == ["rejected", "inconclusive", "consistent"]
 
 
@@ -62,9 +63,11 @@ def test_the_run_that_an_inconclusive_verdict_asks_for_decides(model, margin, ve
     assert spreadwave.validate(model.with_settings(advice), margin=margin).verdict == verdict
 
 
-@pytest.mark.long
 def test_the_gaps_standard_error_matches_its_scatter():
-    results = [spreadwave.validate(figure1(steps=150, replicates=12, seed=seed)) for seed in range(30)]
+    model = figure1(steps=150, replicates=12).with_settings({"grid.spacing": 0.4})
+    runs = (spreadwave.simulate(model.with_settings({"run.seed": seed})) for seed in range(30))
+    theory = spreadwave.speed(model)
+    results = [judge(run, theory, margin=0.01) for run in runs]
     mean = sum(x.speed_gap for x in results) / len(results)
     scores = [(x.speed_gap - mean) ** 2 / x.speed_gap_se**2 for x in results]
     assert 0.5 < sum(scores) / len(scores) < 2.2
@@ -89,7 +92,9 @@ def test_each_example_gets_its_verdict(path, tmp_path):
     unusual |= dict.fromkeys(("individuals", "strait"), "not_applicable")
     unusual["open_plane"] = "inconclusive"  # Its 15 steps suit a forecast, and are too few for a verdict.
     model = spreadwave.load(spreadwave.example(path.stem, tmp_path))
-    model = model.with_settings({"run.replicates": 4}) if model.habitat.maps or model.individuals else model
+    if path.stem != "matrices":  # Fewer replicates make a verdict harder to reach. This one needs all.
+        most = 4 if model.habitat.maps or model.individuals else 15
+        model = model.with_settings({"run.replicates": min(model.run.replicates, most)})
     assert spreadwave.validate(model).verdict == unusual.get(path.stem, "consistent")
     assert "illustrative" in model.title
 

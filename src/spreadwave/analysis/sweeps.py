@@ -84,6 +84,8 @@ class _Points:
         zeros, on_zeros = find_zeros(
             self.model, self.axes, columns["growth_rate"], columns["growth_rate_se"], self.years
         )
+        if zeros and self.model.individuals:
+            notes.append("That zero is a continuous density's. [individuals] can die out on both sides.")
         return zeros, [*on_zeros, *notes]
 
     def _row(self, index: int) -> dict[str, Any]:
