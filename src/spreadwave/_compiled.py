@@ -70,13 +70,47 @@ def compiled(function: F) -> F:
             dispatcher = numba.njit(**options)(function)
         return dispatcher(*arguments, **keywords)
 
+    def unchecked() -> Callable[..., Any]:
+        """For arguments that `call` has taken: if there is only one compiled version, they suit it."""
+        return _only_version(dispatcher) if len(getattr(dispatcher, "overloads", ())) == 1 else call
+
+    call.unchecked = unchecked  # type: ignore[attr-defined]
     return cast(F, call)
+
+
+@functools.cache
+def _only_version(dispatcher: Any) -> Any:
+    return dispatcher.get_overload(dispatcher.signatures[0])
+
+
+class Repeated:
+    """An entry point with its arguments, to call many times. Only the first call checks their types.
+
+    With many arrays that check takes ten times as long as the rest of a call.
+    """
+
+    def __init__(self, entry_point: Any, *arguments: Any) -> None:
+        self._entry_point, self._arguments = entry_point, arguments
+        self._checked: Callable[..., Any] | None = None
+
+    def __call__(self) -> Any:
+        if self._checked:
+            return self._checked(*self._arguments)
+        result = self._entry_point(*self._arguments)
+        self._checked = self._entry_point.unchecked()
+        return result
 
 
 def helper(function: F) -> F:
     """A function that only compiled code calls, with strict floating point."""
     _HELPERS.add(id(function))
     return cast(F, register_jitable(**_OPTIONS, fastmath=False)(function))
+
+
+def fused(function: F) -> F:
+    """A helper that keeps the order of its sums, but may multiply and add in one instruction."""
+    _HELPERS.add(id(function))
+    return cast(F, register_jitable(**_OPTIONS, fastmath={"contract"})(function))
 
 
 def vectorised(function: F) -> F:

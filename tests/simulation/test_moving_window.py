@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from support import EXAMPLES, LAPLACE, one_stage
@@ -9,6 +10,7 @@ from support import EXAMPLES, LAPLACE, one_stage
 import spreadwave
 from spreadwave.model.kernels.kernel import log_mgf
 from spreadwave.simulation.moving_window import one_pass, simulator
+from spreadwave.simulation.moving_window.exponential import exp
 from spreadwave.simulation.moving_window.lifting import lift_field
 from spreadwave.simulation.moving_window.simulator import MovingWindow, why_not_window
 from spreadwave.simulation.plan import hints
@@ -26,6 +28,16 @@ def by_window(model, snapshots=(), **changes):
 def two_stages(steps, *transitions, **others):
     keys = [dict(zip(("from", "to", "rate", "kernel"), x, strict=False)) for x in transitions]
     return one_stage(steps=steps, stages=["a", "b"], transitions=keys, **others)
+
+
+def test_the_written_out_exp_is_that_of_numpy():
+    @numba.njit
+    def exps(values):
+        return [exp(x) for x in values]
+
+    x = np.r_[np.random.default_rng(1).uniform(-1, 1, 20_000) ** 3 * 760, 0, np.inf, -np.inf, np.nan, -1e300]
+    with np.errstate(over="ignore"):
+        np.testing.assert_allclose(exps(x), np.exp(x), rtol=3e-16, atol=1e-323)
 
 
 def test_competition_in_a_rare_combination_of_years_is_kept():

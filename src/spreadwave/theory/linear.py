@@ -128,6 +128,8 @@ class LinearYears:
     def _has_many_matrices(self) -> bool:
         """Whether functions give more different matrices than one block can hold."""
         functions = {term.matrices for term in self.terms if isinstance(term.matrices, MatrixFunction)}
+        if len(functions) * self.steps * self.paths * self.size**2 <= _KEPT_ENTRIES:
+            return False
         rows = np.column_stack([self.values[name] for x in functions for name in x.names] or [np.zeros(1)])
         return len(functions) * len(np.unique(rows, axis=0)) * self.size**2 > _KEPT_ENTRIES
 

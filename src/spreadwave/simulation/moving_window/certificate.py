@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from spreadwave.simulation.moving_window.descendants import log_descendants
-from spreadwave.simulation.moving_window.dispersal import FFT_MARGIN
 from spreadwave.simulation.moving_window.one_pass import Pass
+from spreadwave.simulation.moving_window.tilted_fft import FFT_MARGIN
 from spreadwave.simulation.replicate import Uncertified
 
 # Each kind of loss may grow to this share of the threshold at the front. Where the density falls by a factor

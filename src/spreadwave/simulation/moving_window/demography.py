@@ -1,6 +1,7 @@
 """A model's terms laid out for the step: small ones for the compiled loop, large ones for matrix products."""
 
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from spreadwave.model.core import Model
 from spreadwave.model.kernels.kernel import Kernel
 from spreadwave.model.terms import MatrixFunction, Term
-from spreadwave.simulation.moving_window.layout import RUN, TERM, TWINS, Demography, Work, cursor_of, table
+from spreadwave.simulation.moving_window.layout import GROUP, TERM, TWINS, Demography, Work, cursor_of, table
 from spreadwave.simulation.moving_window.lifting import densities
 from spreadwave.simulation.moving_window.program import Program
 from spreadwave.simulation.replicate import Uncertified
@@ -35,19 +36,18 @@ class Terms:
         self._by = list(dict.fromkeys(t.matrices for t in small if t.matrices and t.matrices.names))
         entries = [t.entries(getattr(t.matrices, "stack", None)) for t in small]
         self._values = np.concatenate([np.zeros(0), *(x.ravel() for x in entries)])
-        runs = [np.column_stack([self._rows(t)[t.runs[:, 3]], t.runs[:, 1:]]) for t in small]
-        self._runs = np.array([tuple(run) for of_term in runs for run in of_term], dtype=RUN)
-        run_starts, offsets = (
-            np.cumsum([0, *sizes]) for sizes in (map(len, runs), (x.size for x in entries))
-        )
+        groups = [_in_groups(self._rows(t), t.columns) for t in small]
+        self._groups = np.array([group for of_term in groups for group in of_term], dtype=GROUP)
+        group_starts = np.cumsum([0, *map(len, groups)])
+        offsets = np.cumsum([0, *(x.size for x in entries)])
         registers = dict(zip(dependent, self.program.results, strict=True))
         self._table = table(
             TERM,
             number=self.compiled,
             register=[registers.get(t.factor, -1) for t in small],
             matrix_row=[self._by.index(t.matrices) if t.matrices in self._by else -1 for t in small],
-            first_run=run_starts[:-1],
-            last_run=run_starts[1:],
+            first_group=group_starts[:-1],
+            last_group=group_starts[1:],
             first_value=offsets[:-1],
             entries=[len(t.rows) for t in small],
         )
@@ -69,7 +69,7 @@ class Terms:
             terms=self._table,
             factors=by_step(linear.factors, linear.steps),
             choices=np.array(choices, dtype=np.int64).reshape(-1, linear.steps),
-            runs=self._runs,
+            groups=self._groups,
             values=self._values,
             stages=self.size,
             linear_below=linear_below,
@@ -129,6 +129,17 @@ class _Product:
             entries = matrix[self.term.rows, self.term.columns]
             return np.asarray(csr_array((entries, self._places), self._shape) @ state[self._columns])
         return np.asarray((matrix[self._rows, self._columns] * self._mask) @ state[self._columns])
+
+
+def _in_groups(rows: np.ndarray, columns: np.ndarray) -> list[tuple[int, ...]]:
+    """Records of GROUP. A small group repeats its last stage."""
+    groups = []
+    for row, in_row in groupby(range(len(rows)), key=rows.__getitem__):
+        entries = list(in_row)
+        for group in (entries[k : k + 4] for k in range(0, len(entries), 4)):
+            stages = [columns[min(group[0] + k, group[-1])] for k in range(4)]
+            groups.append((row, *stages, len(group), group[0]))
+    return groups
 
 
 def by_step(series: list[Any], steps: int) -> np.ndarray:

@@ -1,16 +1,19 @@
 """Chooses each kernel's method of convolution, and lays a replicate's kernels out for the step."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spreadwave.model.kernels.kernel import Kernel, KernelValues, PartValues
-from spreadwave.simulation.moving_window.layout import MOVE, STENCIL, Dispersal, Window, Work, cursor_of
+from spreadwave.simulation.moving_window.layout import MOVE, STENCIL, Cursor, Dispersal, Window, Work, cursor_of
 from spreadwave.simulation.moving_window.lifting import lifted_laplace, lifted_stencil
+from spreadwave.simulation.moving_window.tilted_fft import TiltedFft
 from spreadwave.space import stencils
+from spreadwave.space.convolution.transforms import fast_size
 from spreadwave.space.stencils import Stencil, is_laplace, laplace_numbers
 from spreadwave.space.yearly_stencils import laplace_log_mgf, rounded, stencil_log_mgf, stencils_by_year
 from spreadwave.theory.linear import LinearYears
@@ -21,8 +24,8 @@ _MOST_DIRECT_WEIGHTS = 400
 _MOST_LIFTED_WEIGHTS = 4000
 _LEAST_LOG_FALL = 20.0  # A tilted Laplace tail that falls by less within its reach is lost at any depth.
 _WIDEST = 1 << 40
-# In ln density, how much deeper than the window the FFT's round-off must lie, and a stencil must reach.
-FFT_MARGIN, _STENCIL_MARGIN = 3.0, 3.0
+_STENCIL_MARGIN = 3.0  # In ln density, how much deeper than the window a stencil must reach.
+_SMALLEST_FFT, _KEPT_TRANSFORMS = 64, 16
 _LOG_LAST_WEIGHT = -650.0  # A stencil that gets this low may end because floating point does.
 _LARGEST_LOG_GAIN = 60.0  # A lifted kernel may scale the field by this much, and stay well within range.
 
@@ -37,17 +40,8 @@ class Frame:
     depth: float
     force_fft: bool
 
-    @cached_property
-    def slopes(self) -> tuple[float, ...]:
-        return tuple(dict.fromkeys((0.0, -self.tilts[0] * self.spacing, self.tilts[1] * self.spacing)))
 
-
-@lru_cache(maxsize=8)
-def _transform(stencil: Stencil, slopes: tuple[float, ...]) -> Any:
-    # Imported here: a model that needs no transform need not load FFTW.
-    from spreadwave.simulation.moving_window.tilted_fft import TiltedFft
-
-    return TiltedFft(stencil, slopes)
+_transform = lru_cache(maxsize=8)(TiltedFft)
 
 
 class _Stencils(NamedTuple):
@@ -91,8 +85,6 @@ class Convolutions:
             for kernel, used in self._stencils.items()
             if frame.force_fft or max(len(x.weights) for x in used.distinct) > _MOST_DIRECT_WEIGHTS
         ]
-        # A kernel is slow to look up, and a step by FFT would do so twice.
-        self._transformed = [(self._stencils[kernel], self._routes[kernel]) for kernel in self._by_fft]
         # One cell more, so that each end of the window holds only the falling tails of recursions.
         self.tables = self._tables(reaches=_by_year(reaches, 2, np.int64).max(axis=1) + 1)
 
@@ -164,22 +156,30 @@ class Convolutions:
         underflows = _LOG_LAST_WEIGHT if self._lift else -math.inf  # Of a lifted stencil's weights.
         return max(-self.frame.depth - _STENCIL_MARGIN, underflows, *at_range)
 
-    def add_transforms(self, work: Work, window: Window) -> None:
-        cursor = cursor_of(work)
-        step, field = cursor.step, work.fields[1 - cursor.current]
-        span = cursor.low + cursor.shift, cursor.high + cursor.shift, cursor.next_low, cursor.next_high
-        base, origin = cursor.exponent * math.log(2) - window.depth - FFT_MARGIN, cursor.origin - cursor.shift
-        left_level, right_level = work.marks["level"][:, step].tolist()
-        slope = cursor.lift - window.right_tilt
-        lines = [(right_level + base + slope * origin, slope)]
-        if window.two_sided:
-            lines.append((left_level + base + window.left_tilt * origin, window.left_tilt))
-        negligible = np.array(lines)
-        slopes = (0.0,) if cursor.lift else self.frame.slopes
-        for used, routes in self._transformed:
-            transform = _transform(self._held(used.distinct[used.of_year[step % len(used.of_year)]]), slopes)
-            for source, stage in routes:
-                transform.add(field, source, stage, span, negligible)
+    def transforms(self, work: Work, window: Window) -> Callable[[], None]:
+        """Adds the moves that go by FFT to the next field. It serves until `work` is replaced or lifted."""
+        kernels: list[tuple[_Stencils, list[tuple[int, int]], dict[Any, Any]]]
+        kernels = [(self._stencils[kernel], self._routes[kernel], {}) for kernel in self._by_fft]
+
+        def add() -> None:
+            cursor = cursor_of(work)
+            for used, routes, calls in kernels:
+                stencil = used.distinct[used.of_year[cursor.step % len(used.of_year)]]
+                size = fast_size(max(cursor.high - cursor.low + len(stencil.weights), _SMALLEST_FFT))
+                if (key := (stencil, size, cursor.bulk_cut)) not in calls:
+                    if len(calls) == _KEPT_TRANSFORMS:
+                        calls.clear()
+                    transform = _transform(self._held(stencil), self._slopes(cursor))
+                    calls[key] = transform.calls(work, window, routes, size)
+                for call in calls[key]:
+                    call()
+
+        return add
+
+    def _slopes(self, cursor: Cursor) -> tuple[float, ...]:
+        """The tilts per cell. Once the wake is dropped, every cell is weighed by the tilt ahead alone."""
+        behind, ahead = (tilt * self.frame.spacing for tilt in self.frame.tilts)
+        return (ahead - cursor.lift,) if cursor.bulk_cut else tuple(dict.fromkeys((0.0, -behind, ahead)))
 
 
 def _reach_in_cells(part: PartValues, frame: Frame) -> np.ndarray:

@@ -9,12 +9,14 @@ The release's edges cut through cells, and a stage that stays put keeps that jum
 "twins": the densities inside and outside the release in each edge cell, of which the cell holds the mean.
 """
 
+import math
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
 TWINS = 4  # Right inside, right outside, left inside, left outside.
+ALIGNED = 8  # Vector loops are fastest over stretches that start at a multiple of this many columns.
 TARGET_EXPONENT = 800
 LARGEST_DENSITY = 1e280
 
@@ -46,6 +48,14 @@ def _integers(*names: str) -> np.dtype:
     return np.dtype([(name, np.int64) for name in names])
 
 
+def aligned(*shape: int) -> np.ndarray:
+    """An empty array, a little wider if need be, whose rows start at multiples of ALIGNED values in memory."""
+    shape = (*shape[:-1], shape[-1] + -shape[-1] % ALIGNED)
+    spare = np.empty(math.prod(shape) + ALIGNED)
+    first = -(spare.ctypes.data // spare.itemsize) % ALIGNED
+    return spare[first : first + math.prod(shape)].reshape(shape)
+
+
 def table(dtype: np.dtype, **columns: Any) -> np.ndarray:
     """Records from their columns."""
     return np.array(list(zip(*(columns[name] for name in dtype.names or ()), strict=True)), dtype=dtype)
@@ -55,13 +65,14 @@ TERM = _integers(
     "number",  # Its place among the model's terms.
     "register",  # Where the program leaves its rate, or -1 if that ignores density.
     "matrix_row",  # Its row of `choices`, or -1 if all years share one matrix.
-    "first_run",
-    "last_run",
+    "first_group",
+    "last_group",
     "first_value",
     "entries",  # Values in each of its matrices.
 )
-# Neighbouring entries in one row of a matrix, and the row of the field that they add to.
-RUN = _integers("row", "column", "length", "entry")
+# Up to four entries that follow each other in a row of a matrix: the row of the field that they add to, the
+# stages that they come from, how many they are, and the place of the first. One pass over the cells adds them.
+GROUP = _integers("row", "first", "second", "third", "fourth", "size", "entry")
 # A channel's row, the stage that it joins, and which Laplace part or stencil moves it.
 MOVE = _integers("source", "stage", "kernel")
 # Where a stencil lies among the weights, and how many cells its first weight moves.
@@ -111,7 +122,7 @@ class Demography(NamedTuple):
     terms: np.ndarray  # of TERM
     factors: np.ndarray  # (step, term), at zero density
     choices: np.ndarray  # (matrix row, step): which matrix of its stack each step uses
-    runs: np.ndarray  # of RUN
+    groups: np.ndarray  # of GROUP
     values: np.ndarray
     stages: int
     linear_below: float
@@ -136,9 +147,7 @@ class Window(NamedTuple):
     right_tilt: float
     depth: float  # Cells that weigh less than exp(-depth) of the front, after tilting, are dropped.
     two_sided: bool  # If not, only the right front is followed, and the wake is dropped.
-    lift_margin: (
-        float  # Lift the field when underflow is within this, in ln, of what is dropped. -inf: never.
-    )
+    lift_margin: float  # Lift when underflow is within this, in ln, of what is dropped. -inf: never.
     symmetric: bool
     cuts_kernels: bool  # Whether a kernel is a stencil, which has ends.
     sums_stages: bool
@@ -152,9 +161,7 @@ class Work(NamedTuple):
     fields: np.ndarray  # (2, row, column)
     total: np.ndarray
     registers: np.ndarray
-    units: (
-        np.ndarray
-    )  # For each cell of a register, the square root of the density that a stored 1 stands for.
+    units: np.ndarray  # In each cell of a register, the square root of what a stored 1 stands for.
     twin_shares: np.ndarray  # The share of each edge cell that is inside the release; -1 once it is dropped.
     fronts: np.ndarray  # (tracker, (left, right), time), in cells
     marks: np.ndarray  # ((left, right), time) of MARKS

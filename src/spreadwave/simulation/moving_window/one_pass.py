@@ -1,7 +1,10 @@
 """Drives the compiled loop through one replicate's years, and does the parts of a step that need Python."""
 
+from functools import partial
+
 import numpy as np
 
+from spreadwave._compiled import Repeated
 from spreadwave.errors import InputError, RunError
 from spreadwave.simulation.moving_window import layout
 from spreadwave.simulation.moving_window.demography import Terms
@@ -13,6 +16,7 @@ from spreadwave.simulation.moving_window.layout import (
     Status,
     Window,
     Work,
+    aligned,
     cursor_of,
 )
 from spreadwave.simulation.moving_window.lifting import densities, lift_field
@@ -22,7 +26,8 @@ from spreadwave.simulation.replicate import Profile, Uncertified, overflow
 from spreadwave.space.room import check_room
 from spreadwave.theory.linear import LinearYears
 
-_REGISTER_CELLS = 256
+# Demography takes as many cells at once as fit in the fastest cache, with all rows of both fields.
+_CACHED_VALUES, _SMALLEST_CHUNK = 4096, 256
 _STEPS_A_CALL = 1024  # Python sees Ctrl-C only between calls.
 
 
@@ -41,19 +46,20 @@ class Pass:
         self.status = Status.DONE
         self.profiles: dict[int, Profile] = {}
         stages, cells = start.densities.shape
-        fields = np.empty((2, stages + len(terms.channels), TWINS + cells + 2048))
+        fields = aligned(2, stages + len(terms.channels), TWINS + cells + 2048)
         fields[0, :stages, :TWINS], fields[0, :stages, TWINS : TWINS + cells] = start.twins, start.densities
         cursor = np.zeros(1, dtype=layout.CURSOR)
         cursor["phase"], cursor["exponent"] = Phase.SETTLE, start.exponent
         cursor["low"], cursor["high"], cursor["origin"] = TWINS, TWINS + cells, -TWINS - cells // 2
         cursor["edge_cell"] = cells // 2
         cursor["tails_low"], cursor["tails_high"] = cursor["low"], cursor["high"]
+        chunk = _SMALLEST_CHUNK * max(_CACHED_VALUES // (2 * fields.shape[1] * _SMALLEST_CHUNK), 1)
         self.work = Work(
             cursor=cursor,
             fields=fields,
-            total=np.empty(fields.shape[2]),
-            registers=np.empty((len(demography.code), _REGISTER_CELLS)),
-            units=np.empty(_REGISTER_CELLS),
+            total=aligned(fields.shape[2]),
+            registers=aligned(max(len(demography.code), 1), chunk),
+            units=aligned(chunk),
             twin_shares=start.shares.copy(),
             fronts=np.full((len(window.thresholds), 2, linear.steps + 1), np.nan),
             marks=np.full((2, linear.steps + 1, len(layout.MARK_NAMES)), np.nan).view(layout.MARKS)[..., 0],
@@ -85,12 +91,8 @@ class Pass:
 
     def _advance(self, until: int) -> Status:
         while True:
-            status = advance(self.work, self.demography, self.convolutions.tables, self.window, until)
-            if status == Status.NEEDS_CONVOLUTION:
-                self.convolutions.add_transforms(self.work, self.window)
-            elif status == Status.NEEDS_RATES:
-                self.terms.add_products(self.work, self.linear)
-            elif status == Status.NEEDS_ROOM:
+            status = self._until_interrupted(until)
+            if status == Status.NEEDS_ROOM:
                 self._grow(cursor_of(self.work).room)
             elif status == Status.NEEDS_LIFT:
                 self._lift()
@@ -101,7 +103,18 @@ class Pass:
                     raise Uncertified(f"the tilted densities overflow at step {self.step}")
                 raise overflow(self.step, self.linear.when)
             else:
-                return Status(status)
+                return status
+
+    def _until_interrupted(self, until: int) -> Status:
+        """Steps on with the present arrays, and does the parts of each step that need Python."""
+        step_on = Repeated(advance, self.work, self.demography, self.convolutions.tables, self.window, until)
+        parts = {
+            Status.NEEDS_RATES.value: partial(self.terms.add_products, self.work, self.linear),
+            Status.NEEDS_CONVOLUTION.value: self.convolutions.transforms(self.work, self.window),
+        }
+        while (status := step_on()) in parts:
+            parts[status]()
+        return Status(status)
 
     def _lift(self) -> None:
         if self.convolutions.lift(self.window.right_tilt):
@@ -116,7 +129,7 @@ class Pass:
             if self.step == 0:
                 raise
             raise RunError(f"At step {self.step + 1} {self.linear.when}: {error}") from None
-        fields = np.empty((*old.shape[:2], needed + min(needed // 2, (1 << 24) // old.shape[1]) + 8))
+        fields = aligned(2, old.shape[1], needed + min(needed // 2, (1 << 24) // old.shape[1]))
         cursor = cursor_of(self.work)
         fields[cursor.current, :, : cursor.high] = old[cursor.current, :, : cursor.high]
-        self.work = self.work._replace(fields=fields, total=np.empty(fields.shape[2]))
+        self.work = self.work._replace(fields=fields, total=aligned(fields.shape[2]))

@@ -91,3 +91,11 @@ def sum_at(u: np.ndarray, first: int, last: int, cell: int, flipped: np.ndarray,
     for x in range(np.uint64(max(end - begin, 0))):
         total += u[origin + x] * flipped[tap + x]
     return total
+
+
+@vectorised
+def sum_of(values: np.ndarray, first: int, count: int) -> float:
+    origin, total = np.uint64(first), 0.0
+    for x in range(np.uint64(count)):
+        total += values[origin + x]
+    return total

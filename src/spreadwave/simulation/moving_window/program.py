@@ -10,6 +10,7 @@ import numpy as np
 from spreadwave._compiled import helper
 from spreadwave.model.formulas.formula import Formula
 from spreadwave.model.formulas.parser import Tree
+from spreadwave.simulation.moving_window.exponential import exp
 
 _NAMES = (
     "slot",
@@ -112,7 +113,7 @@ def run_program(
                 r[i, x] = r[a, x] / r[b, x]
         elif operation == EXP:
             for x in range(count):
-                r[i, x] = np.exp(r[a, x])
+                r[i, x] = exp(r[a, x])
         else:
             for x in range(count):
                 r[i, x] = _rarer_operation(operation, r[a, x], r[b, x], r[c, x])

@@ -10,8 +10,6 @@ from spreadwave.simulation.moving_window.layout import TWINS, Demography, Work
 from spreadwave.simulation.moving_window.lifting import LOG_LARGEST_ROOT, edge_column, log_unit
 from spreadwave.simulation.moving_window.program import run_program
 
-_LINEAR_CHUNK = 512  # Cells whose stages fit in the fastest cache together.
-
 
 class _Cells(NamedTuple):
     """A stretch of cells. Unsigned, so that the compiler need not allow for negative indices."""
@@ -23,14 +21,15 @@ class _Cells(NamedTuple):
 
 @helper
 def react(work: Work, demography: Demography, first: int, last: int, shift: int, dense: bool) -> bool:
-    """Add the flows from columns [first, last), at local rates if `dense`. False if a rate is bad."""
+    """Write the flows from columns [first, last), at local rates if `dense`. False if a rate is bad."""
     cursor, registers, units = work.cursor[0], work.registers, work.units
     state, following = work.fields[cursor.current], work.fields[1 - cursor.current]
     step, stages = cursor.step, demography.stages
-    chunk = registers.shape[1] if dense else _LINEAR_CHUNK
+    chunk = registers.shape[1]
     for begin in range(first, last, chunk):
         count = min(chunk, last - begin)
         cells = _Cells(np.uint64(begin), np.uint64(begin + shift), np.uint64(count))
+        clear(following, begin + shift, begin + shift + count)
         if dense:
             _fill_units(units, cursor, begin, count)
             run_program(
@@ -40,17 +39,23 @@ def react(work: Work, demography: Demography, first: int, last: int, shift: int,
             term = demography.terms[k]
             choice = demography.choices[term.matrix_row, step] if term.matrix_row >= 0 else 0
             values = demography.values[term.first_value + choice * term.entries :]
-            runs = demography.runs[term.first_run : term.last_run]
-            if dense and term.register >= 0:
-                rates = registers[term.register]
-                largest = _largest_rate(rates, cells, work.largest_factors[step, term.number])
+            is_local, rate = dense and term.register >= 0, demography.factors[step, term.number]
+            local_rates = registers[max(term.register, 0)]
+            if is_local:
+                largest = _largest_rate(local_rates, cells, work.largest_factors[step, term.number])
                 if not largest < np.inf:
                     return False
-                work.largest_factors[step, term.number] = largest
-                _add_at_local_rates(following, state, cells, runs, values, rates)
-            else:
-                _add_at_one_rate(following, state, cells, runs, values, demography.factors[step, term.number])
+                work.largest_factors[step, term.number], rate = largest, 1.0
+            groups = demography.groups[term.first_group : term.last_group]
+            _add_flows(following, state, cells, groups, values, rate, local_rates, is_local)
     return True
+
+
+@helper
+def clear(field: np.ndarray, first: int, last: int) -> None:
+    for row in range(field.shape[0]):
+        for x in range(np.uint64(first), np.uint64(last)):
+            field[row, x] = 0.0
 
 
 @helper
@@ -84,41 +89,29 @@ def _largest_rate(rates: np.ndarray, cells: _Cells, so_far: float) -> float:
 
 
 @vectorised
-def _add_at_local_rates(
+def _add_flows(
     following: np.ndarray,
     state: np.ndarray,
     cells: _Cells,
-    runs: np.ndarray,
+    groups: np.ndarray,
     values: np.ndarray,
-    rates: np.ndarray,
+    rate: float,
+    local_rates: np.ndarray,
+    is_local: bool,
 ) -> None:
-    for k in range(len(runs)):
-        row, column, entry = runs[k].row, runs[k].column, runs[k].entry
-        for j in range(runs[k].length):
-            value = values[entry + j]
+    """One term's entries, times `rate`, and if `is_local`, times each cell's own."""
+    for k in range(len(groups)):
+        group = groups[k]
+        row, first, second, third, fourth = group.row, group.first, group.second, group.third, group.fourth
+        a = rate * values[group.entry]
+        if group.size == 1 and not is_local:
             for x in range(cells.size):
-                following[row, cells.target + x] += value * rates[x] * state[column + j, cells.origin + x]
-
-
-@vectorised
-def _add_at_one_rate(
-    following: np.ndarray, state: np.ndarray, cells: _Cells, runs: np.ndarray, values: np.ndarray, rate: float
-) -> None:
-    for k in range(len(runs)):
-        row, column, entry, length = runs[k].row, runs[k].column, runs[k].entry, runs[k].length
-        in_fours = length // 4 * 4  # Four columns at once save three passes over the row.
-        for j in range(0, in_fours, 4):
-            a, b = rate * values[entry + j], rate * values[entry + j + 1]
-            c, d = rate * values[entry + j + 2], rate * values[entry + j + 3]
-            for x in range(cells.size):
-                following[row, cells.target + x] += (
-                    a * state[column + j, cells.origin + x]
-                    + b * state[column + j + 1, cells.origin + x]
-                    + c * state[column + j + 2, cells.origin + x]
-                    + d * state[column + j + 3, cells.origin + x]
-                )
-        for j in range(in_fours, length):
-            value = rate * values[entry + j]
-            if value != 0:
-                for x in range(cells.size):
-                    following[row, cells.target + x] += value * state[column + j, cells.origin + x]
+                following[row, cells.target + x] += a * state[first, cells.origin + x]
+            continue
+        b = rate * values[group.entry + 1] if group.size > 1 else 0.0
+        c = rate * values[group.entry + 2] if group.size > 2 else 0.0
+        d = rate * values[group.entry + 3] if group.size > 3 else 0.0
+        for x in range(cells.size):
+            y = cells.origin + x
+            flow = a * state[first, y] + b * state[second, y] + c * state[third, y] + d * state[fourth, y]
+            following[row, cells.target + x] += flow * local_rates[x] if is_local else flow

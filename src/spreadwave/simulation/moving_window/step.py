@@ -1,7 +1,12 @@
 """The time loop, compiled: local demography, then dispersal, then the fronts."""
 
+from typing import cast
+
+import numpy as np
+
 from spreadwave._compiled import compiled, helper
 from spreadwave.simulation.moving_window.layout import (
+    ALIGNED,
     TWINS,
     Demography,
     Dispersal,
@@ -12,9 +17,11 @@ from spreadwave.simulation.moving_window.layout import (
 )
 from spreadwave.simulation.moving_window.lifting import edge_column
 from spreadwave.simulation.moving_window.positive_sums import add_direct, add_laplace
-from spreadwave.simulation.moving_window.reaction import react
+from spreadwave.simulation.moving_window.reaction import clear, react
 from spreadwave.simulation.moving_window.window import settle
 from spreadwave.space.stencils import OFFSET
+
+_FIRST_COLUMN = cast(int, np.int64(0))  # Typed, because numba would compile `clear` anew for a plain literal.
 
 
 @helper
@@ -24,6 +31,7 @@ def _begin_step(work: Work, demography: Demography, dispersal: Dispersal, window
     left, right = dispersal.reaches[year, 0], dispersal.reaches[year, 1]
     cursor.next_low = TWINS + dispersal.guard
     cursor.shift = cursor.next_low + left - cursor.low
+    cursor.shift += -cursor.shift % ALIGNED
     cursor.next_high = cursor.high + cursor.shift + right
     cursor.tails_low, cursor.tails_high = cursor.next_low, cursor.next_high
     if not window.cuts_kernels:
@@ -34,9 +42,8 @@ def _begin_step(work: Work, demography: Demography, dispersal: Dispersal, window
         cursor.room = needed
         return Status.NEEDS_ROOM
     following = work.fields[1 - cursor.current]
-    for row in range(following.shape[0]):
-        for x in range(needed):
-            following[row, x] = 0.0
+    clear(following, _FIRST_COLUMN, cursor.low + cursor.shift)
+    clear(following, cursor.high + cursor.shift, needed)
     for edge in range(2):
         if not cursor.low <= edge_column(cursor, edge) < cursor.high:
             work.twin_shares[edge] = -1.0

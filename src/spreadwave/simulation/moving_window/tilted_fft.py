@@ -1,136 +1,135 @@
-"""Convolution by FFT that round-off can neither seed nor slow.
+"""The window's convolution by FFT, which round-off can neither seed nor slow.
 
 (k * u) e^(sx) = (k e^(sx)) * (u e^(sx)). The transform runs once for each tilt s, and each cell takes the
 result with the smallest error bound. Where even that bound is too large, the cell is summed directly.
+The theory gives the window its tilts. The plain engine searches for its own: see space/convolution.
 """
 
 import math
-import threading
-from functools import lru_cache
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spreadwave._compiled import compiled, helper, vectorised
-from spreadwave.simulation.moving_window.positive_sums import sum_at
-from spreadwave.space.convolution.transforms import ROUND_OFF, Transform
+from spreadwave._compiled import Repeated, compiled, helper, vectorised
+from spreadwave.simulation.moving_window.layout import Window, Work
+from spreadwave.simulation.moving_window.positive_sums import sum_at, sum_of
+from spreadwave.space.convolution.transforms import ROUND_OFF, transform_for
 from spreadwave.space.stencils import Stencil
 
-# A value this many times its error bound is trusted.
-TRUSTED = 1e8
-_BLOCK = 32
+# In ln density, how much deeper than the window the round-off must lie.
+FFT_MARGIN = 3.0
+_TRUSTED = 1e8  # A value this many times its error bound is trusted.
+_BLOCK = 64
+_STEEPEST = 3.0  # Any tilt is exact. This keeps a block's ramp within range on a very coarse grid.
+_LN2 = math.log(2)
+# Of each tilt's result: the log of its unit, its error bound, and the log of that bound as a stored value.
+_SCALE = np.dtype([("log_unit", float), ("bound", float), ("log_bound", float)])
 
 
-class _Plans(Transform):
-    def __init__(self, rows: int, size: int) -> None:
-        super().__init__((rows, size), dimensions=1)
-        self.scales = np.empty((rows, 3))
+class _Kernel(NamedTuple):
+    slopes: np.ndarray  # The tilts, per cell.
+    ramps: np.ndarray  # (tilt, cell of a block): exp(slope * cell),
+    falls: np.ndarray  # and its inverse.
+    log_peaks: np.ndarray  # Each tilted kernel was divided by its peak.
+    norms: np.ndarray
+    flipped: np.ndarray  # The weights, backwards.
+    offset: int  # The cells that the first weight moves.
 
 
-@lru_cache(maxsize=64)
-def _plans(rows: int, size: int, thread: int) -> _Plans:
-    return _Plans(rows, size)
+class _Route(NamedTuple):
+    """What one convolution reads and writes."""
+
+    cursor: np.ndarray
+    fields: np.ndarray
+    source: int  # Rows of the next field.
+    to: int
+    real: np.ndarray  # (tilt, cell): the transform's input, and then its output.
+    scales: np.ndarray  # of _SCALE
 
 
-@lru_cache(maxsize=4096)
-def _fast_size(needed: int) -> int:
-    power = 1 << max(needed - 1, 63).bit_length()
-    return next(size for size in (power // 8 * 5, power // 4 * 3, power) if size >= needed)
+class _Negligible(NamedTuple):
+    """The certificate allows for an error that lies `depth` below each side's level, after tilting."""
+
+    levels: np.ndarray  # ((left, right), time)
+    left_tilt: float
+    right_tilt: float
+    depth: float
+    two_sided: bool
 
 
 class TiltedFft:
-    """One stencil, with `slopes` (tilts per cell) that start with 0."""
+    """One stencil at some tilts."""
 
     def __init__(self, stencil: Stencil, slopes: tuple[float, ...]) -> None:
-        # Any tilt is exact. The clip keeps a block's ramp within range on a very coarse grid.
-        self.stencil, self.slopes = stencil, np.clip(slopes, -8, 8)
-        logs = stencil.log_weights + self.slopes[:, None] * np.arange(len(stencil.weights))
-        self._log_peaks = np.maximum(logs.max(axis=1), -1e3)
-        self._tilted = np.exp(logs - self._log_peaks[:, None])
-        self._norms = np.sqrt((self._tilted**2).sum(axis=1))
-        self._flipped = stencil.weights[::-1].copy()
-        self._ramps = np.exp(self.slopes[:, None] * np.arange(_BLOCK))
+        tilts = np.clip(slopes, -_STEEPEST, _STEEPEST)
+        logs = stencil.log_weights + tilts[:, None] * np.arange(len(stencil.weights))
+        log_peaks = np.maximum(logs.max(axis=1), -1e3)
+        self._tilted = np.exp(logs - log_peaks[:, None])
+        ramps = np.exp(tilts[:, None] * np.arange(_BLOCK))
+        self._kernel = _Kernel(
+            slopes=tilts,
+            ramps=ramps,
+            falls=1 / ramps,
+            log_peaks=log_peaks,
+            norms=np.sqrt((self._tilted**2).sum(axis=1)),
+            flipped=stencil.weights[::-1].copy(),
+            offset=int(stencil.first),
+        )
         self._spectra: dict[int, np.ndarray] = {}
 
-    def add(
-        self, field: np.ndarray, source: int, to: int, span: tuple[int, int, int, int], negligible: np.ndarray
-    ) -> None:
-        """Add row `source` in columns span[:2], convolved, to row `to` in columns span[2:].
+    def calls(
+        self, work: Work, window: Window, routes: list[tuple[int, int]], size: int
+    ) -> list[Callable[[], Any]]:
+        """Made in turn, these add each route's first row, convolved, to its second, in the next field.
 
-        `negligible` has rows (ln level, slope). The certificate allows for an error that is below
-        exp(ln level + slope * column) for each of them.
+        They serve any step at which the state's cells and the stencil's together are at most `size`.
         """
-        first, last, low, high = span
-        size = _fast_size(last - first + len(self._flipped))
-        plans = _plans(len(self.slopes), size, threading.get_ident())
+        tilts, length = self._tilted.shape
+        transform = transform_for((tilts, size), dimensions=1)
         if size not in self._spectra:
-            plans.real[:] = 0
-            plans.real[:, : len(self._flipped)] = self._tilted / size
-            plans.forward()
-            self._spectra[size] = plans.spectrum.copy()
-        _tilt(
-            field[source],
-            first,
-            last,
-            self.slopes,
-            self._ramps,
-            self._log_peaks,
-            self._norms,
-            plans.real,
-            plans.scales,
+            transform.real[:] = 0
+            transform.real[:, :length] = self._tilted / size
+            transform.forward()
+            self._spectra[size] = transform.spectrum.copy()
+        multiply = partial(np.multiply, transform.spectrum, self._spectra[size], transform.spectrum)
+        negligible = _Negligible(
+            levels=work.marks["level"],
+            left_tilt=window.left_tilt,
+            right_tilt=window.right_tilt,
+            depth=window.depth + FFT_MARGIN,
+            two_sided=window.two_sided,
         )
-        plans.forward()
-        plans.spectrum *= self._spectra[size]
-        plans.backward()
-        _untilt(
-            field[source],
-            field[to],
-            first,
-            last,
-            low,
-            high,
-            self.slopes,
-            self._ramps,
-            plans.real,
-            plans.scales,
-            negligible,
-            self._flipped,
-            self.stencil.first,
-        )
+        calls: list[Callable[[], Any]] = []
+        for source, to in routes:
+            route = _Route(work.cursor, work.fields, source, to, transform.real, np.empty(tilts, _SCALE))
+            calls += [Repeated(_tilt, route, self._kernel), transform.forward, multiply, transform.backward]
+            calls.append(Repeated(_untilt, route, self._kernel, negligible))
+        return calls
 
 
 @compiled
-def _tilt(
-    u: np.ndarray,
-    first: int,
-    last: int,
-    slopes: np.ndarray,
-    ramps: np.ndarray,
-    log_peaks: np.ndarray,
-    norms: np.ndarray,
-    real: np.ndarray,
-    scales: np.ndarray,
-) -> None:
-    """Fill `real` with u e^(slope i), scaled to order one.
-
-    `scales` gets the result's log scale, its error bound, and the log of that bound when unscaled.
-    """
-    count = last - first
-    for k in range(len(slopes)):
-        scales[k, 0] = -1e300
-    for begin in range(0, count, _BLOCK):
-        log_block = np.log(_power_sum(u, first + begin, min(_BLOCK, count - begin), 1))
-        for k in range(len(slopes)):
-            scales[k, 0] = max(scales[k, 0], log_block + slopes[k] * begin)
-    for k in range(len(slopes)):
+def _tilt(route: _Route, kernel: _Kernel) -> None:
+    """Fill `real` with the source times exp(slope * cell), scaled to order one."""
+    cursor = route.cursor[0]
+    u = route.fields[1 - cursor.current, route.source]
+    first, count = cursor.low + cursor.shift, cursor.high - cursor.low
+    for k in range(len(kernel.slopes)):
+        slope, real, log_unit = kernel.slopes[k], route.real[k], -1e300
+        for begin in range(0, count, _BLOCK):
+            in_block = sum_of(u, first + begin, min(_BLOCK, count - begin))
+            log_unit = max(log_unit, np.log(in_block) + slope * begin)
         for begin in range(0, count, _BLOCK):
             # The factor may lie outside the floating-point range, so it is applied in two halves.
-            half = math.exp(min((slopes[k] * begin - scales[k, 0]) / 2, 600.0))
-            _scale_block(u, first + begin, half, ramps[k], real[k], begin, min(_BLOCK, count - begin))
-        for x in range(np.uint64(count), np.uint64(real.shape[1])):
-            real[k, x] = 0.0
-        scales[k, 0] += log_peaks[k]
-        scales[k, 1] = ROUND_OFF * norms[k] * math.sqrt(_power_sum(real[k], 0, count, 2))
-        scales[k, 2] = np.log(scales[k, 1]) + scales[k, 0]
+            half = math.exp(min((slope * begin - log_unit) / 2, 600.0))
+            _scale_block(u, first + begin, half, kernel.ramps[k], real, begin, min(_BLOCK, count - begin))
+        for x in range(np.uint64(count), np.uint64(len(real))):
+            real[x] = 0.0
+        scale = route.scales[k]
+        scale.log_unit = log_unit + kernel.log_peaks[k]
+        scale.bound = ROUND_OFF * kernel.norms[k] * _norm(real, count)
+        scale.log_bound = np.log(scale.bound) + scale.log_unit
 
 
 @helper
@@ -144,55 +143,50 @@ def _scale_block(
 
 
 @vectorised
-def _power_sum(values: np.ndarray, first: int, count: int, power: int) -> float:
-    origin, total = np.uint64(first), 0.0
+def _norm(values: np.ndarray, count: int) -> float:
+    total = 0.0
     for x in range(np.uint64(count)):
-        total += values[origin + x] * values[origin + x] if power == 2 else values[origin + x]
-    return total
+        total += values[x] * values[x]
+    return math.sqrt(total)
+
+
+@helper
+def _log_negligible(negligible: _Negligible, cursor: Any, column: int) -> float:
+    """ln of the largest error allowed in this column of the next field, as a stored value."""
+    place = cursor.origin - cursor.shift + column
+    level = negligible.levels[1, cursor.step] + (cursor.lift - negligible.right_tilt) * place
+    if negligible.two_sided:
+        level = min(level, negligible.levels[0, cursor.step] + negligible.left_tilt * place)
+    return level + cursor.exponent * _LN2 - negligible.depth
 
 
 @compiled
-def _untilt(
-    u: np.ndarray,
-    out: np.ndarray,
-    first: int,
-    last: int,
-    low: int,
-    high: int,
-    slopes: np.ndarray,
-    ramps: np.ndarray,
-    real: np.ndarray,
-    scales: np.ndarray,
-    negligible: np.ndarray,
-    flipped: np.ndarray,
-    offset: int,
-) -> None:
-    start = first + offset  # The column of real[:, 0].
-    end = min(high - start, last - first + len(flipped) - 1)
-    log_bounds = scales[:, 2]
-    for begin in range(max(low - start, 0), end, _BLOCK):
-        count, best = min(_BLOCK, end - begin), 0
+def _untilt(route: _Route, kernel: _Kernel, negligible: _Negligible) -> None:
+    cursor, slopes, scales, real = route.cursor[0], kernel.slopes, route.scales, route.real
+    u, out = route.fields[1 - cursor.current, route.source], route.fields[1 - cursor.current, route.to]
+    first, last = cursor.low + cursor.shift, cursor.high + cursor.shift
+    start = first + kernel.offset  # The column of real[:, 0].
+    end = min(cursor.next_high - start, last - first + len(kernel.flipped) - 1)
+    for begin in range(max(cursor.next_low - start, 0), end, _BLOCK):
+        count, column, best = min(_BLOCK, end - begin), start + begin, 0
+        middle = begin + count / 2
         for k in range(1, len(slopes)):
-            if log_bounds[k] - slopes[k] * (begin + count / 2) < log_bounds[best] - slopes[best] * (
-                begin + count / 2
-            ):
+            if scales[k].log_bound - slopes[k] * middle < scales[best].log_bound - slopes[best] * middle:
                 best = k
-        bound, slope = scales[best, 1], slopes[best]
-        if bound == 0:
+        scale, slope = scales[best], slopes[best]
+        if scale.bound == 0:
             return
-        trusted, column = TRUSTED * bound, start + begin
-        least_margin = np.inf
-        for side in range(len(negligible)):
-            log_level, fall = negligible[side, 0], negligible[side, 1]
-            margin = log_level + fall * column - (log_bounds[best] - slope * begin)
-            least_margin = min(least_margin, margin, margin + (fall + slope) * count)
-        if least_margin > 0:
-            trusted = -np.inf
-        half = math.exp(min((scales[best, 0] - slope * begin) / 2, 600.0))
-        origin, target, least = np.uint64(begin), np.uint64(column), max(trusted, bound)
+        log_error = scale.log_bound - slope * begin
+        matters = not (
+            log_error < _log_negligible(negligible, cursor, column)
+            and log_error - slope * count < _log_negligible(negligible, cursor, column + count)
+        )
+        least = _TRUSTED * scale.bound if matters else scale.bound
+        half = math.exp(min((scale.log_unit - slope * begin) / 2, 600.0))
+        origin, target = np.uint64(begin), np.uint64(column)
         for i in range(np.uint64(count)):  # Without a branch, so that it fills vector lanes.
             value = real[best, origin + i]
-            out[target + i] += (value if value > least else 0.0) / ramps[best, i] * half * half
-        for x in range(count if trusted > 0 else 0):
-            if real[best, np.uint64(begin + x)] <= trusted:
-                out[np.uint64(column + x)] += sum_at(u, first, last, column + x, flipped, offset)
+            out[target + i] += (value if value > least else 0.0) * kernel.falls[best, i] * half * half
+        for x in range(count if matters else 0):
+            if real[best, np.uint64(begin + x)] <= least:
+                out[np.uint64(column + x)] += sum_at(u, first, last, column + x, kernel.flipped, kernel.offset)

@@ -8,6 +8,7 @@ import numpy as np
 from spreadwave._compiled import helper, vectorised
 from spreadwave.simulation.crossing import share_of_cell
 from spreadwave.simulation.moving_window.layout import (
+    ALIGNED,
     LARGEST_DENSITY,
     TARGET_EXPONENT,
     TWINS,
@@ -16,8 +17,10 @@ from spreadwave.simulation.moving_window.layout import (
     Work,
 )
 from spreadwave.simulation.moving_window.lifting import edge_column, log_unit
+from spreadwave.simulation.moving_window.positive_sums import sum_of
 
-_BLOCK = 16
+_BLOCK = 64
+_LOG_HIGHEST_LEVEL = 600.0  # Above any stored value.
 _LN2 = math.log(2)
 # Values below the normal range lose their digits and are slow, so they count as empty.
 _EMPTY = 1e-290
@@ -28,14 +31,16 @@ _LEVEL = 1.0  # The fall of a level that is the same in all cells.
 
 @vectorised
 def _add_up(field: np.ndarray, stages: int, low: int, high: int, total: np.ndarray) -> float:
+    """Fill `total` with the sum of the stages, two at a time, and return the sum of that."""
     start, whole = np.uint64(low), 0.0
-    for x in range(np.uint64(high - low)):
-        total[start + x] = field[0, start + x]
-    for stage in range(1, stages):
+    for stage in range(0, stages, 2):
+        partner, whole = min(stage + 1, stages - 1), 0.0
+        counts = 1.0 if partner > stage else 0.0
         for x in range(np.uint64(high - low)):
-            total[start + x] += field[stage, start + x]
-    for x in range(np.uint64(high - low)):
-        whole += total[start + x]
+            value = field[stage, start + x] + counts * field[partner, start + x]
+            value += total[start + x] if stage else 0.0
+            total[start + x] = value
+            whole += value
     return whole
 
 
@@ -45,19 +50,16 @@ def _first_above(total: np.ndarray, start: int, stop: int, inward: int, level: f
 
     At each cell the level is multiplied by `fall`, which is at most 1.
     """
-    x, fall_in_four = start, (fall * fall) * (fall * fall)
-    while (stop - x) * inward > 4:
-        if (
-            total[np.uint64(x)]
-            + total[np.uint64(x + inward)]
-            + total[np.uint64(x + 2 * inward)]
-            + total[np.uint64(x + 3 * inward)]
-            >= level * fall_in_four
-        ):
-            break
-        x, level = x + 4 * inward, level * fall_in_four
-    while x != stop and total[np.uint64(x)] < level:
-        x, level = x + inward, level * fall
+    x, fall_in_block = start, fall ** float(_BLOCK)
+    while x != stop:
+        count = min((stop - x) * inward, _BLOCK)
+        if sum_of(total, min(x, x + (count - 1) * inward), count) < level * fall_in_block:
+            x, level = x + count * inward, level * fall_in_block
+            continue
+        for _ in range(count):
+            if total[np.uint64(x)] >= level:
+                return x
+            x, level = x + inward, level * fall
     return x
 
 
@@ -88,15 +90,14 @@ def _weighted(field: np.ndarray, weights: np.ndarray, tracker: int, column: int)
 
 @helper
 def _trim(total: np.ndarray, start: int, stop: int, inward: int, log_level: float, slope: float) -> int:
-    """Walking inward, the first block with a cell above exp(log_level + slope * column)."""
-    x = start
-    while (stop - x) * inward > _BLOCK:
-        largest = 0.0
-        for i in range(_BLOCK):
-            largest = max(largest, total[np.uint64(x + i * inward)])
-        if largest > _EMPTY and np.log(largest) > log_level + min(slope * x, slope * (x + _BLOCK * inward)):
-            break
-        x += _BLOCK * inward
+    """Walking inward, the first cell above exp(log_level + slope * column), or else `stop`."""
+    x, ratio = start, math.exp(slope * inward)
+    while (stop - x) * inward > 0:
+        level = math.exp(min(log_level + slope * x, _LOG_HIGHEST_LEVEL))  # Afresh, as it may have underflowed.
+        for _ in range(min((stop - x) * inward, _BLOCK)):
+            if total[np.uint64(x)] > max(level, _EMPTY):
+                return x
+            x, level = x + inward, level * ratio
     return x
 
 
@@ -195,16 +196,6 @@ def _rescale(work: Work, field: np.ndarray, stages: int, whole: float) -> float:
     return _add_up(field, stages, cursor.low, cursor.high, work.total)
 
 
-@vectorised
-def _sum_stages(work: Work, field: np.ndarray) -> None:
-    cursor = work.cursor[0]
-    for stage in range(work.sums.shape[1]):
-        start, whole = np.uint64(cursor.low), 0.0
-        for x in range(np.uint64(cursor.high - cursor.low)):
-            whole += field[stage, start + x]
-        work.sums[cursor.step, stage] = math.ldexp(whole, -cursor.exponent)
-
-
 @helper
 def settle(work: Work, window: Window, linear_below: float) -> Status:
     cursor, total = work.cursor[0], work.total
@@ -231,8 +222,9 @@ def settle(work: Work, window: Window, linear_below: float) -> Status:
         and _first_reaching(work, cursor.high - 1, behind, _DOWN, LARGEST_DENSITY, whole) != behind
     ):
         return Status.OVERFLOW
-    if window.sums_stages:
-        _sum_stages(work, field)
+    for stage in range(stages if window.sums_stages else 0):
+        stored = sum_of(field[stage], cursor.low, cursor.high - cursor.low)
+        work.sums[cursor.step, stage] = math.ldexp(stored, -cursor.exponent)
 
     level, innermost, lost = _follow_side(work, window, field, _RIGHT, whole)
     if lost and cursor.bulk_cut:
@@ -246,14 +238,16 @@ def settle(work: Work, window: Window, linear_below: float) -> Status:
         low = _trim(total, cursor.low, innermost, _UP, level - window.depth, slope)
         if _first_above(total, cursor.low, low, _UP, 1e-3 * total[innermost], _LEVEL) != low:
             cursor.bulk_cut = 1
+    low = max(low - low % ALIGNED, cursor.low)
     cursor.low, cursor.high = low, high
     work.marks[_LEFT, cursor.step].end = -(min(low - 1, cursor.tails_low) + cursor.origin)
     marks = work.marks[_RIGHT, cursor.step]
     marks.end = max(high, cursor.tails_high) + cursor.origin
     marks.floor -= cursor.lift * marks.end
 
-    cursor.dense_low = low if cursor.lift else _first_reaching(work, low, high, _UP, linear_below, whole)
-    cursor.dense_high = 1 + _first_reaching(work, high - 1, cursor.dense_low - 1, _DOWN, linear_below, whole)
+    first = low if cursor.lift else _first_reaching(work, low, high, _UP, linear_below, whole)
+    last = 1 + _first_reaching(work, high - 1, first - 1, _DOWN, linear_below, whole)
+    cursor.dense_low, cursor.dense_high = max(first - first % ALIGNED, low), min(last + -last % ALIGNED, high)
     for tracker in range(len(window.thresholds)):
         if (
             work.fronts[tracker, 1, cursor.step] >= window.right_edge

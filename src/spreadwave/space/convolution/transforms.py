@@ -2,6 +2,7 @@
 
 import math
 import threading
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,6 +43,7 @@ def transform_for(shape: tuple[int, ...], dimensions: int) -> Transform:
     return store((Transform, shape, dimensions, threading.get_ident()), lambda: Transform(shape, dimensions))
 
 
+@lru_cache(maxsize=4096)
 def fast_size(needed: int) -> int:
     """One of three sizes in each doubling, so that few plans are made."""
     power = 1 << (needed - 1).bit_length()
