@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spreadwave.model.kernels.kernel import Kernel, KernelValues, PartValues
-from spreadwave.simulation.moving_window.layout import MOVE, STENCIL, Cursor, Dispersal, Window, Work, cursor_of
+from spreadwave.simulation.moving_window.layout import (
+    MOVE,
+    STENCIL,
+    Cursor,
+    Dispersal,
+    Window,
+    Work,
+    cursor_of,
+)
 from spreadwave.simulation.moving_window.lifting import lifted_laplace, lifted_stencil
 from spreadwave.simulation.moving_window.tilted_fft import TiltedFft
 from spreadwave.space import stencils

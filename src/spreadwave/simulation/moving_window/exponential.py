@@ -26,5 +26,5 @@ def exp(x: float) -> float:
 
 
 @helper
-def _power_of_two(exponent: int) -> float:
+def _power_of_two(exponent: np.int32) -> float:
     return np.int64((exponent + 1023) << 52).view(np.float64)

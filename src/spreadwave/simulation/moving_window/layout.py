@@ -49,7 +49,7 @@ def _integers(*names: str) -> np.dtype:
 
 
 def aligned(*shape: int) -> np.ndarray:
-    """An empty array, a little wider if need be, whose rows start at multiples of ALIGNED values in memory."""
+    """An empty array, a little wider if need be, whose rows start at multiples of ALIGNED in memory."""
     shape = (*shape[:-1], shape[-1] + -shape[-1] % ALIGNED)
     spare = np.empty(math.prod(shape) + ALIGNED)
     first = -(spare.ctypes.data // spare.itemsize) % ALIGNED
@@ -71,7 +71,7 @@ TERM = _integers(
     "entries",  # Values in each of its matrices.
 )
 # Up to four entries that follow each other in a row of a matrix: the row of the field that they add to, the
-# stages that they come from, how many they are, and the place of the first. One pass over the cells adds them.
+# stages that they come from, how many they are, and the place of the first. One pass adds them all.
 GROUP = _integers("row", "first", "second", "third", "fourth", "size", "entry")
 # A channel's row, the stage that it joins, and which Laplace part or stencil moves it.
 MOVE = _integers("source", "stage", "kernel")

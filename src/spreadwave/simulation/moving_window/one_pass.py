@@ -1,5 +1,6 @@
 """Drives the compiled loop through one replicate's years, and does the parts of a step that need Python."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -108,7 +109,7 @@ class Pass:
     def _until_interrupted(self, until: int) -> Status:
         """Steps on with the present arrays, and does the parts of each step that need Python."""
         step_on = Repeated(advance, self.work, self.demography, self.convolutions.tables, self.window, until)
-        parts = {
+        parts: dict[int, Callable[[], None]] = {
             Status.NEEDS_RATES.value: partial(self.terms.add_products, self.work, self.linear),
             Status.NEEDS_CONVOLUTION.value: self.convolutions.transforms(self.work, self.window),
         }

@@ -189,4 +189,6 @@ def _untilt(route: _Route, kernel: _Kernel, negligible: _Negligible) -> None:
             out[target + i] += (value if value > least else 0.0) * kernel.falls[best, i] * half * half
         for x in range(count if matters else 0):
             if real[best, np.uint64(begin + x)] <= least:
-                out[np.uint64(column + x)] += sum_at(u, first, last, column + x, kernel.flipped, kernel.offset)
+                out[np.uint64(column + x)] += sum_at(
+                    u, first, last, column + x, kernel.flipped, kernel.offset
+                )

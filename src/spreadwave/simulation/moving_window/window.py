@@ -93,7 +93,9 @@ def _trim(total: np.ndarray, start: int, stop: int, inward: int, log_level: floa
     """Walking inward, the first cell above exp(log_level + slope * column), or else `stop`."""
     x, ratio = start, math.exp(slope * inward)
     while (stop - x) * inward > 0:
-        level = math.exp(min(log_level + slope * x, _LOG_HIGHEST_LEVEL))  # Afresh, as it may have underflowed.
+        level = math.exp(
+            min(log_level + slope * x, _LOG_HIGHEST_LEVEL)
+        )  # Afresh, as it may have underflowed.
         for _ in range(min((stop - x) * inward, _BLOCK)):
             if total[np.uint64(x)] > max(level, _EMPTY):
                 return x
@@ -204,6 +206,8 @@ def settle(work: Work, window: Window, linear_below: float) -> Status:
         middle = -cursor.origin
         half = min(middle - cursor.low, cursor.high - 1 - middle)
         cursor.low, cursor.high = middle - half, middle + half + 1
+        if work.twin_shares[0] < 0:  # The left twins are copies of the right.
+            work.twin_shares[1] = -1.0
         for stage in range(stages):
             field[stage, 2], field[stage, 3] = field[stage, 0], field[stage, 1]
             for x in range(1, half + 1):
@@ -238,7 +242,8 @@ def settle(work: Work, window: Window, linear_below: float) -> Status:
         low = _trim(total, cursor.low, innermost, _UP, level - window.depth, slope)
         if _first_above(total, cursor.low, low, _UP, 1e-3 * total[innermost], _LEVEL) != low:
             cursor.bulk_cut = 1
-    low = max(low - low % ALIGNED, cursor.low)
+    # A cell to spare each way keeps the release's edge cell, which is empty if the edge is its boundary.
+    low, high = max(low - 1 - (low - 1) % ALIGNED, cursor.low), min(high + 1, cursor.high)
     cursor.low, cursor.high = low, high
     work.marks[_LEFT, cursor.step].end = -(min(low - 1, cursor.tails_low) + cursor.origin)
     marks = work.marks[_RIGHT, cursor.step]
