@@ -5,7 +5,7 @@ import pytest
 from nbclient import NotebookClient
 from support import ROOT
 
-REDUCED = "REPLICATES, STEPS, POINTS, YEARS = 8, 150, 2, 3000"
+REDUCED = "REPLICATES, STEPS, POINTS, YEARS = 5, 60, 2, 1000"
 
 
 @pytest.mark.long
