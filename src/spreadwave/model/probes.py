@@ -12,13 +12,17 @@ import numpy as np
 from spreadwave.errors import RunError
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import THEORY_STREAM, Years
+from spreadwave.model.formulas.conditions import Values
 from spreadwave.model.formulas.formula import EVERY_STAGE, is_density
 from spreadwave.model.formulas.parser import Tree
 from spreadwave.model.kernels.kernel import Kernel, KernelValues
+from spreadwave.model.spanning import spanning_rows
 
 LONGEST_EXACT_CYCLE = 20_000
 _MOST_PROBED_STATES = 64
 _MOST_PROBED_HABITATS = 5
+_FAINT = 1e-100
+_SHARES_OF_A_PEAK = np.array([_FAINT, 0.1, 0.5, 1.0])
 
 
 def some_years(model: Model, count: int) -> tuple[Years, int]:
@@ -91,13 +95,38 @@ def some_kernels(model: Model, kernel: Kernel) -> list[Kernel]:
     """The kernel as it is in some habitats, and where the population is sparse and where it is dense."""
     if not kernel.is_local:
         return [kernel]
-    leaves = {leaf for part in kernel.parts for formula in part.formulas for leaf in formula.leaves}
-    densities = [leaf for leaf in leaves if is_density(leaf)]
     peak = float(model.release.peaks().max()) if model.release else 1.0
+    return _variants(model, kernel, some_habitats(model), (_FAINT * peak, peak))
+
+
+def kernels_throughout(model: Model, kernel: Kernel, places: Values, peak: float) -> list[Kernel]:
+    """The kernel over the range of these combinations of the habitat's fields, at densities up to `peak`."""
+    if not kernel.is_local:
+        return [kernel]
+    read = {name: values for name, values in places.items() if ("place", name) in _leaves(kernel)}
+    habitats: list[dict[Tree, Tree]] = [
+        {("place", name): ("number", float(value)) for name, value in row.items()}
+        for row in spanning_rows(read, _MOST_PROBED_HABITATS)
+    ]
+    return _variants(model, kernel, habitats, peak * _SHARES_OF_A_PEAK if reads_density(kernel) else [peak])
+
+
+def reads_density(kernel: Kernel) -> bool:
+    return any(map(is_density, _leaves(kernel)))
+
+
+def _leaves(kernel: Kernel) -> set[Tree]:
+    return {leaf for part in kernel.parts for formula in part.formulas for leaf in formula.leaves}
+
+
+def _variants(
+    model: Model, kernel: Kernel, habitats: list[dict[Tree, Tree]], levels: Collection[float]
+) -> list[Kernel]:
+    densities = [leaf for leaf in _leaves(kernel) if is_density(leaf)]
     return [
-        kernel.with_leaves(habitat | {leaf: _at_level(leaf, level, model) for leaf in densities})
-        for habitat in some_habitats(model)
-        for level in (1e-100 * peak, peak)
+        kernel.with_leaves(habitat | {leaf: _at_level(leaf, float(level), model) for leaf in densities})
+        for habitat in habitats
+        for level in levels
     ]
 
 
@@ -109,7 +138,11 @@ def _at_level(leaf: Tree, level: float, model: Model) -> Tree:
 
 def sampled_kernels(model: Model, kernels: Sequence[Kernel], years: Years) -> Iterator[KernelValues]:
     for kernel in kernels:
-        for variant in some_kernels(model, kernel):
-            # A kernel that follows the place need not be valid in conditions that never occur.
-            with contextlib.suppress(*[RunError] * kernel.is_local):
-                yield variant.in_years(years, "of the theory's years")
+        yield from valid_variants(kernel, some_kernels(model, kernel), years, "of the theory's years")
+
+
+def valid_variants(kernel: Kernel, variants: list[Kernel], years: Years, when: str) -> Iterator[KernelValues]:
+    for variant in variants:
+        # A kernel that follows the place need not be valid in conditions that never occur.
+        with contextlib.suppress(*[RunError] * kernel.is_local):
+            yield variant.in_years(years, when)

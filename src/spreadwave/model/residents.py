@@ -2,21 +2,25 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spreadwave.errors import InputError
-from spreadwave.model.environment.variables import Environment, Years
+from spreadwave.limits import MAX_STEPS
+from spreadwave.model.environment.variables import Environment
 from spreadwave.model.formulas.conditions import Conditions, Values
 from spreadwave.model.formulas.formula import Formula
 from spreadwave.model.formulas.scope import Scope
 from spreadwave.model.habitat.habitat import Habitat
 from spreadwave.model.life_cycle import Season, flows
+from spreadwave.model.spanning import spanning_rows
 from spreadwave.model.spec.schema import ResidentKeys, check
 from spreadwave.model.spec.stage_tables import per_stage
+from spreadwave.model.terms import Term
 
-_TRIED_YEARS, _TRIED_STATES = 16, 64
+_MOST_TRIED_YEARS, _MOST_TRIED_ALONE = 128, 8
+_LOG_CROWDING = (-10.0, 0.0, 10.0)  # From the density at the start.
 _FAR = 1e6
 
 
@@ -71,29 +75,40 @@ def _with_descendants(
     residents: Residents, seasons: Sequence[Season], environment: Environment, habitat: Habitat
 ) -> np.ndarray:
     """Adults bring their seedlings with them, but hosts yield no parasitoids where there are none."""
-    count = min([_TRIED_YEARS, *environment.records.values()])
-    years = environment.path(count, 0, ())
-    place = habitat.possible_places(-_FAR, _FAR, years, count)
-    points = max(map(len, place.values()), default=1)
-    level = np.log(residents.at(place, points, checked=False).max() or 1.0)
-    trials = _with_every_state(environment, years)
+    years = environment.probes(set().union(*(layer.names for layer in habitat.layers.values())))
+    place = habitat.possible_places(-_FAR, _FAR, years, MAX_STEPS)
+    level = np.log(residents.at(place, _count(place), checked=False).max() or 1.0)
     known, found = np.zeros_like(residents.stages), residents.stages.copy()
     while (found != known).any():
-        known = found.copy()
-        # Sparse as well as dense, since crowding may stop a flow.
-        for year, sparseness in itertools.product(trials, range(2)):
-            logs = np.where(known[:, None], np.full(points, level - 10 * sparseness), -np.inf)
-            conditions = Conditions.from_logs(year, logs, place)
-            for season in seasons:
-                for flow in flows(season.trial_rates(conditions), logs):
-                    found[flow.stages] |= flow.logs.max(axis=1) > -np.inf
+        known, densities = found.copy(), _trial_densities(found, level)
+        for term in (term for season in seasons for term in season.terms):
+            if outward := term.among(~found, known):
+                found[_ever_filled(outward, densities, place, environment)] = True
     return found
 
 
-def _with_every_state(environment: Environment, years: Years) -> list[Values]:
-    """The different ones of these years, and the first again in each state, however rare."""
-    rows = list(zip(*years.values(), strict=True)) or [()]
-    for k, process in enumerate(environment.processes.values()):
-        if process.levels is not None and len(process.levels) <= _TRIED_STATES:
-            rows += [(*rows[0][:k], level, *rows[0][k + 1 :]) for level in process.levels]
-    return [dict(zip(years, row, strict=True)) for row in dict.fromkeys(rows)]
+def _ever_filled(term: Term, log_densities: np.ndarray, place: Values, environment: Environment) -> list[int]:
+    """The stages into which the term flows at some of these densities, in some place and some year."""
+    if not any(formula.places for formula in term.rate_formulas):
+        place = {}
+    logs = np.repeat(log_densities, _count(place), axis=1)
+    place = {name: np.tile(values, log_densities.shape[1]) for name, values in place.items()}
+    filled: set[int] = set()
+    for year in spanning_rows(environment.probes(replace(term, kernel=None).names), _MOST_TRIED_YEARS):
+        rates = Season("", (term,)).trial_rates(Conditions.from_logs(year, logs, place))
+        for flow in flows(rates, logs):
+            filled.update(itertools.compress(flow.stages, flow.logs.max(axis=1) > -np.inf))
+        if len(filled) == len(term.to_stages):
+            break
+    return list(filled)
+
+
+def _trial_densities(present: np.ndarray, level: float) -> np.ndarray:
+    """ln of these stages together and alone, sparse and dense, since crowding may stop or start a flow."""
+    alone = np.arange(len(present))[:, None] == np.flatnonzero(present)[:_MOST_TRIED_ALONE]
+    mixes = np.column_stack([present, alone]) if present.sum() > 1 else alone
+    return np.hstack([np.where(mixes, level + offset, -np.inf) for offset in _LOG_CROWDING])
+
+
+def _count(place: Values) -> int:
+    return max(map(len, place.values()), default=1)

@@ -10,7 +10,7 @@ from spreadwave.errors import RunError
 from spreadwave.logs import log_product
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
-from spreadwave.model.formulas.conditions import Conditions
+from spreadwave.model.formulas.conditions import Conditions, Values
 from spreadwave.model.life_cycle import Rates
 from spreadwave.model.terms import Term
 from spreadwave.simulation.plan import kernel_lengths
@@ -85,12 +85,13 @@ class Lookout:
     def __init__(self, model: Model, years: Years, steps: int, when: str) -> None:
         self.by_step: list[list[Ceilings]] = []  # Then by season. It is empty where nothing lies far away.
         self.residents = model.residents.stages if model.residents else None
+        self.places: Values = {}  # Combinations of the habitat's fields that the run may meet.
         if model.is_classic:
             self.log_sizes = _classic_log_sizes(model, years, steps, when)
             return
         assert model.release
         reach = _WIDTHS_A_STEP * (steps + _SPARE_STEPS) * kernel_lengths(model).longest
-        place = model.habitat.possible_places(
+        self.places = place = model.habitat.possible_places(
             model.release.centre - reach, model.release.centre + reach, years, steps, model.release.north
         )
         points = max(map(len, place.values()), default=1)

@@ -11,13 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spreadwave.model.core import Model
 from spreadwave.model.kernels.kernel import Kernel, KernelValues, log_mgf
-from spreadwave.model.probes import sampled_kernels
+from spreadwave.model.probes import kernels_throughout, reads_density, valid_variants
+from spreadwave.model.terms import Term
 from spreadwave.simulation.ceilings import Lookout, grown
 from spreadwave.simulation.replicate import Job
+from spreadwave.space.field import Field
 
 _LOG_RAREST_MOVE = -21.0
 _LOG_UNFELT = -14.0  # As a share of the residents' density.
+_HEADROOM = 1.5  # Above the highest density so far.
 _TILTS = np.geomspace(0.01, 10, 24)  # Times the inverse of the longest width.
 
 
@@ -38,18 +42,41 @@ class _Moves(NamedTuple):
         return np.where(np.isfinite(distances), distances, 0.0)
 
 
-def clearances(job: Job, lookout: Lookout) -> np.ndarray:
-    """In cells, at each time. It is 0 where no such range is needed."""
-    model, needed = job.model, np.zeros(job.steps + 1)
-    if not model.residents or model.habitat.map_grid or not (model.habitat or model.is_plane):
-        return needed
-    moves = _moves(job)
+class Clearance:
+    """`cells` has the distance at each time. It is 0 where no such range is needed."""
+
+    def __init__(self, job: Job, lookout: Lookout) -> None:
+        model = job.model
+        self._job, self._lookout, self.cells = job, lookout, np.zeros(job.steps + 1)
+        self._log_peak = np.inf  # Of the densities that `cells` allows for.
+        if model.residents and not model.habitat.map_grid and (model.habitat or model.is_plane):
+            assert model.release
+            points = max(map(len, lookout.places.values()), default=1)
+            residents = model.residents.at(lookout.places, points, checked=False)
+            self._allow_for(residents.sum(axis=0).max() + model.release.peaks().sum())
+
+    def follow(self, n: Field) -> None:
+        """A kernel that follows the density may reach further in a greater crowd than there was at first."""
+        if self._log_peak < np.inf and (log_peak := np.logaddexp.reduce(n.logs).max()) > self._log_peak:
+            self._allow_for(_HEADROOM * np.exp(log_peak))
+
+    def _allow_for(self, peak: float) -> None:
+        # In place, since the scene holds this array.
+        np.maximum(self.cells, _distances(self._job, self._lookout, peak), out=self.cells)
+        if any(map(reads_density, self._job.model.every_kernel)):
+            self._log_peak = np.log(peak)
+
+
+def _distances(job: Job, lookout: Lookout, peak: float) -> np.ndarray:
+    model, needed, moves = job.model, np.zeros(job.steps + 1), _moves(job, lookout, peak)
     needed[1:] = moves.distance(moves.longest(model.every_kernel, job.steps), _LOG_RAREST_MOVE)
     if model.habitat:
         gains = _log_growth(lookout, model.residents.stages)
         for season in model.seasons:
-            kernels = {term.kernel for term in season.terms if model.residents.stages[term.to_stages].any()}
-            gains = gains + moves.longest(kernels, job.steps)
+            terms = [term for term in season.terms if model.residents.stages[term.to_stages].any()]
+            # A change at the ends is passed on by being felt, as well as by moves.
+            for kernels in (_kernels_felt(model, terms), {term.kernel for term in terms}):
+                gains = gains + moves.longest(kernels, job.steps)
         # Residents may set out from the ends at any time, so a run of bad years does not count.
         totals = np.cumsum(gains, axis=-1)
         with np.errstate(invalid="ignore"):
@@ -58,11 +85,17 @@ def clearances(job: Job, lookout: Lookout) -> np.ndarray:
     return np.maximum.accumulate(needed) / job.plan.spacing
 
 
-def _moves(job: Job) -> _Moves:
+def _kernels_felt(model: Model, terms: list[Term]) -> set[Kernel | None]:
+    """Those of the neighbourhoods that the terms read."""
+    leaves = {leaf for term in terms for formula in term.formulas for leaf in formula.leaves}
+    return {model.neighbourhoods[leaf[1]].kernel for leaf in leaves if leaf[0] == "around"}
+
+
+def _moves(job: Job, lookout: Lookout, peak: float) -> _Moves:
     variants = {
-        x: list(sampled_kernels(job.model, [x], job.years))
-        if x.is_local
-        else [x.in_years(job.years, job.when)]
+        x: list(
+            valid_variants(x, kernels_throughout(job.model, x, lookout.places, peak), job.years, job.when)
+        )
         for x in job.model.every_kernel
     }
     parts = [part for own in variants.values() for kernel in own for part in kernel]

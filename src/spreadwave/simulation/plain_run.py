@@ -4,7 +4,7 @@ import math
 
 from spreadwave.errors import InputError, RunError
 from spreadwave.simulation.ceilings import Lookout
-from spreadwave.simulation.clearance import clearances
+from spreadwave.simulation.clearance import Clearance
 from spreadwave.simulation.equation import solve
 from spreadwave.simulation.floor import Allowance, Floor, FloorTooHigh
 from spreadwave.simulation.line.scene import LineScene
@@ -47,11 +47,11 @@ def _kind_of_scene(job: Job) -> type[LineScene | PlaneScene]:
 def _certified(job: Job, width: int | None) -> Replicate:
     """Lowers the floor until the run itself shows that nothing below it mattered."""
     floor, attempts = first_floor(job), 0
-    clearance = clearances(job, floor.lookout)
+    clearance = Clearance(job, floor.lookout)
     while attempts < _MOST_ATTEMPTS and floor.extra.each_step <= _MOST_EXTRA_GROWTH:
-        scene = _kind_of_scene(job)(job, floor.of_release, width, clearance)
+        scene = _kind_of_scene(job)(job, floor.of_release, width, clearance.cells)
         try:
-            return _attempt(job, scene, floor)
+            return _attempt(job, scene, floor, clearance)
         except FloorTooHigh as error:
             floor, attempts = floor.anew(error.needed), attempts + 1
         except TooNarrow as error:
@@ -62,12 +62,13 @@ def _certified(job: Job, width: int | None) -> Replicate:
     )
 
 
-def _attempt(job: Job, scene: Scene, floor: Floor) -> Replicate:
+def _attempt(job: Job, scene: Scene, floor: Floor, clearance: Clearance) -> Replicate:
     years, done = each_year(job.model, job.years, job.steps, job.when), -1
     try:
         for time, n in enumerate(solve(job.model, scene.landscape, scene.start(), years, floor)):
             if n.logs.max() > _LOG_LARGEST_DENSITY:
                 raise overflow(time, job.when)
+            clearance.follow(n)
             if not scene.record(time, n, floor.level_at(time)):
                 break
             done = time

@@ -137,7 +137,10 @@ class FormulaLayer(Layer):
         """Samples could miss a narrow feature, so they are joined by the ends of a proved range."""
         east, north = np.linspace(*x, _SAMPLED_PLACES), np.random.default_rng(0).uniform(*y, _SAMPLED_PLACES)
         times = np.unique(np.linspace(0, steps - 1, _SAMPLED_TIMES).astype(int))
-        found = [self.on_plane(east, north, t, {name: years[name][t] for name in self.names}) for t in times]
+        found = [
+            self.on_plane(east, north, t, {name: years[name].take(t, mode="wrap") for name in self.names})
+            for t in times
+        ]
         everywhere = {("place", "x"): x, ("place", "y"): y, ("place", "t"): Interval(0.0, steps - 1.0)}
         found += map(np.ravel, bounds(self.formula, years, Interval(0.0, 0.0), everywhere))
         return spanning(np.concatenate(found))

@@ -1,0 +1,77 @@
+"""What residents do far away, or late in a run, still reaches the invader."""
+
+import numpy as np
+import pytest
+
+import spreadwave
+
+
+def flow(origin, to, rate, sd=None, shift=0):
+    kernel = {"kernel": {"type": "gaussian", "sd": sd, "shift": shift}} if sd else {}
+    return {"from": origin, "to": to, "rate": rate, **kernel}
+
+
+def invasion(stages, transitions, residents, steps, **keys):
+    return spreadwave.Model(
+        stages=stages,
+        transitions=transitions,
+        residents={"density": {"native": residents}},
+        release={"density": 1, "half_width": 1},
+        front={"threshold": 0.01},
+        run={"steps": steps},
+        **keys,
+    )
+
+
+RARE = {"process": "iid", "distribution": "categorical", "values": [0, 1], "probabilities": [0.999, 0.001]}
+
+
+@pytest.mark.parametrize(
+    ("rate", "keys"),
+    [
+        ("max(e - 0.2, 0)", {"environment": {"e": {"process": "series", "values": np.linspace(0, 1, 100)}}}),
+        ("e > 3", {"environment": {"e": {"process": "ar1", "mean": 0, "sd": 1}}}),
+        ("e * g", {"environment": {"e": RARE, "g": RARE}}),
+        ("warm", {"habitat": {"warm": {"formula": "t > 19"}}}),
+        ("wet", {"habitat": {"wet": {"formula": "e * (x > 3)"}}, "environment": {"e": RARE}}),
+        ("max(native - 0.5, 0)", {}),
+    ],
+)
+def test_a_stage_that_residents_fill_rarely_or_late_is_a_resident(rate, keys):
+    transitions = [
+        flow("invader", "invader", "3 / (1 + total)", sd=1),
+        flow("native", "native", "2 / (1 + total)"),
+        flow("native", "seed", rate),
+    ]
+    model = invasion(["invader", "native", "seed"], transitions, 0.3, 25, **keys)
+    assert model.residents.stages.tolist() == [False, True, True]
+    assert model.front.weights.tolist() == [1, 0, 0]
+
+
+FELT = {"around": {"weights": {"native": 1}, "kernel": {"type": "gaussian", "sd": 1, "shift": 6}}}
+
+
+@pytest.mark.parametrize(
+    ("native", "start", "keys"),
+    [
+        (flow("native", "native", "around / native"), "rich", {"neighbourhoods": FELT}),
+        (flow("native", "native", 1, sd=0.5, shift="current"), "rich", {}),
+        (flow("native", "native", 1, sd=0.5, shift="where(native > 10, 6, 0)"), "rich", {}),
+        (flow("native", "native", "1 + (early > 0)", 0.5, "where(native > 90, 6, 0)"), "rich / 4", {}),
+    ],
+    ids=["felt", "late current", "dense", "denser than at first"],
+)
+def test_a_distant_crowd_arrives_as_it_does_on_a_transect_that_is_held_whole(native, start, keys):
+    habitat = {
+        "rich": {"formula": "where(x < -135, 200, 100)"},
+        "current": {"formula": "where(t > 5, 6, 0)"},
+        "early": {"formula": "t < 2"},
+    }
+    transitions = [flow("invader", "invader", "3 / (1 + invader + native / 100)", sd=0.5), native]
+    keys = keys | {"grid": {"spacing": 0.25}}
+    endless, whole = (
+        spreadwave.simulate(invasion(["invader", "native"], transitions, start, 32, habitat=x, **keys))
+        for x in (habitat, habitat | {"shore": {"position": [-300, 100], "values": [1, 1]}})
+    )
+    assert endless.abundance[0, -1, 0] < 0.9 * endless.abundance[0, :, 0].max()
+    assert endless.abundance[0, :, 0] == pytest.approx(whole.abundance[0, :, 0], rel=1e-4)
