@@ -13,6 +13,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from spreadwave._link_only import link_only
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -31,6 +33,7 @@ def _without_reference_counts() -> dict[str, bool]:
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, **_without_reference_counts()}
 
 
+_HELPER_OPTIONS = {**_OPTIONS, **link_only()}
 _HELPERS: set[int] = set()  # By identity.
 
 
@@ -104,19 +107,19 @@ class Repeated:
 def helper(function: F) -> F:
     """A function that only compiled code calls, with strict floating point."""
     _HELPERS.add(id(function))
-    return cast(F, register_jitable(**_OPTIONS, fastmath=False)(function))
+    return cast(F, register_jitable(**_HELPER_OPTIONS, fastmath=False)(function))
 
 
 def fused(function: F) -> F:
     """A helper that keeps the order of its sums, but may multiply and add in one instruction."""
     _HELPERS.add(id(function))
-    return cast(F, register_jitable(**_OPTIONS, fastmath={"contract"})(function))
+    return cast(F, register_jitable(**_HELPER_OPTIONS, fastmath={"contract"})(function))
 
 
 def vectorised(function: F) -> F:
     """A helper whose sums the compiler may reorder, which fills vector lanes. NaN keeps its meaning."""
     _HELPERS.add(id(function))
-    return cast(F, register_jitable(**_OPTIONS, fastmath={"reassoc", "contract"})(function))
+    return cast(F, register_jitable(**_HELPER_OPTIONS, fastmath={"reassoc", "contract"})(function))
 
 
 class _Notice(event.Listener):
