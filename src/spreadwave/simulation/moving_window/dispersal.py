@@ -49,7 +49,7 @@ class Frame:
     force_fft: bool
 
 
-_transform = lru_cache(maxsize=8)(TiltedFft)
+_transform = lru_cache(maxsize=_KEPT_TRANSFORMS)(TiltedFft)
 
 
 class _Stencils(NamedTuple):
@@ -58,6 +58,12 @@ class _Stencils(NamedTuple):
     parts: KernelValues
     distinct: list[Stencil]
     of_year: np.ndarray  # Each year's place among the distinct ones, or one place for all.
+
+    @property
+    def are_long(self) -> bool:
+        """Whether a transform is the faster way. It costs twice as much if each year needs a new one."""
+        weights = np.array([len(x.weights) for x in self.distinct])[self.of_year].mean()
+        return bool(weights > _MOST_DIRECT_WEIGHTS * (2 if len(self.distinct) > _KEPT_TRANSFORMS else 1))
 
 
 class Convolutions:
@@ -88,11 +94,7 @@ class Convolutions:
                 self._stencils[kernel] = _Stencils(others, distinct, of_year)
                 reaches.append(np.array([(-x.first, x.offsets[-1]) for x in distinct])[of_year])
         self.uses_stencils = bool(self._stencils)
-        self._by_fft = [
-            kernel
-            for kernel, used in self._stencils.items()
-            if frame.force_fft or max(len(x.weights) for x in used.distinct) > _MOST_DIRECT_WEIGHTS
-        ]
+        self._by_fft = [x for x, used in self._stencils.items() if frame.force_fft or used.are_long]
         # One cell more, so that each end of the window holds only the falling tails of recursions.
         self.tables = self._tables(reaches=_by_year(reaches, 2, np.int64).max(axis=1) + 1)
 
