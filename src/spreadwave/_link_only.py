@@ -32,7 +32,7 @@ def link_only() -> dict[str, Any]:
 
         @property
         def codegen(self) -> Any:
-            """Once it is finished, numba would write an address into the machine code, of which there is none."""
+            """Once finished, it has no machine code into which numba could write an address."""
             return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
 
     class Pipeline(Compiler):
