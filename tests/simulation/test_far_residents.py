@@ -75,3 +75,36 @@ def test_a_distant_crowd_arrives_as_it_does_on_a_transect_that_is_held_whole(nat
     )
     assert endless.abundance[0, -1, 0] < 0.9 * endless.abundance[0, :, 0].max()
     assert endless.abundance[0, :, 0] == pytest.approx(whole.abundance[0, :, 0], rel=1e-4)
+
+
+WIDE = {"type": "gaussian", "sd": 20}
+SEARCH = {"search": {"weights": {"invader": 1}, "kernel": WIDE}}
+CROWDED = flow("invader", "invader", "3 / (1 + total / 1e4)", sd=0.5) | {"offspring": True}
+
+
+@pytest.mark.parametrize(
+    ("transitions", "keys"),
+    [
+        (
+            [
+                flow("invader", "invader", 0.2, sd=0.5),
+                flow("native", "native", "exp(-search / 5e3)"),
+                flow("native", "invader", "1 - exp(-search / 5e3)"),
+            ],
+            {"neighbourhoods": SEARCH},
+        ),
+        ([CROWDED, flow("native", "native", 1, sd="0.5 + 30 * (native > 5e3)")], {}),
+        (
+            [CROWDED, flow("native", "native", 1, sd=0.5, shift="current")],
+            {"habitat": {"current": {"formula": "20 * (t > 5)"}}},
+        ),
+    ],
+    ids=["searching parasitoid", "flight from a crowd", "late current"],
+)
+def test_many_individuals_meet_the_same_far_residents_as_a_density(transitions, keys):
+    model = invasion(["invader", "native"], transitions, 1e4, 9, grid={"spacing": 0.25}, **keys)
+    model = model.with_settings({"release.density": 2e3, "run.seed": 1})
+    counted = spreadwave.simulate(model.with_settings({"individuals": {"range": 0.25}}))
+    assert counted.abundance[0, :, 0] == pytest.approx(
+        spreadwave.simulate(model).abundance[0, :, 0], rel=0.08
+    )

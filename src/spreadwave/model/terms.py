@@ -121,6 +121,11 @@ class Term:
         parts = self.kernel.parts if self.kernel else ()
         return [*self.rate_formulas, *(formula for part in parts for formula in part.formulas)]
 
+    @cached_property
+    def neighbourhoods(self) -> frozenset[str]:
+        """The names of those that it reads."""
+        return frozenset(leaf[1] for x in self.formulas for leaf in x.leaves if leaf[0] == "around")
+
     def among(self, to: np.ndarray, origin: np.ndarray) -> "Term | None":
         """The part that leads from some marked stages to some others, if there is one."""
         mask = to[self.rows] & origin[self.columns]

@@ -11,10 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spreadwave.model.core import Model
 from spreadwave.model.kernels.kernel import Kernel, KernelValues, log_mgf
 from spreadwave.model.probes import kernels_throughout, reads_density, valid_variants
-from spreadwave.model.terms import Term
 from spreadwave.simulation.ceilings import Lookout, grown
 from spreadwave.simulation.replicate import Job
 from spreadwave.space.field import Field
@@ -75,7 +73,8 @@ def _distances(job: Job, lookout: Lookout, peak: float) -> np.ndarray:
         for season in model.seasons:
             terms = [term for term in season.terms if model.residents.stages[term.to_stages].any()]
             # A change at the ends is passed on by being felt, as well as by moves.
-            for kernels in (_kernels_felt(model, terms), {term.kernel for term in terms}):
+            felt = {model.neighbourhoods[name].kernel for term in terms for name in term.neighbourhoods}
+            for kernels in (felt, {term.kernel for term in terms}):
                 gains = gains + moves.longest(kernels, job.steps)
         # Residents may set out from the ends at any time, so a run of bad years does not count.
         totals = np.cumsum(gains, axis=-1)
@@ -83,12 +82,6 @@ def _distances(job: Job, lookout: Lookout, peak: float) -> np.ndarray:
             since_lowest = totals - np.minimum(np.minimum.accumulate(totals, axis=-1), 0)
         needed[1:] += moves.distance(np.where(totals < np.inf, since_lowest, np.inf), _LOG_UNFELT)
     return np.maximum.accumulate(needed) / job.plan.spacing
-
-
-def _kernels_felt(model: Model, terms: list[Term]) -> set[Kernel | None]:
-    """Those of the neighbourhoods that the terms read."""
-    leaves = {leaf for term in terms for formula in term.formulas for leaf in formula.leaves}
-    return {model.neighbourhoods[leaf[1]].kernel for leaf in leaves if leaf[0] == "around"}
 
 
 def _moves(job: Job, lookout: Lookout, peak: float) -> _Moves:

@@ -1,17 +1,23 @@
 """Residents without a map. They go on for ever, so they are held only around the invader."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
+from spreadwave.errors import RunError
 from spreadwave.model.core import Model
+from spreadwave.model.kernels.kernel import PartValues
 from spreadwave.simulation.individuals.ground import Ground
 from spreadwave.simulation.individuals.landscape import period_in_cells
+from spreadwave.simulation.individuals.moves import Move
 from spreadwave.simulation.individuals.population import Population
 from spreadwave.simulation.plan import kernel_lengths
+from spreadwave.simulation.years import Year
 from spreadwave.space.box import Box
 
 _WIDTHS_OF_A_MARGIN = 12  # Of the longest kernel.
+_LEEWAY = 1.2  # A kernel may be this much longer than was foreseen.
 
 
 class EndlessResidents:
@@ -23,13 +29,37 @@ class EndlessResidents:
 
     def __init__(self, model: Model, ground: Ground, release: Population) -> None:
         assert model.individuals
-        self._stages, grid = model.residents.stages, ground.grid
-        period = period_in_cells(model, grid.cell_width)
-        self._source_of = _repeated if period else _mirrored
-        length = _WIDTHS_OF_A_MARGIN * max(kernel_lengths(model).longest, model.individuals.range)
-        self._rows = math.ceil(length / grid.cell_height) if ground.is_plane else 0
-        self._columns = (period or 1) * math.ceil(length / grid.cell_width / (period or 1))
+        self._stages, self._ground = model.residents.stages, ground
+        self._period = period_in_cells(model, ground.grid.cell_width)
+        self._source_of = _repeated if self._period else _mirrored
+        read = {
+            x for term in model.terms if self._stages[term.from_stages].any() for x in term.neighbourhoods
+        }
+        around = (model.neighbourhoods[name] for name in read)
+        # Through these, residents feel the invader from afar.
+        self._felt = [x.kernel for x in around if x.kernel and x.weights[~self._stages].any()]
+        self._longest = max(kernel_lengths(model).longest, model.individuals.range)
+        self._rows, self._columns = self._margin(self._longest)
         self.held = self._with_room(release)
+
+    def widened(self, population: Population, moves: Iterable[Move], year: Year) -> Population | None:
+        """The population on a wider box, if the residents' moves or senses need one, or else None."""
+        felt = (part for kernel in self._felt for part in year.kernels[kernel] if part.weight > 0)
+        # What is felt need only fade within both margins.
+        lengths = [*(_length(move.part) for move in moves), *(_length(part) / 2 for part in felt)]
+        if max(lengths, default=0.0) <= _LEEWAY * self._longest:
+            return None
+        self._longest = max(lengths)
+        rows, columns = self._margin(self._longest)
+        wider = self.held | (self._invaded(population) or self.held).widened(2 * rows, 2 * columns)
+        if wider & self._ground.bounds != wider:
+            raise RunError(
+                f"At step {year.step + 1} {year.when}, residents move or feel the invader over too many "
+                "cells to be simulated around it. Raise grid.spacing, or bound them with a transect or a map."
+            )
+        population = self._continued(population, wider)
+        self.held, self._rows, self._columns = wider, rows, columns
+        return population
 
     def before_season(self, population: Population) -> Population:
         """With a further margin, which sends residents in from outside."""
@@ -48,6 +78,12 @@ class EndlessResidents:
         margins = np.concatenate([counts[..., : self._columns], counts[..., -self._columns :]], axis=-1)
         return margins.mean(axis=(1, 2)) * self._stages
 
+    def _margin(self, longest: float) -> tuple[int, int]:
+        """Its rows and columns."""
+        length, grid, period = _WIDTHS_OF_A_MARGIN * longest, self._ground.grid, self._period or 1
+        rows = math.ceil(length / grid.cell_height) if self._ground.is_plane else 0
+        return rows, period * math.ceil(length / grid.cell_width / period)
+
     def _invaded(self, population: Population) -> Box | None:
         return population.box.around(population.counts[~self._stages].any(axis=0))
 
@@ -65,6 +101,10 @@ class EndlessResidents:
         )
         result.counts[self._stages] = population.on(held).counts[np.ix_(self._stages, rows, columns)]
         return result
+
+
+def _length(part: PartValues) -> float:
+    return float(part.shape.width(**part.settings) + math.hypot(part.shift, part.north))
 
 
 def _repeated(cells: np.ndarray, count: int, strip: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from spreadwave.errors import RunError
 from spreadwave.model.core import Model
+from spreadwave.model.life_cycle import Season
 from spreadwave.simulation.individuals.crowding import Surroundings, World
 from spreadwave.simulation.individuals.fates import drawn, per_individual
 from spreadwave.simulation.individuals.ground import Ground
@@ -26,20 +27,10 @@ def step(model: Model, world: World, population: Population, year: Year, generat
     for season in model.seasons:
         if not model.habitat.is_static:  # A new map may have no data where the last one had.
             population = _where_there_is_data(model, world.ground, population, year.step)
-        if world.endless:
-            population = world.endless.before_season(population)
 
         # Each individual has young and meets one fate, at the rates that the others around it set.
-        box, surroundings = population.box, Surroundings(model, world, population, year)
-        leaving: dict[_Route, np.ndarray] = {}
-        for stage, counts in enumerate(population.counts.reshape(len(model.stages), -1)):
-            if len(cells := np.flatnonzero(counts)):
-                conditions = surroundings.of(stage, cells)
-                rates = per_individual(season, stage, conditions, year, world.ground.grid.cell_width)
-                for outcome in drawn(model, list(rates), stage, counts[cells], year, generator):
-                    for to, amounts in zip(outcome.stages.tolist(), outcome.amounts, strict=True):
-                        route = _Route(outcome.is_offspring, outcome.move, to)
-                        leaving.setdefault(route, np.zeros(box.size))[cells] += amounts
+        population, leaving = _departures(model, season, world, population, year, generator)
+        box = population.box
 
         # Then the young and the survivors move, or stay put.
         arrivals: list[tuple[int, Group]] = []
@@ -53,6 +44,29 @@ def step(model: Model, world: World, population: Population, year: Year, generat
         if world.endless:
             population = world.endless.after_season(population)
     return population
+
+
+def _departures(
+    model: Model, season: Season, world: World, population: Population, year: Year, generator: Generator
+) -> tuple[Population, dict[_Route, np.ndarray]]:
+    """The population with any margin of residents, and what leaves each of its cells by each route."""
+    if world.endless:
+        population = world.endless.before_season(population)
+    surroundings = Surroundings(model, world, population, year)
+    leaving: dict[_Route, np.ndarray] = {}
+    for stage, counts in enumerate(population.counts.reshape(len(model.stages), -1)):
+        if len(cells := np.flatnonzero(counts)):
+            conditions = surroundings.of(stage, cells)
+            rates = per_individual(season, stage, conditions, year, world.ground.grid.cell_width)
+            for outcome in drawn(model, list(rates), stage, counts[cells], year, generator):
+                for to, amounts in zip(outcome.stages.tolist(), outcome.amounts, strict=True):
+                    route = _Route(outcome.is_offspring, outcome.move, to)
+                    leaving.setdefault(route, np.zeros(population.box.size))[cells] += amounts
+    # The routes do not depend on the draws, so drawing again on a wider box biases nothing.
+    moves = (route.move for route in leaving if route.move and model.residents.stages[route.to])
+    if world.endless and (wider := world.endless.widened(population, moves, year)):
+        return _departures(model, season, world, wider, year, generator)
+    return population, leaving
 
 
 def _arriving(route: _Route, group: Group, ground: Ground, generator: Generator) -> Iterator[Group]:
