@@ -108,3 +108,31 @@ def test_many_individuals_meet_the_same_far_residents_as_a_density(transitions, 
     assert counted.abundance[0, :, 0] == pytest.approx(
         spreadwave.simulate(model).abundance[0, :, 0], rel=0.08
     )
+
+
+def test_an_invader_does_not_leave_the_residents_range_by_the_moves_of_several_seasons():
+    seasons, invader = (
+        ["a", "b", "c", "d"],
+        flow("invader", "invader", "2.4 / (1 + native)", sd=0.5, shift=40),
+    )
+    transitions = [x | {"season": y} for x in (invader, flow("native", "native", "q")) for y in seasons]
+    keys = {"seasons": seasons, "habitat": {"q": {"formula": "x > -9"}}, "grid": {"spacing": 0.25}}
+    run = spreadwave.simulate(invasion(["invader", "native"], transitions, 1, 2, **keys))
+    assert run.abundance[0, :, 0] == pytest.approx(2 * 1.2 ** np.array([0, 4, 8]))
+
+
+def test_a_field_that_is_zero_fills_no_stage():
+    transitions = [CROWDED, flow("native", "native", 1), flow("native", "invader", "q")]
+    keys = {"parameters": {"escapes": 0}, "habitat": {"q": {"formula": "escapes * (x > 3)"}}}
+    assert invasion(["invader", "native"], transitions, 1, 2, **keys).residents.stages.tolist() == [
+        False,
+        True,
+    ]
+
+
+@pytest.mark.parametrize("shift", [1e-17, 1e-308])
+def test_a_trace_of_drift_among_the_residents_changes_no_speed(shift):
+    invader = flow("invader", "invader", "3 / (1 + total)", sd=1)
+    native = flow("native", "native", "2 / (1 + total)", sd=1, shift=shift)
+    found = spreadwave.speed(invasion(["invader", "native"], [invader, native], 1, 2))
+    assert found.right.speed == pytest.approx(np.sqrt(2 * np.log(1.5)))

@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spreadwave.model.core import Model
 from spreadwave.model.kernels.kernel import Kernel, KernelValues, log_mgf
 from spreadwave.model.probes import kernels_throughout, reads_density, valid_variants
+from spreadwave.model.terms import Term
 from spreadwave.simulation.ceilings import Lookout, grown
 from spreadwave.simulation.replicate import Job
 from spreadwave.space.field import Field
@@ -33,6 +35,11 @@ class _Moves(NamedTuple):
         """The highest among these kernels, and staying put."""
         own = [self.log_mgfs[kernel] for kernel in kernels if kernel in self.log_mgfs]
         return np.max(np.broadcast_arrays(np.zeros((1, len(self.tilts), steps)), *own), axis=0)
+
+    def passed_on(self, model: Model, terms: Collection[Term], steps: int) -> np.ndarray:
+        """In one season of these terms, a change is first felt through neighbourhoods, and then moved."""
+        felt = {model.neighbourhoods[name].kernel for term in terms for name in term.neighbourhoods}
+        return self.longest(felt, steps) + self.longest({term.kernel for term in terms}, steps)
 
     def distance(self, log_sizes: np.ndarray, log_share: float) -> np.ndarray:
         """At each step. A fat tail has none, and gets 0: the scenes have guards of their own for it."""
@@ -67,15 +74,14 @@ class Clearance:
 
 def _distances(job: Job, lookout: Lookout, peak: float) -> np.ndarray:
     model, needed, moves = job.model, np.zeros(job.steps + 1), _moves(job, lookout, peak)
-    needed[1:] = moves.distance(moves.longest(model.every_kernel, job.steps), _LOG_RAREST_MOVE)
+    # The invader is looked for once a year, so the moves of all seasons add up.
+    in_a_year = sum(moves.passed_on(model, season.terms, job.steps) for season in model.seasons)
+    needed[1:] = moves.distance(np.asarray(in_a_year), _LOG_RAREST_MOVE)
     if model.habitat:
         gains = _log_growth(lookout, model.residents.stages)
         for season in model.seasons:
             terms = [term for term in season.terms if model.residents.stages[term.to_stages].any()]
-            # A change at the ends is passed on by being felt, as well as by moves.
-            felt = {model.neighbourhoods[name].kernel for term in terms for name in term.neighbourhoods}
-            for kernels in (felt, {term.kernel for term in terms}):
-                gains = gains + moves.longest(kernels, job.steps)
+            gains = gains + moves.passed_on(model, terms, job.steps)
         # Residents may set out from the ends at any time, so a run of bad years does not count.
         totals = np.cumsum(gains, axis=-1)
         with np.errstate(invalid="ignore"):

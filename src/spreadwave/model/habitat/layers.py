@@ -10,6 +10,7 @@ from spreadwave.model.formulas.formula import Formula
 
 _VALUES_IN_A_RANGE = 65
 _SAMPLED_PLACES, _SAMPLED_TIMES = 2001, 8
+_ROUNDED_ZERO = 1e-280
 
 
 class Layer:
@@ -142,8 +143,9 @@ class FormulaLayer(Layer):
             for t in times
         ]
         everywhere = {("place", "x"): x, ("place", "y"): y, ("place", "t"): Interval(0.0, steps - 1.0)}
-        found += map(np.ravel, bounds(self.formula, years, Interval(0.0, 0.0), everywhere))
-        return spanning(np.concatenate(found))
+        ends = np.concatenate([*map(np.ravel, bounds(self.formula, years, Interval(0.0, 0.0), everywhere))])
+        # The proof is rounded outward, which must not turn a 0 into a tiny value that never occurs.
+        return spanning(np.concatenate([*found, np.where(np.abs(ends) < _ROUNDED_ZERO, 0.0, ends)]))
 
 
 def spanning(values: np.ndarray) -> np.ndarray:

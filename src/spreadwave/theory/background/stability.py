@@ -120,8 +120,9 @@ class _Waves:
             if kernel
         }
         parts = (part for kernel in self._values.values() for part in kernel)
-        lengths = [np.mean(x) for p in parts for x in (p.shape.width(**p.settings), np.abs(p.shift))]
-        lengths = [x for x in lengths if x > 0] or [1.0]
+        sizes = [(np.mean(p.shape.width(**p.settings)), np.mean(np.abs(p.shift))) for p in parts]
+        # A drift within the kernel's width adds no finer scale, and would only thin out the wavenumbers.
+        lengths = [x for width, shift in sizes for x in (width, max(width, shift)) if x > 0] or [1.0]
         self.wavenumbers = np.append(0, np.geomspace(0.05 / max(lengths), 30 / min(lengths), _WAVENUMBERS))
 
     def by_season(self) -> Iterator[np.ndarray]:
