@@ -140,3 +140,21 @@ def test_hosts_that_spread_from_far_away_reach_an_invader_that_stays_put():
     hosts = 100.0**t * ndtr((x - 60) / np.sqrt(t))
     growth = np.prod(1 + hosts / (1 + hosts), axis=0).mean()
     assert growth > 4 and run.abundance[0, -1, 0] == pytest.approx(100 * growth, rel=0.005)
+
+
+@pytest.mark.parametrize("weight", [0.3, "0.3 * q", "0.3 * odd"])
+def test_the_share_of_a_mixture_that_stays_put_keeps_to_its_side_of_an_edge(weight):
+    move = carried(0, f"2 * q * {weight}")
+    components = [move["kernel"] | {"weight": weight}, {"type": "none", "weight": f"1 - {weight}"}]
+    mixed = [move | {"rate": "2 * q", "kernel": {"type": "mixture", "components": components}}]
+    apart = [move, {"from": "n", "to": "n", "rate": f"2 * q * (1 - {weight})"}]
+    keys = {
+        "stages": ["n"],
+        "environment": {"odd": {"process": "periodic", "values": [0, 1]}},
+        "release": {"density": 1, "half_width": 5},
+        "front": {"threshold": 0.01},
+        "grid": {"spacing": 0.13},
+        "run": {"steps": 8},
+    }
+    one, other = (simulate(transitions=x, **keys).abundance for x in (mixed, apart))
+    assert one == pytest.approx(other, rel=1e-6)

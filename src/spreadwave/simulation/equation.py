@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from spreadwave.model.core import Model
 from spreadwave.model.life_cycle import flows
 from spreadwave.simulation.floor import Floor
-from spreadwave.simulation.local_kernels import moves
+from spreadwave.simulation.local_kernels import moves, stayers_apart
 from spreadwave.simulation.scene import Landscape
 from spreadwave.simulation.years import Year
 from spreadwave.space.field import Field
@@ -32,7 +32,8 @@ def step(model: Model, landscape: Landscape, n: Field, year: Year, floor: Floor)
         # Then each flow B(n) n moves by its kernel K, or stays put.
         arrivals = []
         for flow in flows(rates, n.logs):
-            for kernel, logs in moves(flow, conditions, year, space.spacing):
+            parts = moves(flow, conditions, year, space.spacing)
+            for kernel, logs in stayers_apart(parts) if model.habitat else parts:
                 sent = Field(n.stretch, logs)
                 arrivals.append((flow.stages, space.convolve(kernel, sent, log_floor) if kernel else sent))
 

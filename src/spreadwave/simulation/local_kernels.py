@@ -16,6 +16,7 @@ from spreadwave.errors import RunError
 from spreadwave.model.formulas.conditions import Conditions
 from spreadwave.model.formulas.faint import lifted
 from spreadwave.model.kernels.kernel import KernelValues, PartValues
+from spreadwave.model.kernels.shapes import Stay
 from spreadwave.model.life_cycle import Flow
 from spreadwave.simulation.years import Year
 
@@ -49,6 +50,25 @@ def moves(
             logs = np.full_like(flow.logs, -np.inf)
             logs[:, points[used]] = flow.logs[:, points[used]] + np.log(shares[used])
             yield (uniform,), logs
+
+
+def stayers_apart(
+    parts: Iterator[tuple[KernelValues | None, np.ndarray]],
+) -> Iterator[tuple[KernelValues | None, np.ndarray]]:
+    """A kernel's share that stays put skips the convolution, which would mix the pieces of a cut cell."""
+    for kernel, logs in parts:
+        if not (kernel and any(map(_stays, kernel))):
+            yield kernel, logs
+            continue
+        if staying := sum(part.weight for part in kernel if _stays(part)):
+            yield None, logs + np.log(staying)
+        movers = [part for part in kernel if not _stays(part)]
+        if moving := sum(part.weight for part in movers):
+            yield tuple(replace(part, weight=part.weight / moving) for part in movers), logs + np.log(moving)
+
+
+def _stays(part: PartValues) -> bool:
+    return isinstance(part.shape, Stay) and part.shift == part.north == 0
 
 
 def _uniform_parts(
