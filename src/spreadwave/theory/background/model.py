@@ -80,12 +80,17 @@ class Background(Model):
         return self._symmetric
 
 
-def background(model: Model) -> Model:
-    """The model that the linear theory solves. A classic one is its own."""
-    return model if model.is_classic or isinstance(model, Background | Placed) else _background(model)
+def background(model: Model, like: Model | None = None) -> Model:
+    """The model that the linear theory solves. A classic one is its own.
+
+    In a habitat, it takes its mesh's level from `like`, the background of a model that hardly differs.
+    """
+    if model.is_classic or isinstance(model, Background | Placed):
+        return model
+    return _background(model, like.level if isinstance(like, Placed) else None)
 
 
 @lru_cache(maxsize=8)
-def _background(model: Model) -> Model:
+def _background(model: Model, level: int | None) -> Model:
     model = without_even_fields(model)
-    return place(model, background) if model.habitat else Background(model)
+    return place(model, background, level) if model.habitat else Background(model)

@@ -28,14 +28,15 @@ def uniform_lines(model: Model) -> tuple[Model, ...]:
     return find_places(model).models
 
 
-def place(model: Model, background: Callable[[Model], Model]) -> Placed:
+def place(model: Model, background: Callable[[Model], Model], level: int | None) -> Placed:
+    """`level` numbers the mesh, if that is already chosen."""
     kinds, places = [background(line) for line in uniform_lines(model)], find_places(model)
     survives_outside = not places.repeats and bool(links(kinds[0], np.zeros(len(model.stages))).any())
     if survives_outside:
         _check_decline(kinds[0])
     placed = Placed(model, places, kinds, survives_outside)
     terms = analyse(placed).terms
-    placed.settle_mesh(terms, {side: steepness_limit(placed, terms, side)[0] for side in (-1, 1)})
+    placed.settle_mesh(terms, {side: steepness_limit(placed, terms, side)[0] for side in (-1, 1)}, level)
     return placed
 
 

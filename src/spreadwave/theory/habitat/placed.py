@@ -36,10 +36,10 @@ class Placed(Model):
     ) -> HabitatYears:
         return HabitatYears(self.meshes.layout(self.level), terms, years, steps, when, paths)
 
-    def settle_mesh(self, terms: Sequence[Term], limits: dict[int, float]) -> None:
+    def settle_mesh(self, terms: Sequence[Term], limits: dict[int, float], level: int | None) -> None:
         """Fits the mesh to the terms that decide the answer. `limits` has the ends of the domain of s."""
         self.meshes = Meshes(self, self.places, terms, self.survives_outside)
-        self.level = self.meshes.choose(limits)
+        self.level = self.meshes.choose(limits) if level is None else level
 
     def mesh_error(self, s: float) -> float:
         """In gamma(s). Raises NoTheory if it is too large for an answer."""

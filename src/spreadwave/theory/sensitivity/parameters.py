@@ -48,14 +48,14 @@ class Solver:
         return self._solutions[key][: self.samples]
 
     def estimators(self, model: Model, every_stage: bool = False) -> Iterator[Estimator]:
-        model = background(model)
+        model = background(model, like=self.base.model)
         terms = model.terms if every_stage else restricted(model.terms, self.kept)
         maker = Estimators(model, terms, self.base.seed, self.base.burn_in, self.base.batch)
         return (maker.make(self.years, number) for number in range(self.samples))
 
     def solve(self, model: Model) -> np.ndarray:
         """One row a sample: gamma(0), then c* and sigma for each side."""
-        model = background(model)
+        model = background(model, like=self.base.model)
         if not model.is_classic and (reason := why_no_limit(model)):
             raise InputError(reason)
         terms = restricted(model.terms, self.kept)
@@ -107,9 +107,10 @@ class Solver:
             return model.with_settings({name: value + change})
 
         moved = changed_by(max(weights, key=abs) * step)
-        is_coarse = self.base.is_sampled and _jumps(model) != _jumps(moved)
+        solved = background(moved, like=self.base.model)
+        is_coarse = self.base.is_sampled and _jumps(model, self.base.model) != _jumps(moved, solved)
         # A rate that leaves 0 may bring in stages that the base model does without.
-        solver = replace(self, kept=self.kept | analyse(background(moved)).by_season)
+        solver = replace(self, kept=self.kept | analyse(solved).by_season)
         checker = solver if is_coarse else replace(solver, samples=1)
 
         def difference(used: Solver, size: float) -> np.ndarray:
@@ -146,7 +147,7 @@ def _widest_step(model: Model, name: str, value: float, weights: dict[int, float
     return step
 
 
-def _jumps(model: Model) -> list[Any]:
+def _jumps(model: Model, solved: Model) -> list[Any]:
     """What turns random numbers into discrete outcomes. A tiny change in it would alter hardly any year."""
     chances = [
         getattr(p, key).tolist()
@@ -154,8 +155,7 @@ def _jumps(model: Model) -> list[Any]:
         for key in ("moves", "probabilities", "periods")
         if hasattr(p, key)
     ]
-    # The background has the habitat and the residents filled in, but lacks the residents' own terms.
-    solved = background(model)
+    # The background, `solved`, has the habitat and residents filled in, but lacks the residents' own terms.
     terms, processes = (*model.terms, *solved.terms), solved.environment.processes
     formulas = [formula for term in terms for formula in term.formulas]
     nodes = [node for formula in formulas if not formula.functions for node in formula.nodes]
