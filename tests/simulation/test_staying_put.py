@@ -158,3 +158,40 @@ def test_the_share_of_a_mixture_that_stays_put_keeps_to_its_side_of_an_edge(weig
     }
     one, other = (simulate(transitions=x, **keys).abundance for x in (mixed, apart))
     assert one == pytest.approx(other, rel=1e-6)
+
+
+@pytest.mark.parametrize("width", [0.02, 0.03, 0.05, 0.1, 0.3])
+@pytest.mark.parametrize("centre", [0.5, 0.53])
+def test_a_smooth_peak_narrower_than_a_cell_counts_in_full(centre, width):
+    run = simulate(
+        stages=["n"],
+        habitat={"q": {"formula": f"1 + 30 * exp(-((x - {centre}) / {width})^2)"}},
+        transitions=[carried(0, "q")],
+        release={"density": 1, "half_width": 2},
+        front={"threshold": 0.01},
+        run={"steps": 1},
+    )
+    assert run.abundance[0, 1, 0] == pytest.approx(4 + 30 * width * np.sqrt(np.pi), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_noted"),
+    [
+        ("1 + 30 * exp(-((y - 20) / 0.1)^2)", True),
+        ("1 - exp(-((x - 5)^2 + y^2) / 0.05)", True),
+        ("exp(-(x^2 + y^2) / 50)", False),
+        ("1 / (1 + exp(x - 0.3 * t))", False),
+        ("1 + sin(x)", False),
+    ],
+)
+def test_detail_within_a_cell_is_noted_on_the_plane(formula, is_noted):
+    run = simulate(
+        space="plane",
+        stages=["n"],
+        habitat={"q": {"formula": formula}},
+        transitions=[carried(0, "q")],
+        release={"density": 1, "radius": 2},
+        front={"threshold": 0.01},
+        run={"steps": 1},
+    )
+    assert any("changes sharply" in note for note in run.notes) == is_noted

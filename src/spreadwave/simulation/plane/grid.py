@@ -9,14 +9,21 @@ from spreadwave.model.habitat.layers import Band, FormulaLayer, Patches
 from spreadwave.model.kernels.distances import Measured
 from spreadwave.model.kernels.shapes import Uniform
 from spreadwave.model.plane_release import PlaneRelease
+from spreadwave.model.probes import some_years
 from spreadwave.simulation.plan import kernel_lengths
 from spreadwave.space.box import Box
+from spreadwave.space.edges import is_sharp
 from spreadwave.space.plane import PlaneGrid
 
 _CELLS_A_SCALE, _CELLS_A_SCALE_WITH_A_RIM, _MOST_CELLS_A_SCALE = 2.5, 5.0, 10.0
 _FEWEST_CELLS_A_RADIUS = 2
 _MOST_REFINEMENT = 2  # For the sake of the release or of the habitat's edges.
 _ENDLESS = 1 << 20
+_PROBES, _FURTHEST_PROBE = 1 << 16, 2000.0  # In cells.
+_FINE_DETAIL = (
+    "habitat.{} changes sharply within the grid's cells of {:.3g}, and each cell takes only the value at its "
+    "centre. Check it with `spreadwave convergence`, or set a finer grid.spacing."
+)
 _CUT_CELLS = (
     "The habitat has edges that run through the grid's cells, which costs an error in proportion to the "
     "spacing. Check it with `spreadwave convergence`, or give the habitat as a map."
@@ -46,7 +53,32 @@ def choose_spacing(model: Model, sharpness: float) -> tuple[float, tuple[str, ..
     is_cut = has_branches(model) or (
         len(lengths) and not divides(grid.cell_width, np.append(lengths, grid.west))
     )
-    return max(grid.cell_width, grid.cell_height), (_CUT_CELLS,) if is_cut else ()
+    spacing = max(grid.cell_width, grid.cell_height)
+    return spacing, (_CUT_CELLS,) if is_cut else _notes_on_detail(model, spacing)
+
+
+def _notes_on_detail(model: Model, spacing: float) -> tuple[str, ...]:
+    """Tries each habitat formula, as it is at the start, at places near to the release and far from it."""
+    assert isinstance(model.release, PlaneRelease)
+    layers = {name: x for name, x in model.habitat.layers.items() if isinstance(x, FormulaLayer)}
+    if not layers:
+        return ()
+    generator, year = np.random.default_rng(0), {k: x[0] for k, x in some_years(model, 1)[0].items()}
+    distances = spacing * _FURTHEST_PROBE ** generator.random(_PROBES)
+    offsets = distances * np.exp(2j * np.pi * generator.random(_PROBES))
+    east, north = model.release.centres.mean(axis=0)
+    half_cells = spacing / 2 * np.array([[-1], [0], [1]])
+    for name, layer in layers.items():
+        for along_x in (1, 0):
+            x, y = (
+                east + offsets.real + along_x * half_cells,
+                north + offsets.imag + (1 - along_x) * half_cells,
+            )
+            with np.errstate(all="ignore"):
+                values = np.nan_to_num(layer.on_plane(x, y, 0, year), posinf=0.0, neginf=0.0)
+                if is_sharp(np.diff(values, 2, axis=0)[0], np.abs(values).max(axis=0), step=0.5).any():
+                    return (_FINE_DETAIL.format(name, spacing),)
+    return ()
 
 
 def fitted_to_edges(spacing: float, lengths: np.ndarray) -> float:
