@@ -192,3 +192,20 @@ def test_the_window_serves_a_kernel_whose_s_star_is_at_its_limit():
     assert hints(model).tilts[1] == pytest.approx(0.9 * 0.7 / (2 * 1.4**2))
     plain = spreadwave.simulate(model.with_settings({"grid.engine": "plain", "grid.spacing": run.spacing}))
     assert run.front_right == pytest.approx(plain.front_right, abs=1e-3)
+
+
+@pytest.mark.parametrize("shift", [0.0, 2.0])
+def test_the_fft_keeps_the_wake_of_a_steep_front_on_a_coarse_grid(shift):
+    steps, spacing, x = 40, 1.0, np.arange(-400.0, 401.0)
+    kernel = {"type": "gaussian", "sd": 1.0, "shift": shift}
+    release = {"density": 1.0, "half_width": 2.5}
+    model = one_stage(kernel, rate="20 / (1 + n)", steps=steps, release=release, grid={"convolution": "fft"})
+    result = by_window(model, snapshots=(steps,), spacing=spacing)
+    moves = np.exp(-((x[:, None] - x - shift) ** 2) / 2)
+    n = 1.0 * (np.abs(x) < 2.5)
+    for time in range(1, steps + 1):
+        n = moves @ (20 * n / (1 + n)) / moves[400].sum()
+        assert result.abundance[time, 0] == pytest.approx(n.sum(), rel=1e-7)
+    profile = result.profiles[steps]
+    held = n[400 + profile.first_cell :][: profile.densities.shape[1]]
+    assert profile.densities[0] == pytest.approx(held, abs=1e-6)

@@ -1,7 +1,7 @@
 """The window's convolution by FFT, which round-off can neither seed nor slow.
 
-(k * u) e^(sx) = (k e^(sx)) * (u e^(sx)). The transform runs once for each tilt s, and each cell takes the
-result with the smallest error bound. Where even that bound is too large, the cell is summed directly.
+(k * u) e^(sx) = (k e^(sx)) * (u e^(sx)). The transform runs once for each tilt s, and each block of cells takes
+the result with the smallest error bound. Where even that bound is too large, a cell is summed directly.
 The theory gives the window its tilts. The plain engine searches for its own: see space/convolution.
 """
 
@@ -169,10 +169,12 @@ def _untilt(route: _Route, kernel: _Kernel, negligible: _Negligible) -> None:
     end = min(cursor.next_high - start, last - first + len(kernel.flipped) - 1)
     for begin in range(max(cursor.next_low - start, 0), end, _BLOCK):
         count, column, best = min(_BLOCK, end - begin), start + begin, 0
-        middle = begin + count / 2
-        for k in range(1, len(slopes)):
-            if scales[k].log_bound - slopes[k] * middle < scales[best].log_bound - slopes[best] * middle:
-                best = k
+        lowest = np.inf
+        for k in range(len(slopes)):
+            # At the block's worse end, so that no cell of a wake is less sure than without a tilt.
+            highest = scales[k].log_bound - min(slopes[k] * begin, slopes[k] * (begin + count))
+            if highest < lowest:
+                best, lowest = k, highest
         scale, slope = scales[best], slopes[best]
         if scale.bound == 0:
             return
