@@ -1,6 +1,6 @@
 """The window's convolution by FFT, which round-off can neither seed nor slow.
 
-(k * u) e^(sx) = (k e^(sx)) * (u e^(sx)). The transform runs once for each tilt s, and each block of cells takes
+(k * u) e^(sx) = (k e^(sx)) * (u e^(sx)). The transform runs once for each tilt s, and each block takes
 the result with the smallest error bound. Where even that bound is too large, a cell is summed directly.
 The theory gives the window its tilts. The plain engine searches for its own: see space/convolution.
 """
