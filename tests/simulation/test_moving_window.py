@@ -209,3 +209,10 @@ def test_the_fft_keeps_the_wake_of_a_steep_front_on_a_coarse_grid(shift):
     profile = result.profiles[steps]
     held = n[400 + profile.first_cell :][: profile.densities.shape[1]]
     assert profile.densities[0] == pytest.approx(held, abs=1e-6)
+
+
+def test_the_wake_of_a_steep_front_is_dropped_on_a_coarse_grid():
+    """Kept, it would leave the range of floating point once the field is lifted."""
+    model = one_stage({"type": "gaussian", "sd": 1.0}, rate="1e4 / (1 + n)", steps=2000)
+    fronts = by_window(model, spacing=1.0).fronts[0, 1]
+    assert (fronts[2000] - fronts[1000]) / 1000 == pytest.approx(np.sqrt(2 * np.log(1e4)), rel=1e-4)

@@ -93,9 +93,10 @@ def _trim(total: np.ndarray, start: int, stop: int, inward: int, log_level: floa
     """Walking inward, the first cell above exp(log_level + slope * column), or else `stop`."""
     x, ratio = start, math.exp(slope * inward)
     while (stop - x) * inward > 0:
-        level = math.exp(
-            min(log_level + slope * x, _LOG_HIGHEST_LEVEL)
-        )  # Afresh, as it may have underflowed.
+        if log_level + slope * x > _LOG_HIGHEST_LEVEL:
+            x += inward
+            continue
+        level = math.exp(log_level + slope * x)  # Afresh, as it may have underflowed.
         for _ in range(min((stop - x) * inward, _BLOCK)):
             if total[np.uint64(x)] > max(level, _EMPTY):
                 return x
