@@ -145,10 +145,10 @@ def plane_memory():
 
 
 def plane_workers():
-    model = cases.on_a_map(200, steps=30).with_settings({"run.replicates": 24})
+    model = cases.on_a_map(200, steps=30).with_settings({"run.replicates": 160})
     (one, alone), (two, shared) = best_of(2, *(simulation(model, {}, n) for n in (1, 2)))
     same = "same bits" if np.array_equal(alone.abundance, shared.abundance) else "DIFFERENT BITS"
-    row("24 replicates on a map, two workers", two, f"{one / two:.2f}x one worker", same)
+    row("160 replicates on a map, two workers", two, f"{one / two:.2f}x one worker", same)
 
 
 def individuals():
