@@ -195,3 +195,65 @@ def test_detail_within_a_cell_is_noted_on_the_plane(formula, is_noted):
         run={"steps": 1},
     )
     assert any("changes sharply" in note for note in run.notes) == is_noted
+
+
+@pytest.mark.parametrize(
+    ("formula", "survival"),
+    [
+        ("exp(-8 * abs(x - 0.3))", lambda x: np.exp(-8 * abs(x - 0.3))),
+        ("0.5 + 0.15 * cos(15.7 * x)", lambda x: 0.5 + 0.15 * np.cos(15.7 * x)),
+        ("0.9 + 0.1 * cos(31.4 * x)", lambda x: 0.9 + 0.1 * np.cos(31.4 * x)),
+    ],
+)
+def test_survivors_that_gather_on_a_formulas_peaks_are_counted(formula, survival):
+    run = simulate(
+        stages=["n"],
+        habitat={"q": {"formula": formula}},
+        transitions=[{"from": "n", "to": "n", "rate": "q / (0.4 + 0.6 * q)"}, carried(0, 1e-30)],
+        release={"density": 1, "half_width": 1},
+        front={"threshold": 1e-9},
+        run={"steps": 8},
+    )
+    q = survival(np.linspace(-1, 1, 40_001)[1::2])
+    exact = [2 * np.mean((q / (0.4 + 0.6 * q)) ** t) for t in range(9)]
+    assert run.abundance[0, :, 0] == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.parametrize(("interval", "is_noted"), [(0.4, False), (0.01, True)])
+def test_a_rough_transect_is_resolved_or_noted(interval, is_noted):
+    places = np.arange(-4, 4.001, interval)
+    values = np.random.default_rng(1).uniform(0.2, 1, len(places))
+    run = simulate(
+        stages=["n"],
+        habitat={"q": {"position": places, "values": values}},
+        transitions=[{"from": "n", "to": "n", "rate": "q"}, carried(0, 1e-30)],
+        release={"density": 1, "half_width": 1},
+        front={"threshold": 1e-9},
+        run={"steps": 6},
+    )
+    exact = 2 * np.mean(np.interp(np.linspace(-1, 1, 40_001)[1::2], places, values) ** 6)
+    assert any("abundance still changed" in note for note in run.notes) == is_noted
+    assert is_noted or run.abundance[0, -1, 0] == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_year_in_which_no_host_turns_into_a_parasitoid_raises_no_warning():
+    run = simulate(
+        stages=["n", "host"],
+        habitat={},
+        environment={"year": {"process": "periodic", "values": ["good", "bad"]}},
+        residents={"density": {"host": 1}},
+        transitions=[carried(0, 0.5), {"from": "host", "to": "host", "rate": "2 / (1 + host)"}],
+        matrices=[
+            {
+                "by": "year",
+                "values": {"good": [[0, 1], [0, 0]], "bad": [[0, 0], [0, 0]]},
+                "entries": [{"factor": "1 - exp(-n)"}],
+            }
+        ],
+        release={"density": {"n": 1}, "half_width": 1},
+        front={"threshold": 0.01},
+        run={"steps": 2},
+    )
+    first = 1 + 2 * (1 - np.exp(-1))
+    assert run.abundance[0, :, 0] == pytest.approx([2, first, first / 2], rel=1e-4)

@@ -70,7 +70,7 @@ def grown(
         else:
             sent = log_product(block, log_densities[term.from_stages, None])[:, 0]
             result[term.to_stages] = np.logaddexp(result[term.to_stages], log_factor + sent)
-        if residents is not None and log_per_invader > -np.inf:
+        if residents is not None and log_per_invader > -np.inf and block.any():
             turned = log_per_invader + np.log(block.sum()) + log_densities[~residents].max()
             result[term.to_stages] = np.logaddexp(result[term.to_stages], turned)
     return result

@@ -1,15 +1,16 @@
 """Chooses the spacing: fine enough for the linear speed, then checked on a short nonlinear run."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from spreadwave._compiled import notice_of_compiling
 from spreadwave.model.core import Model
 from spreadwave.model.environment.variables import Years
-from spreadwave.model.habitat.layers import Band
+from spreadwave.model.habitat.layers import Band, FormulaLayer, Transect
 from spreadwave.model.probes import some_years
 from spreadwave.simulation.engines import Simulator
 from spreadwave.simulation.individuals.checks import check_countable
@@ -20,8 +21,13 @@ from spreadwave.simulation.plan import Plan, hints, kernel_lengths
 from spreadwave.simulation.plane.briefing import briefed
 from spreadwave.simulation.plane.grid import cells_a_scale, choose_spacing, grid_for
 from spreadwave.simulation.rate_probes import sharpness
-from spreadwave.simulation.replicate import Job
-from spreadwave.simulation.tolerance import projected_share, share_of_tolerance
+from spreadwave.simulation.replicate import Job, Replicate
+from spreadwave.simulation.tolerance import (
+    SHARE_OF_ABUNDANCE,
+    abundance_share,
+    projected_share,
+    share_of_tolerance,
+)
 from spreadwave.space.yearly_stencils import grid_log_mgf
 from spreadwave.theory.background.settling import check_residents
 from spreadwave.theory.linear import LinearYears
@@ -40,7 +46,7 @@ _LINEAR_SPEED_ERROR = 2e-5
 _COARSE_SPEED_ERROR = 2e-4  # With more, a spacing that the user chose gets a note.
 _PROBED_YEARS, _MOST_PROBES = 16, 8  # Of the grid's effect on the linear speed.
 _TRIAL_STEPS = 50
-_MOST_TRIALS, _TRIALS_WITH_JUMPS = 5, 2
+_MOST_TRIALS, _TRIALS_WITH_JUMPS, _TRIALS_OF_ABUNDANCE = 5, 2, 3
 _MOST_TRIAL_ERROR = 0.4  # Of the tolerance. The trial sees only part of the error, and only one replicate.
 _NO_OFFSPRING = (
     "Nothing has `offspring = true`, so every rate is taken as the chance of a fate, and nobody is born."
@@ -94,7 +100,17 @@ def _plan(model: Model, seed: int, steps: int, announce: bool) -> Plan:
         if _linear_speed_error(model, plan) <= _LINEAR_SPEED_ERROR:
             break
         plan = replace(plan, spacing=plan.spacing / math.sqrt(2))
-    return _refined(model, plan, years, steps)
+
+    @cache
+    def trial(spacing: float) -> Replicate:
+        simulator = Simulator(model, replace(plan, spacing=spacing))
+        return simulator.run(
+            _first(years, _TRIAL_STEPS), min(steps, _TRIAL_STEPS), "of replicate 0", trial=True
+        )
+
+    refined = _refined(model, plan, trial, steps)
+    has_detail = any(isinstance(layer, FormulaLayer | Transect) for layer in model.habitat.layers.values())
+    return _refined_for_abundance(refined, trial) if has_detail and not plan.jumps else refined
 
 
 def _on_the_plane(model: Model, plan: Plan, sharpness: float) -> Plan:
@@ -156,14 +172,13 @@ def _linear_speed_error(model: Model, plan: Plan) -> float:
     return error
 
 
-def _refined(model: Model, plan: Plan, years: Years, steps: int) -> Plan:
+def _refined(model: Model, plan: Plan, run_trial: Callable[[float], Replicate], steps: int) -> Plan:
     """About halves the spacing until that hardly moves the fronts of a short trial."""
-    finest, first_years = kernel_lengths(model).finest, _first(years, _TRIAL_STEPS)
+    assert model.release
+    finest, centre = kernel_lengths(model).finest, model.release.centre
 
     def fronts(spacing: float) -> np.ndarray:
-        simulator = Simulator(model, replace(plan, spacing=spacing))
-        replicate = simulator.run(first_years, min(steps, _TRIAL_STEPS), "of replicate 0", trial=True)
-        return replicate.fronts - simulator.release.centre
+        return run_trial(spacing).fronts - centre
 
     coarse, previous = fronts(plan.spacing), math.inf
     for trial in range(1, 1 + (_TRIALS_WITH_JUMPS if plan.jumps else _MOST_TRIALS)):
@@ -181,3 +196,26 @@ def _refined(model: Model, plan: Plan, years: Years, steps: int) -> Plan:
         "Check with `spreadwave convergence`."
     )
     return replace(plan, notes=(*plan.notes, note) if error > 1 else plan.notes)
+
+
+def _refined_for_abundance(plan: Plan, run_trial: Callable[[float], Replicate]) -> Plan:
+    """The fronts hardly feel a habitat's fine detail, which sharpens in stages that stay put."""
+    spacing, errors = plan.spacing, []
+    for _ in range(_TRIALS_OF_ABUNDANCE):
+        coarse, fine = run_trial(spacing).abundance, run_trial(spacing * _REFINEMENT).abundance
+        assert coarse is not None and fine is not None
+        errors.append(abundance_share(coarse, fine))
+        if errors[-1] <= _MOST_TRIAL_ERROR:
+            return replace(plan, spacing=spacing)
+        spacing *= _REFINEMENT
+        if errors[-1] <= 2 * _MOST_TRIAL_ERROR:
+            return replace(plan, spacing=spacing)
+    error = errors[-1]
+    if error > errors[0] / 2:  # As in a chaotic wake, where finer cells would only cost time.
+        spacing, error = plan.spacing, max(errors)
+    note = (
+        f"A stage's abundance still changed by {error * SHARE_OF_ABUNDANCE:.1%} when the spacing was "
+        "refined. The habitat may have finer detail than they resolve, or the wake may be chaotic. "
+        f"Before you report abundance, compare a run with a grid.spacing below {spacing:.3g}."
+    )
+    return replace(plan, spacing=spacing, notes=(*plan.notes, note))

@@ -1,9 +1,12 @@
-"""How close a front must be to that of an infinitely fine grid."""
+"""How close a front, or an abundance, must be to that of an infinitely fine grid."""
 
 import numpy as np
 
 _SHARE_OF_DISTANCE, _SHARE_OF_SCALE = 2e-4, 0.05
 FIRST_STEP = 10
+SHARE_OF_ABUNDANCE = 0.01
+# A stage counts as at least these shares of its own peak so far, and of the largest stage's.
+_DWINDLED, _FAINT = 0.01, 1e-6
 
 
 def tolerance(distance: np.ndarray, finest: float) -> np.ndarray:
@@ -34,6 +37,15 @@ def projected_share(fronts: np.ndarray, better: np.ndarray, finest: float, steps
             distance = exact[last] + np.polyfit(time, exact[time], 1)[0] * (steps - last)
             shares.append((abs(errors[-1]) + drift * (steps - last)) / tolerance(distance, finest))
     return float(max(shares))
+
+
+def abundance_share(abundance: np.ndarray, better: np.ndarray) -> float:
+    """The largest error of a stage's abundance, over 1% of it. Both are (time, stage). NaN is left out."""
+    peaks = np.maximum.accumulate(np.nan_to_num(better))
+    least = np.maximum(_DWINDLED * peaks, _FAINT * peaks.max(axis=1, keepdims=True))
+    allowed = SHARE_OF_ABUNDANCE * np.fmax(better, least)
+    errors = np.nan_to_num(np.abs(abundance - better))
+    return float((errors[allowed > 0] / allowed[allowed > 0]).max(initial=0.0))
 
 
 def well_conditioned(*fronts: np.ndarray) -> np.ndarray:

@@ -11,7 +11,9 @@ _PARTS, _ROUNDS = 16, 7  # Each round narrows a jump down to one of these parts.
 # A second difference of this share, over whole cells, is that of a peak whose sd is about one cell.
 _SHARP_BEND = 0.8
 _LOW = 0.25  # Of the largest value. Lower ones count as this high, or every tail and zero would be sharp.
-_CUTS_A_SAMPLE = 4
+_CUTS_A_CELL = 16
+# Whole cells err by the slope where they begin, so the cuts go on past a narrow peak's flanks.
+_CELLS_AROUND_A_BEND = 3
 
 
 def find_edges(function: Callable[[np.ndarray], np.ndarray], cells: range) -> np.ndarray:
@@ -27,7 +29,8 @@ def find_edges(function: Callable[[np.ndarray], np.ndarray], cells: range) -> np
     changes[sudden] -= jumps  # A jump needs its one edge, and no more.
     heights = np.maximum(np.maximum(np.abs(values[:-2]), np.abs(values[2:])), np.abs(values[1:-1]))
     bends = positions[1:-1][is_sharp(np.diff(changes), heights, step=1 / _SAMPLES_A_CELL)]
-    around = np.arange(-_CUTS_A_SAMPLE, _CUTS_A_SAMPLE + 1) / (_CUTS_A_SAMPLE * _SAMPLES_A_CELL)
+    cuts = _CELLS_AROUND_A_BEND * _CUTS_A_CELL
+    around = np.arange(-cuts, cuts + 1) / _CUTS_A_CELL
     return np.union1d(places, np.add.outer(bends, around))
 
 
