@@ -174,6 +174,9 @@ def test_kernels_that_read_an_even_field_or_drift_north_with_the_density():
     assert effect.derivative[0, 0] == pytest.approx(1 / math.sqrt(2 * math.log(2)))
 
 
-def test_the_data_of_a_fitted_kernel_are_no_settings():
+def test_a_fitted_kernel_has_a_sensitivity_to_its_settings_and_none_to_its_data():
+    """A longer scale stretches the whole line, so the elasticity of c* is 1."""
     kernel = {"type": "laplace", "geometry": "line", "fit": {"column": [1.0, 2.0, 4.0]}}
-    assert not spreadwave.sensitivity(one_stage(kernel)).parameters
+    ((name, effects),) = spreadwave.sensitivity(one_stage(kernel)).parameters.items()
+    assert name == "transitions.1.kernel.scale"
+    assert effects["speed_right"].elasticity == pytest.approx(1, abs=1e-4)

@@ -40,6 +40,9 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
             notes=theory.notes,
             model=model,
         )
+    as_given = model
+    if model.fitted_kernels:  # As plain numbers, their settings have effects like any others.
+        model = model.with_settings({kernel.place: kernel.table for kernel in model.fitted_kernels})
     linearization = linearize(model)
     maker = linearization.estimators(theory_seed(model, seed))
     length = years // _SAMPLES if years else maker.affordable_years(32 * _YEARS_A_SAMPLE) // 32
@@ -90,7 +93,7 @@ def sensitivity(model: Model, *, years: int | None = None, seed: int | None = No
         stages=model.stages,
         theory=theory,
         notes=tuple(notes),
-        model=model,
+        model=as_given,
         mirrored=mirrored,
     )
 
