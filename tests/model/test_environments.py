@@ -91,3 +91,26 @@ def test_a_replicates_years_depend_only_on_the_seed_and_its_number():
     many = log_f(steps=30, replicates=7)
     assert np.array_equal(log_f(steps=20, replicates=3), many[:3, :20])
     assert len(np.unique([many, log_f(steps=30, replicates=7, seed=2)])) == 2 * many.size
+
+
+def by_year(years, **entries):
+    kernel = {"type": "laplace", "scale": 1.0}
+    matrices = {year: [[0.0, 3.0], [0.0, 0.8]] for year in ("2001", "2002", "2003")}
+    return spreadwave.Model(
+        stages=["seed", "plant"],
+        environment={"year": {"process": "resample", "values": years}},
+        matrices=[{"by": "year", "values": matrices, "entries": [{"kernel": kernel, **entries}]}],
+    )
+
+
+def test_unused_matrices_and_idle_kernels_are_noted():
+    assert not by_year([2001, 2002, 2003], to="seed").notes
+    (unused,) = by_year([2001, 2003], to="seed").notes
+    assert "2002" in unused and "not used" in unused
+    (idle,) = by_year([2001, 2002, 2003], **{"to": "plant", "from": "seed"}).notes
+    assert "matrices.1.entries.1" in idle and "moves nobody" in idle
+
+
+def test_a_year_without_a_matrix_is_not_sent_to_one_in_use():
+    with pytest.raises(spreadwave.InputError, match=r"'2004'\. Add it, or leave that state out of year\.$"):
+        by_year([2001, 2002, 2003, 2004])

@@ -18,6 +18,7 @@ from spreadwave.readers.draws import read_draws
 from spreadwave.readers.fit_sources import read_fit
 from spreadwave.readers.maps.source import read_maps
 from spreadwave.readers.matrices.source import read_values
+from spreadwave.readers.tables.cells import see_inspect
 from spreadwave.readers.text import read_text
 
 
@@ -44,6 +45,8 @@ def _read_toml(path: Path) -> Definition:
     except RecursionError:
         raise InputError("tables or lists are nested too deeply. Flatten them.") from None
     except ValueError as error:
+        if path.suffix.lower() in (".csv", ".tsv", ".asc"):
+            raise InputError(f"this is a data file, not a model file. {see_inspect(path)}") from None
         raise InputError(f"not valid TOML: {error}.{_toml_remedy(text, str(error))}") from None
 
 

@@ -13,12 +13,14 @@ from spreadwave.readers.tables.columns import read_column
 from spreadwave.readers.tables.missing import Missing
 from spreadwave.readers.tables.r_frames import R_SUFFIXES
 
-_KERNEL = (
-    '[[matrices.entries]]  # `from` and `to` narrow what disperses\nkernel = { type = "gaussian", sd = 1 }'
+_KERNEL = 'kernel = { type = "gaussian", sd = 1 }'
+_ALL_MOVE = (
+    f"[[matrices.entries]]  # all of this matrix disperses, unless `to` and `from` narrow it\n{_KERNEL}"
 )
+_GUESS = "[[matrices.entries]]  # a guess at what disperses: without `to` and `from`, every stage moves"
 _COUNTER = re.compile(r"year|yyyy|month|mm|day|date|time|step|id|row|x", re.IGNORECASE)
 _DISTANCE = re.compile(r"dist(?!urb)|displace|\b(?:m|km|met(?:re|er)s)\b", re.IGNORECASE)
-_COLUMNS_TRIED, _YEARS_LISTED = 12, 50
+_COLUMNS_TRIED, _YEARS_LISTED, _STAGES_LISTED = 12, 50, 12
 _BIRTHS = ("matF", "matC")
 AS_DISTANCES = "dispersal distances, if each row is one individual"
 
@@ -41,19 +43,28 @@ def _matrix(path: Path, options: Mapping[str, Any], by: str | None = None) -> st
     return "\n".join(["[[matrices]]", *assignments({"by": by, "values": {"file": path, **options}})])
 
 
+def _young_move(matrix: LabelledMatrix) -> str:
+    """What the later stages put into the first. Pasted without that, the lines would move rooted adults."""
+    first, *later = matrix.stages or [f"stage{n + 1}" for n in range(len(matrix.values))]
+    if not later:
+        return _ALL_MOVE
+    chosen = assignments({"to": first, "from": later if len(later) <= _STAGES_LISTED else None})
+    return "\n".join([_GUESS, *chosen, _KERNEL])
+
+
 def for_matrices(
     path: Path, matrices: dict[str, LabelledMatrix], options: dict[str, Any], *, is_alone: bool
 ) -> dict[str, str]:
     name, first = next(iter(matrices.items()))
     one = options if is_alone else options | {"name": " ".join(filter(None, [options.get("name"), name]))}
-    lines = {"one matrix": f"{_matrix(path, one)}\n{_KERNEL}"}
+    lines = {"one matrix": f"{_matrix(path, one)}\n{_young_move(first)}"}
     alike = [key for key, matrix in matrices.items() if matrix.fits(first)]
     if len(alike) > 1:
         listed, remark = alike, "check that each is one of your years"
         if len(alike) > _YEARS_LISTED:
             listed, remark = alike[:2], f"only 2 of {len(alike):,}: list your years"
         years = f'[environment.year]\nprocess = "resample"\nvalues = {_toml(listed)}  # {remark}'
-        lines["a matrix a year"] = f"{years}\n{_matrix(path, options, 'year')}\n{_KERNEL}"
+        lines["a matrix a year"] = f"{years}\n{_matrix(path, options, 'year')}\n{_young_move(first)}"
     return lines
 
 
@@ -62,10 +73,10 @@ def for_database(path: Path, prefix: str, row: int, parts: Sequence[str]) -> dic
         matrix = _matrix(path, {"where": {"row": row}, "name": prefix + name})
         return f"{matrix}\noffspring = true  # births, for [individuals]" if name in _BIRTHS else matrix
 
-    lines = {"one matrix": f"{part('matA')}\n{_KERNEL}"}
+    lines = {"one matrix": f"{part('matA')}\n{_ALL_MOVE}"}
     if "matF" in parts:
         staying = [part(name) for name in parts if name != "matF"]
-        lines["its parts, with only offspring dispersing"] = "\n".join([*staying, part("matF"), _KERNEL])
+        lines["its parts, with only offspring dispersing"] = "\n".join([*staying, part("matF"), _ALL_MOVE])
     return lines
 
 

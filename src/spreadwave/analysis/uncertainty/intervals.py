@@ -183,5 +183,5 @@ def few_years_notes(sources: tuple[Source, ...]) -> Iterator[str]:
         if source.kind == "observed years" and (source.sample_size or 0) < _FEW_YEARS:
             yield (
                 f"{source.name}: {source.sample_size} years say little about the years that were not seen, "
-                "and no draw is better or worse than those that were. The intervals are too narrow."
+                "which may be better or worse than any of them. So the intervals are too narrow."
             )

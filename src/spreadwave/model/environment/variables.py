@@ -134,8 +134,9 @@ class Environment:
         labels = self.labels(name, f"{place}.by")
         for label in labels:
             if label not in items:
-                remedy = suggest(label, items)
-                if not self.processes[name].states:
+                spare = [key for key in items if key not in labels]
+                remedy = suggest(label, spare) if spare else f"Add it, or leave that state out of {name}."
+                if spare and not self.processes[name].states and not all(map(str.isdecimal, spare)):
                     remedy += f" The `values` of {name} are read as numbers: list names in `states`."
                 raise InputError(f"{place}.values has nothing for the state {label!r}. {remedy}")
         return [

@@ -30,6 +30,7 @@ _TOKEN = re.compile(
       | (?P<other>.)""",
     re.VERBOSE,
 )
+_TWO_WORDS = re.compile(r"[^\W\d] +\w")
 _ALLOWED = f"Formulas may use numbers, names, + - * / ** ^, comparisons and {' '.join(FUNCTIONS)}."
 
 
@@ -55,7 +56,9 @@ class _Parser:
         except SyntaxError as error:
             if "nested" in error.msg:
                 raise self._too_deep() from None
-            raise self._error(f"is not a formula. Check its brackets and operators. {_ALLOWED}") from None
+            spaces = " For a space in a name, write _." if _TWO_WORDS.search(self.text) else ""
+            remedy = f"Check its brackets and operators.{spaces} {_ALLOWED}"
+            raise self._error(f"is not a formula. {remedy}") from None
         except (RecursionError, MemoryError):
             raise self._too_deep() from None
 

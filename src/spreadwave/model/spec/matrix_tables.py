@@ -83,6 +83,7 @@ class MatrixBuilder:
         cells: list[tuple[int, int, Formula]] = []
         matrices = self._matrices(keys.by, values, place, cells)
         present = matrices.stack.any(axis=0) if isinstance(matrices, FixedMatrices) else True
+        self._note_idle_kernels(keys, present, cells, place)
         terms, moved, births = [], [], self._births(keys, place)
         for mask, factor, kernel in self._groups(keys, place):
             for is_offspring in (False, True):
@@ -103,6 +104,19 @@ class MatrixBuilder:
             if kernel:
                 moved.append((mask, kernel))
         return terms, moved
+
+    def _note_idle_kernels(
+        self, keys: MatrixKeys, present: Any, cells: list[tuple[int, int, Formula]], place: str
+    ) -> None:
+        for number, entries in enumerate(keys.entries, 1):
+            inner = f"{place}.entries.{number}"
+            selected = self._selected(entries, inner)
+            is_used = (selected & present).any() or any(selected[i, j] for i, j, _ in cells)
+            if entries.kernel is not None and not is_used:
+                self.kernels.notes.append(
+                    f"{inner} selects only entries that are 0 in every matrix, so its kernel moves nobody. "
+                    "Check `to` and `from`, and that the matrix has a row for `to` and a column for `from`."
+                )
 
     def _births(self, keys: MatrixKeys, place: str) -> np.ndarray:
         """Marks the entries that are offspring. Without individuals the key must change nothing."""
@@ -136,6 +150,10 @@ class MatrixBuilder:
                 f"{place}.values: with `by`, give a table with one matrix for each state of {by}."
             )
         states = self.environment.by_state(by, values, place)
+        if spare := [label for label in values if str(label) not in self.environment.labels(by, place)]:
+            self.kernels.notes.append(
+                f"{place}.values: no state of {by} is {brief(spare)}, so those matrices are not used."
+            )
         stack = [self._matrix(item, f"{place}.values.{label}", here, cells) for here, label, item in states]
         return FixedMatrices(np.array(stack), by, tuple(self.environment.labels(by, place).values()))
 

@@ -81,7 +81,7 @@ class Column:
         remedy = (
             "pick an unbroken span with `where`"
             if ordered
-            else "drop such rows with `drop = true` in `missing`"
+            else "drop such rows with `drop = true` in `missing`, or the flag --drop-missing"
         )
         may_be_formula = cell == "" and table.is_sheet and not table.is_frame
         formula = " If it holds a formula, save the workbook in Excel first." * may_be_formula
