@@ -136,3 +136,20 @@ def test_a_trace_of_drift_among_the_residents_changes_no_speed(shift):
     native = flow("native", "native", "2 / (1 + total)", sd=1, shift=shift)
     found = spreadwave.speed(invasion(["invader", "native"], [invader, native], 1, 2))
     assert found.right.speed == pytest.approx(np.sqrt(2 * np.log(1.5)))
+
+
+def test_a_slow_front_meets_no_corridors_among_whole_residents():
+    """Natives that never die or move are a Poisson scatter, whose gaps exceed 6 once in 160,000."""
+    model = spreadwave.Model(
+        stages=["n", "native"],
+        individuals={},
+        transitions=[flow("n", "n", 1, sd=0.2, shift=0.4), flow("native", "native", 1)],
+        residents={"density": {"native": 2}},
+        release={"density": 1, "half_width": 0.5},
+        run={"steps": 100, "replicates": 4, "seed": 1, "snapshots": [100]},
+    )
+    run = spreadwave.simulate(model, workers=1)
+    for replicate in range(4):
+        profiles, front = run.profiles(replicate), run.front_right[replicate, -1]
+        places = profiles.x[(profiles.density[-1, 1] > 0) & (profiles.x < front)]
+        assert np.diff([*places, front]).max() < 6

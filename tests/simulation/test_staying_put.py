@@ -87,7 +87,7 @@ def test_whole_residents_keep_to_their_patches_far_from_the_release():
 def test_a_note_says_where_whole_residents_cannot_follow_the_habitat():
     habitat = {"q": {"formula": "1 + sin(x)"}}
     run = among_hosts(carried(0, 1), habitat=habitat, individuals={}, run={"steps": 1, "seed": 1})
-    assert any("mirror image" in note for note in run.notes)
+    assert any("continued as copies" in note for note in run.notes)
 
 
 def test_hosts_that_drift_in_from_far_upstream_reach_an_invader_that_stays_put():

@@ -17,8 +17,8 @@ _CUT_CELLS = (
     "Individuals meet the habitat's edges to the nearest cell, which can make a patch up to {:.3g} wider or "
     "narrower. Check it with `spreadwave convergence`, or set a grid.spacing that divides the widths."
 )
-_MIRRORED = (
-    "Residents far from the invader are continued as a mirror image, which does not follow the habitat. If "
+_COPIED = (
+    "Residents far from the invader are continued as copies, which do not follow the habitat. If "
     "they depend on it and are slow to settle, the invader meets them in the wrong places. Give the habitat "
     "as a transect or a map, over all of which they are simulated."
 )
@@ -71,8 +71,8 @@ def notes_on_habitat(model: Model, spacing: float) -> tuple[str, ...]:
     has_jumps = any((np.diff(x.positions) == 0).any() for x in transects)
     is_cut = has_jumps or has_branches(model) or not divides(spacing, _widths(model))
     is_endless = not np.isfinite(model.habitat.ends).all()
-    is_mirrored = bool(model.residents) and is_endless and not period_in_cells(model, spacing)
-    return (_CUT_CELLS.format(spacing),) * is_cut + (_MIRRORED,) * is_mirrored
+    is_copied = bool(model.residents) and is_endless and not period_in_cells(model, spacing)
+    return (_CUT_CELLS.format(spacing),) * is_cut + (_COPIED,) * is_copied
 
 
 def _patch_widths(model: Model) -> np.ndarray:

@@ -23,15 +23,15 @@ _LEEWAY = 1.2  # A kernel may be this much longer than was foreseen.
 class EndlessResidents:
     """They are simulated on the box `held`, which keeps two margins beyond the invader.
 
-    Outside it they are mirror images of its outermost margin. In patches a margin is whole periods long, and
-    they are plain copies, which keeps them in their patches.
+    Outside it they are copies of its outermost margin. In patches a margin is whole periods long, which keeps
+    them in their patches. A mirror image would not do: as the box grows by a few cells, it would repeat those
+    cells again and again, and draw a chance gap out into a corridor.
     """
 
     def __init__(self, model: Model, ground: Ground, release: Population) -> None:
         assert model.individuals
         self._stages, self._ground = model.residents.stages, ground
         self._period = period_in_cells(model, ground.grid.cell_width)
-        self._source_of = _repeated if self._period else _mirrored
         read = {
             x for term in model.terms if self._stages[term.from_stages].any() for x in term.neighbourhoods
         }
@@ -95,10 +95,8 @@ class EndlessResidents:
 
     def _continued(self, population: Population, box: Box) -> Population:
         held, result = self.held, population.on(box)
-        rows = self._source_of(np.array(box.rows) - held.rows.start, len(held.rows), max(self._rows, 1))
-        columns = self._source_of(
-            np.array(box.columns) - held.columns.start, len(held.columns), self._columns
-        )
+        rows = _repeated(np.array(box.rows) - held.rows.start, len(held.rows), max(self._rows, 1))
+        columns = _repeated(np.array(box.columns) - held.columns.start, len(held.columns), self._columns)
         result.counts[self._stages] = population.on(held).counts[np.ix_(self._stages, rows, columns)]
         return result
 
@@ -110,13 +108,4 @@ def _length(part: PartValues) -> float:
 def _repeated(cells: np.ndarray, count: int, strip: int) -> np.ndarray:
     return np.select(
         [cells < 0, cells >= count], [cells % strip, count - strip + (cells - count) % strip], cells
-    )
-
-
-def _mirrored(cells: np.ndarray, count: int, strip: int) -> np.ndarray:
-    def folded(beyond: np.ndarray) -> np.ndarray:
-        return np.minimum(beyond % (2 * strip), 2 * strip - 1 - beyond % (2 * strip))
-
-    return np.select(
-        [cells < 0, cells >= count], [folded(-1 - cells), count - 1 - folded(cells - count)], cells
     )
