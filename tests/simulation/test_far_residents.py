@@ -153,3 +153,17 @@ def test_a_slow_front_meets_no_corridors_among_whole_residents():
         profiles, front = run.profiles(replicate), run.front_right[replicate, -1]
         places = profiles.x[(profiles.density[-1, 1] > 0) & (profiles.x < front)]
         assert np.diff([*places, front]).max() < 6
+
+
+def test_a_snapshot_invents_no_whole_residents_beyond_those_simulated():
+    model = spreadwave.Model(
+        stages=["n", "native"],
+        individuals={},
+        transitions=[flow("n", "n", 1, sd=1, shift=3), flow("native", "native", 1)],
+        residents={"density": {"native": 2}},
+        release={"density": 1, "half_width": 0.5},
+        run={"steps": 30, "seed": 1, "snapshots": [0, 30]},
+    )
+    natives = spreadwave.simulate(model, workers=1).profiles().density[0, 1]
+    assert np.isnan(natives[-1])
+    assert np.nanmean(natives) == pytest.approx(2, rel=0.25)

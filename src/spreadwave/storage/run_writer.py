@@ -184,11 +184,11 @@ def _profiles_on_cells(batch: Arrays, row: int, cells: range, model: Model) -> n
 
 
 def _on_cells(densities: np.ndarray, first: int, cells: range, model: Model) -> np.ndarray:
-    """From (..., stage, cell). Further out residents stay as they are, or in a habitat are unknown."""
+    """From (..., stage, cell). Further out, only an even density of residents is known to go on."""
     wanted = np.arange(cells.start, cells.stop) - first
     held = np.clip(wanted, 0, densities.shape[-1] - 1)
     result, residents = densities.take(held, axis=-1), model.residents.stages[:, None]
     result[..., ~residents & (wanted != held)] = 0.0
-    if model.habitat:
+    if model.habitat or model.individuals:
         result[..., residents & (wanted != held)] = np.nan
     return result
