@@ -167,3 +167,38 @@ def test_a_snapshot_invents_no_whole_residents_beyond_those_simulated():
     natives = spreadwave.simulate(model, workers=1).profiles().density[0, 1]
     assert np.isnan(natives[-1])
     assert np.nanmean(natives) == pytest.approx(2, rel=0.25)
+
+
+def among_walking_hosts(steps, replicates):
+    kernel = {"type": "gaussian", "sd": 1.0}
+    return spreadwave.Model(
+        stages=["a", "r"],
+        parameters={"gain": 0.3},
+        individuals={"range": 1.0},
+        residents={"density": {"r": 2.0}},
+        transitions=[
+            {
+                "from": "a",
+                "to": "a",
+                "rate": "(1 + gain * r) / (1 + a / 20)",
+                "kernel": kernel,
+                "offspring": True,
+            },
+            {"from": "r", "to": "r", "rate": 1.0, "kernel": kernel},
+        ],
+        release={"density": {"a": 10}, "half_width": 5},
+        grid={"spacing": 0.4},
+        run={"steps": steps, "replicates": replicates, "seed": 8},
+    )
+
+
+def test_the_number_of_unregulated_residents_does_not_wander_ahead_of_the_invader():
+    """With exact positions on a long ring, the speed over these steps has an sd of 0.075."""
+    run = spreadwave.simulate(among_walking_hosts(200, 6), workers=1)
+    speeds = np.abs([x[:, 200] - x[:, 100] for x in (run.front_left, run.front_right)]) / 100
+    assert speeds.std() < 0.13
+
+
+def test_a_sweep_keeps_the_warning_on_endless_residents():
+    result = spreadwave.sweep(among_walking_hosts(12, 2), {"gain": [0.3]}, simulate=True, workers=1)
+    assert "only around the invader" in result["reason"][0]

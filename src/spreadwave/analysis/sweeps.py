@@ -27,6 +27,7 @@ from spreadwave.model.habitat.layers import Band
 from spreadwave.model.spec.definition import with_settings
 from spreadwave.storage.checkpoints import Arrays, checkpoints_for
 from spreadwave.storage.provenance import WRITER, our_stamp, stamps
+from spreadwave.storage.run_parts import plan_notes
 from spreadwave.storage.sweep import Sweep, ZeroGrowth, job_of, write_sweep
 from spreadwave.theory.speed import SIDES, straight_fronts
 
@@ -115,6 +116,7 @@ def _test_columns(test: Validation) -> dict[str, Any]:
     row |= {f"simulated_speed_{side}": getattr(test, side).simulated_speed for side in SIDES}
     # A sweep keeps no notes of its points, so the doubts about a speed join the reason.
     doubts = [*habitat_notes(test.run, test.theory), *(x for x in test.notes if x == STOPPED_GROWING)]
+    doubts += plan_notes(test.run)
     if test.run.model.individuals:
         doubts += speed_doubts(test.run, test.right.paired.is_unsettled or test.left.paired.is_unsettled)
         row |= numbers_sweep.columns_of(test)

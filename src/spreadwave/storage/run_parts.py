@@ -44,6 +44,11 @@ def job_of(run: Run) -> dict[str, Any]:
     return {**stored, "kind": "run", "first_replicate": int(run.replicate[0])}
 
 
+def plan_notes(run: Run) -> list[str]:
+    """Those of its notes that doubt the grid, or what lies beyond it."""
+    return list(json.loads(run._attributes["plan"])["notes"])
+
+
 def speed_can_lock(run: Run) -> bool:
     """Whether a rate jumps with density, which can lock the speed to whole cells a step."""
     return bool(json.loads(run._attributes["plan"])["jumps"])

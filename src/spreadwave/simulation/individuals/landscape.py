@@ -22,6 +22,10 @@ _COPIED = (
     "they depend on it and are slow to settle, the invader meets them in the wrong places. Give the habitat "
     "as a transect or a map, over all of which they are simulated."
 )
+_ENDLESS_RESIDENTS = (
+    "Residents are simulated only around the invader. If there is less than about one to a kernel's width, "
+    "or nothing regulates them, that can change the speed. Check it on a transect or a map."
+)
 
 
 class Standpoint(NamedTuple):
@@ -65,14 +69,17 @@ def period_in_cells(model: Model, spacing: float) -> int | None:
 
 
 def notes_on_habitat(model: Model, spacing: float) -> tuple[str, ...]:
-    if not model.habitat or model.habitat.map_grid:
+    if model.habitat.map_grid:
         return ()
     transects = (x for x in model.habitat.layers.values() if isinstance(x, Transect))
     has_jumps = any((np.diff(x.positions) == 0).any() for x in transects)
     is_cut = has_jumps or has_branches(model) or not divides(spacing, _widths(model))
     is_endless = not np.isfinite(model.habitat.ends).all()
-    is_copied = bool(model.residents) and is_endless and not period_in_cells(model, spacing)
-    return (_CUT_CELLS.format(spacing),) * is_cut + (_COPIED,) * is_copied
+    is_copied = bool(model.residents) and is_endless
+    is_misplaced = is_copied and bool(model.habitat) and not period_in_cells(model, spacing)
+    return (
+        (_CUT_CELLS.format(spacing),) * is_cut + (_COPIED,) * is_misplaced + (_ENDLESS_RESIDENTS,) * is_copied
+    )
 
 
 def _patch_widths(model: Model) -> np.ndarray:

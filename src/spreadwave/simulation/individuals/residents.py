@@ -17,6 +17,9 @@ from spreadwave.simulation.years import Year
 from spreadwave.space.box import Box
 
 _WIDTHS_OF_A_MARGIN = 12  # Of the longest kernel.
+# The outermost margin is fed by its own copies, like a closed population. A small one dies out or wanders.
+# On the plane it is a long strip. On the line it is made long, as far as that is cheap.
+_WIDTHS_ON_THE_LINE, _CHEAP_CELLS = 200, 2048
 _LEEWAY = 1.2  # A kernel may be this much longer than was foreseen.
 
 
@@ -82,6 +85,8 @@ class EndlessResidents:
         """Its rows and columns."""
         length, grid, period = _WIDTHS_OF_A_MARGIN * longest, self._ground.grid, self._period or 1
         rows = math.ceil(length / grid.cell_height) if self._ground.is_plane else 0
+        if not self._ground.is_plane:
+            length = max(length, min(_WIDTHS_ON_THE_LINE * longest, _CHEAP_CELLS * grid.cell_width))
         return rows, period * math.ceil(length / grid.cell_width / period)
 
     def _invaded(self, population: Population) -> Box | None:
