@@ -104,22 +104,24 @@ class Repeated:
         return result
 
 
+def _registered(function: F, fastmath: bool | set[str]) -> F:
+    _HELPERS.add(id(function))
+    return cast(F, register_jitable(**_HELPER_OPTIONS, fastmath=fastmath)(function))
+
+
 def helper(function: F) -> F:
     """A function that only compiled code calls, with strict floating point."""
-    _HELPERS.add(id(function))
-    return cast(F, register_jitable(**_HELPER_OPTIONS, fastmath=False)(function))
+    return _registered(function, fastmath=False)
 
 
 def fused(function: F) -> F:
     """A helper that keeps the order of its sums, but may multiply and add in one instruction."""
-    _HELPERS.add(id(function))
-    return cast(F, register_jitable(**_HELPER_OPTIONS, fastmath={"contract"})(function))
+    return _registered(function, fastmath={"contract"})
 
 
 def vectorised(function: F) -> F:
     """A helper whose sums the compiler may reorder, which fills vector lanes. NaN keeps its meaning."""
-    _HELPERS.add(id(function))
-    return cast(F, register_jitable(**_HELPER_OPTIONS, fastmath={"reassoc", "contract"})(function))
+    return _registered(function, fastmath={"reassoc", "contract"})
 
 
 class _Notice(event.Listener):

@@ -45,7 +45,7 @@ def _matrix(path: Path, options: Mapping[str, Any], by: str | None = None) -> st
 
 def _young_move(matrix: LabelledMatrix) -> str:
     """What the later stages put into the first. Pasted without that, the lines would move rooted adults."""
-    first, *later = matrix.stages or [f"stage{n + 1}" for n in range(len(matrix.values))]
+    first, *later = matrix.stages_in_a_model
     if not later:
         return _ALL_MOVE
     chosen = assignments({"to": first, "from": later if len(later) <= _STAGES_LISTED else None})

@@ -47,9 +47,16 @@ def has_died(times: np.ndarray, time: int) -> np.ndarray:
 
 
 def extinction_by(times: np.ndarray, time: int) -> Extinction:
+    extinct, total = int(has_died(times, time).sum()), len(times)
+    return Extinction(
+        extinct / total, exact_interval(extinct, total), extinct=extinct, replicates=total, time=time
+    )
+
+
+def exact_interval(count: int, total: int) -> tuple[float, float]:
+    """Clopper and Pearson's 95% interval for the chance of what happened `count` times."""
     from scipy.special import betaincinv
 
-    extinct, total = int(has_died(times, time).sum()), len(times)
-    low = float(betaincinv(extinct, total - extinct + 1, 0.025)) if extinct else 0.0
-    high = float(betaincinv(extinct + 1, total - extinct, 0.975)) if extinct < total else 1.0
-    return Extinction(extinct / total, (low, high), extinct=extinct, replicates=total, time=time)
+    low = float(betaincinv(count, total - count + 1, 0.025)) if count else 0.0
+    high = float(betaincinv(count + 1, total - count, 0.975)) if count < total else 1.0
+    return low, high

@@ -8,7 +8,7 @@ import numpy as np
 
 from spreadwave.model.core import Model
 from spreadwave.report import DATA, Report, Rows, number, rounded
-from spreadwave.storage.extinction import NEVER, Extinction, extinction_by
+from spreadwave.storage.extinction import Extinction, exact_interval
 from spreadwave.theory.speed import SIDES, Speed
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -120,8 +120,8 @@ class Forecast(Report):
 
 
 def absent_interval(is_absent: np.ndarray) -> tuple[float, float]:
-    """From a mark for each future. The interval is binomial, like that of extinction."""
-    return extinction_by(np.where(is_absent, 0, NEVER), 0).interval if len(is_absent) > 1 else NO_INTERVAL
+    """From a mark for each future."""
+    return exact_interval(int(is_absent.sum()), len(is_absent)) if len(is_absent) > 1 else NO_INTERVAL
 
 
 def chance_lines(forecast: Any, absent: str) -> list[str]:

@@ -29,6 +29,10 @@ def _each_matrix(values: Any) -> list[Any]:
     return list(values.values()) if isinstance(values, Mapping) else [values]
 
 
+def numbered_stages(count: int) -> list[str]:
+    return [f"stage{i + 1}" for i in range(count)]
+
+
 def stages_of(matrices: list[MatrixKeys]) -> list[str]:
     """The labels of the first labelled matrix, or else stage1, stage2, ..."""
     every = [matrix for keys in matrices for matrix in _each_matrix(keys.values)]
@@ -40,7 +44,7 @@ def stages_of(matrices: list[MatrixKeys]) -> list[str]:
     for matrix in every:
         rows = matrix.values if hasattr(matrix, "ordered") else matrix
         if isinstance(rows, list | tuple) or np.ndim(rows) == 2:
-            return [f"stage{i + 1}" for i in range(len(rows))]
+            return numbered_stages(len(rows))
     raise InputError('stages is missing. Name the stages in order, as in stages = ["juvenile", "adult"].')
 
 
@@ -150,12 +154,13 @@ class MatrixBuilder:
                 f"{place}.values: with `by`, give a table with one matrix for each state of {by}."
             )
         states = self.environment.by_state(by, values, place)
-        if spare := [label for label in values if str(label) not in self.environment.labels(by, place)]:
+        labels = self.environment.labels(by, place)
+        if spare := [label for label in values if str(label) not in labels]:
             self.kernels.notes.append(
                 f"{place}.values: no state of {by} is {brief(spare)}, so those matrices are not used."
             )
         stack = [self._matrix(item, f"{place}.values.{label}", here, cells) for here, label, item in states]
-        return FixedMatrices(np.array(stack), by, tuple(self.environment.labels(by, place).values()))
+        return FixedMatrices(np.array(stack), by, tuple(labels.values()))
 
     def _matrix(
         self, source: Any, place: str, here: Formula, cells: list[tuple[int, int, Formula]]

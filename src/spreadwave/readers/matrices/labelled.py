@@ -10,6 +10,7 @@ import numpy as np
 
 from spreadwave.errors import InputError, suggest
 from spreadwave.limits import MAX_STAGES
+from spreadwave.model.spec.matrix_tables import numbered_stages
 from spreadwave.readers.tables.cells import Row, Table, listed, quoted
 
 # What R, pandas and Excel make up: 1, V1, X1, [1,], [,1], Column1.
@@ -32,10 +33,15 @@ class LabelledMatrix:
     source: str
     doubts: tuple[str, ...] = ()
 
+    @property
+    def stages_in_a_model(self) -> Sequence[str]:
+        """Those of a model that names none itself."""
+        return self.stages or numbered_stages(len(self.values))
+
     def fits(self, other: "LabelledMatrix") -> bool:
         """Whether it can serve in a model with the stages of `other`."""
         try:
-            self.ordered(other.stages or [f"stage{n + 1}" for n in range(len(other.values))])
+            self.ordered(other.stages_in_a_model)
         except InputError:
             return False
         return True
